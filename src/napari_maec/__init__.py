@@ -1,0 +1,1 @@
+"""Multiview attenuation estimation and correction."""

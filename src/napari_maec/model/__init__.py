@@ -1,0 +1,1 @@
+"""Light paths, the forward model and simulated specimens."""

@@ -1,0 +1,1 @@
+"""The public functions: every step in order, in memory or through Dask."""

@@ -1,0 +1,1 @@
+"""From recordings to aligned photon counts: camera, masks, alignment and binning."""

@@ -1,0 +1,1 @@
+"""One SDMM loop, the problems that it solves, and the choice of their weights."""
