@@ -1,0 +1,88 @@
+"""OME-Zarr 0.4 and 0.5, alone or in bioformats2raw's layout, and bare Zarr arrays.
+
+The metadata is not validated: many files in use bend a rule of the specification that does not matter here.
+"""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from napari_maec.errors import InputError
+from napari_maec.io.formats.npy import plain_scene
+from napari_maec.io.formats.scene import Scene
+from napari_maec.io.formats.units import micrometres
+from napari_maec.io.image import parse_axes
+from napari_maec.io.sources import Box, Source, damaged
+
+_METADATA_FILES = {"zarr.json", ".zarray", ".zattrs"}
+
+
+class _Array(Source):
+    def __init__(self, path: Path) -> None:
+        array = zarr.open_array(path, mode="r")
+        super().__init__(path, array.shape, array.dtype, array.chunks)
+        # Writers leave out chunks of zeros, so a missing chunk is no sign of damage unless all are missing.
+        if all(entry.name in _METADATA_FILES for entry in path.iterdir()):
+            raise damaged(path, "it holds no pixels")
+
+    def read(self, box: Box) -> np.ndarray:
+        return np.asarray(zarr.open_array(self.path, mode="r")[box])
+
+
+def read_scenes(path: Path) -> list[Scene]:
+    if isinstance(zarr.open(store=path, mode="r"), zarr.Array):
+        return [plain_scene(_Array(path))]
+    metadata = _metadata(path)
+    if "multiscales" in metadata:
+        return [_scene(path)]
+    if "bioformats2raw.layout" in metadata and "plate" not in metadata:
+        listed = _metadata(path / "OME").get("series") if (path / "OME").is_dir() else None
+        numbered = itertools.takewhile(lambda name: (path / name).is_dir(), map(str, itertools.count()))
+        return [_scene(path / name) for name in listed or numbered]
+    raise InputError(f"{path} is a Zarr group without an image: unfinished, or a plate. Give the folder of one image.")
+
+
+def _metadata(path: Path) -> dict[str, Any]:
+    try:
+        attributes: dict[str, Any] = zarr.open_group(path, mode="r").attrs.asdict()
+    except FileNotFoundError:  # a plain folder
+        return {}
+    return attributes.get("ome", attributes)
+
+
+def _scene(path: Path) -> Scene:
+    metadata = _metadata(path)
+    multiscale = metadata["multiscales"][0]
+    if not all(isinstance(axis, dict) for axis in multiscale.get("axes", [None])):
+        raise InputError(f"{path} is not an OME-Zarr of version 0.4 or 0.5. Convert it to one of these.")
+    axes = _axis_names(multiscale["axes"])
+    scales = [_scale(dataset, len(axes)) * _scale(multiscale, len(axes)) for dataset in multiscale["datasets"]]
+    units = [axis.get("unit") for axis in multiscale["axes"]]
+    finest = np.where(scales[0] > 0, scales[0], np.nan)
+    return Scene(
+        levels=[_Array(path / dataset["path"]) for dataset in multiscale["datasets"]],
+        axes=axes,
+        spacing=dict(zip(axes, map(micrometres, finest, units), strict=True)),
+        name=multiscale.get("name") or "",
+        channel_names=tuple(channel.get("label") or "" for channel in metadata.get("omero", {}).get("channels", ())),
+        factors=[dict(zip(axes, (scale / finest).tolist(), strict=True)) for scale in scales],
+    )
+
+
+def _axis_names(axes: list[dict[str, str]]) -> tuple[str, ...]:
+    """The type of an axis is binding, and its name is free."""
+    by_type = {"time": "t", "channel": "c"}
+    names = list(parse_axes([by_type.get(axis.get("type", ""), axis["name"]) for axis in axes]))
+    spatial = [index for index, axis in enumerate(axes) if axis.get("type") == "space"]
+    if any(names[index] not in ("z", "y", "x") for index in spatial):
+        for index, name in zip(reversed(spatial), "xyz", strict=False):
+            names[index] = name
+    return tuple(names)
+
+
+def _scale(owner: dict[str, Any], ndim: int) -> np.ndarray:
+    scales = [step["scale"] for step in owner.get("coordinateTransformations") or () if step["type"] == "scale"]
+    return np.array(scales[0], float) if scales else np.ones(ndim)
