@@ -1,0 +1,22 @@
+"""Files to arrays with axes and voxel size, and back. Dask and the format libraries are imported on use."""
+
+from napari_maec.io.destination import check_file, check_folder, staged_file, staged_folder
+from napari_maec.io.image import Image
+from napari_maec.io.reading import read
+from napari_maec.io.views import Layout, layout, split_views
+from napari_maec.io.write_tiff import write_ome_tiff
+from napari_maec.io.write_zarr import write_ome_zarr
+
+__all__ = [
+    "Image",
+    "Layout",
+    "check_file",
+    "check_folder",
+    "layout",
+    "read",
+    "split_views",
+    "staged_file",
+    "staged_folder",
+    "write_ome_tiff",
+    "write_ome_zarr",
+]
