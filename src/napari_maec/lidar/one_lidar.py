@@ -1,0 +1,137 @@
+"""One lidar whose backscatter is known: the Raman channel."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .atmosphere import air_density, raman_path
+from .inference import Weight, infer
+from .likelihoods import KnownBackscatter
+from .problem import Problem
+from .profile import Profile, fitted_bins, report
+from .recording import Channel, as_counts, as_range, record, window_sums
+
+
+def raman(
+    range_m: ArrayLike,
+    counts: ArrayLike,
+    *,
+    wavelengths_nm: tuple[float, float] = (355, 387),
+    angstrom: float = 1.0,
+    pressure_hpa: ArrayLike | None = None,
+    temperature_k: ArrayLike | None = None,
+    sounding_altitude_m: ArrayLike | None = None,
+    station_altitude_m: float = 0.0,
+    zenith_deg: float = 0.0,
+    min_range_m: float | None = None,
+    max_range_m: float | None = None,
+    background: ArrayLike | Literal["auto"] = "auto",
+    overlap: ArrayLike = 1.0,
+    dead_time_ns: float = 0.0,
+    shots: ArrayLike | None = None,
+    lambda_alpha: Weight = "auto",
+    lambda_time: Weight = "auto",
+    draws: int = 32,
+) -> Profile:
+    """Aerosol extinction α at the laser's wavelength, from the raw photon counts of a Raman channel.
+
+    With N the density of the air and C an unknown constant, the model is
+
+        counts ~ Poisson(C · overlap · N / r² · exp(-∫ [air's extinction out and back + α (1 + (λ0/λR)^angstrom)])
+                         + background)
+
+    and the result minimises ``-log P(counts) + lambda_alpha · Σ |α[i+1] - α[i]|`` over C and α ≥ 0.
+
+    Parameters
+    ----------
+    range_m, counts
+        The bins' centres, rising, and their counts summed over the shots; NaN where missing.
+        Counts of shape (profiles, bins) are an evenly spaced time series, with one C per profile.
+    wavelengths_nm, angstrom
+        The laser's wavelength and the channel's, and the aerosol's Ångström exponent between them.
+    pressure_hpa, temperature_k, sounding_altitude_m
+        A sounding: one value per bin, or one per height above sea level. The default is the standard atmosphere.
+    station_altitude_m, zenith_deg
+        Where the beam starts above sea level, and its angle from straight up.
+    min_range_m, max_range_m
+        The bins to fit. By default, from where the overlap stops growing to where the signal ends.
+    background
+        Counts per bin, one number or one per profile. ``"auto"`` takes it from bins at negative range if there
+        are ten, and otherwise from the far third of all bins.
+    overlap
+        The share of the beam that the telescope sees in each bin.
+    dead_time_ns, shots
+        A non-paralysable detector's dead time, and the number of shots in each profile.
+    lambda_alpha
+        In metres. Raising it gives fewer, flatter layers.
+    lambda_time
+        Weighs ``Σ Δr |α[t+1] - α[t]|`` in a series. Raising it makes neighbouring profiles more alike.
+    draws
+        Simulated recordings that are refitted for the uncertainty. With 0 it is NaN.
+
+    Examples
+    --------
+    A level beam through haze of 2e-4 per metre, in air that takes 1.2e-4 out and back:
+
+    >>> r = np.arange(300.0, 3000, 15)
+    >>> mean = 1e12 / r**2 * np.exp(-(1.2e-4 + 2 * 2e-4) * r)
+    >>> result = raman(r, np.random.default_rng(0).poisson(mean), zenith_deg=90, angstrom=0, background=0)
+    >>> print(f"{result.extinction.mean():.1e}")
+    2.0e-04
+    """
+    warnings: list[str] = []
+    centres = as_range(range_m)
+    table = as_counts(counts, centres, warnings)
+    if not (-500 <= station_altitude_m <= 1e5 and 0 <= zenith_deg <= 180):
+        raise InputError("Give the station's altitude in metres above sea level, and a zenith angle of 0 to 180°.")
+    altitude = station_altitude_m + centres * np.cos(np.radians(zenith_deg))
+    density, guessed = air_density(altitude, pressure_hpa, temperature_k, sounding_altitude_m)
+    clear_signal, passes = raman_path(centres, density, wavelengths_nm, angstrom)
+    channel = record(
+        centres,
+        table,
+        clear_signal,
+        background=None if isinstance(background, str) and background == "auto" else background,
+        overlap=overlap,
+        dead_time_ns=dead_time_ns,
+        shots=shots,
+        warnings=warnings,
+    )
+    wanted = (centres >= (min_range_m or 0)) & (centres <= (np.inf if max_range_m is None else max_range_m))
+    usable = (channel.gain > 0) & channel.reached() & wanted[:, None]
+    bins = fitted_bins(usable)
+    if min_range_m is None and (skipped := _bins_before_full_overlap(channel.times(usable).cut(bins))):
+        usable[: bins.start + skipped] = False
+        bins = fitted_bins(usable)
+        warnings.append(
+            f"The profile starts at {centres[bins.start]:.0f} m: nearer bins are too dim for any extinction, as with "
+            "incomplete overlap or dead time. It may read low just beyond. Set the minimum range to choose yourself."
+        )
+    if guessed[bins].mean() > 0.1:
+        warnings.append(
+            f"The sounding does not cover {guessed[bins].mean():.0%} of the fitted range. "
+            "The standard atmosphere, scaled to meet it, stands in there."
+        )
+
+    channel = channel.times(usable).cut(bins)
+    # Scaled to the counts, the gain leaves a constant near zero to be fitted.
+    scale = np.maximum(channel.net.sum(axis=0), 1) / np.where(usable.any(axis=0), channel.gain.sum(axis=0), 1)
+    likelihood = KnownBackscatter(replace(channel, gain=scale * channel.gain))
+    found = infer(likelihood, Problem(centres[bins], table.shape[1], passes), lambda_alpha, lambda_time, draws)
+    return report(centres[bins], usable[bins], found, np.ndim(counts) == 2, warnings)
+
+
+def _bins_before_full_overlap(channel: Channel) -> int:
+    """Extinction can only lower the signal's ratio to that of clean air. Count the bins over which it still rises."""
+    width = max(len(channel.counts) // 200, 2)
+    counts, net, gain = (
+        window_sums(array[: len(array) // 2].sum(axis=1), width)
+        for array in (channel.counts, channel.net, channel.gain)
+    )
+    gain = np.where(gain > 0, gain, np.inf)
+    ratio, error = net / gain, np.sqrt(counts + 1) / gain
+    peak = np.max(ratio - 3 * error)
+    return 0 if ratio[0] + 3 * error[0] >= peak else int(np.argmax(ratio >= peak)) + width
