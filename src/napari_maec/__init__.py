@@ -1,1 +1,63 @@
-"""Multiview attenuation estimation and correction."""
+"""Multiview attenuation estimation and correction, after Debarnot, Kahn and Weiss (2017).
+
+Names load on first use, so that importing the package is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import io, lidar, special
+    from .errors import Cancelled, InputError
+    from .model.direct import direct_inversion
+    from .model.paths import Cone, LightPath, Ray
+    from .model.simulation import simulate, simulate_spim
+    from .pipeline.api import correct_density, estimate, estimate_spim, fit_attenuation
+    from .pipeline.result import Result, SpimResult
+    from .progress import Progress
+    from .settings import Settings
+
+__version__ = "0.1.0"
+__all__ = [
+    "Cancelled",
+    "Cone",
+    "InputError",
+    "LightPath",
+    "Progress",
+    "Ray",
+    "Result",
+    "Settings",
+    "SpimResult",
+    "correct_density",
+    "direct_inversion",
+    "estimate",
+    "estimate_spim",
+    "fit_attenuation",
+    "io",
+    "lidar",
+    "simulate",
+    "simulate_spim",
+    "special",
+]
+
+_HOMES = {
+    "errors": ("Cancelled", "InputError"),
+    "model.direct": ("direct_inversion",),
+    "model.paths": ("Cone", "LightPath", "Ray"),
+    "model.simulation": ("simulate", "simulate_spim"),
+    "pipeline.api": ("correct_density", "estimate", "estimate_spim", "fit_attenuation"),
+    "pipeline.result": ("Result", "SpimResult"),
+    "progress": ("Progress",),
+    "settings": ("Settings",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = next((module for module, names in _HOMES.items() if name in names), None)
+    return getattr(import_module(f".{home}", __name__), name) if home else import_module(f".{name}", __name__)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -18,10 +18,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compute import in_parts, kernel
 from ..errors import InputError
 
 RELAXATION = 1.8
+_CHECK_EVERY = 4
 
 
 class Term(ABC):
@@ -65,40 +65,40 @@ def minimise(
     observe: Callable[[int, float], None],
     *,
     least_size: float,
+    nonnegative: bool = False,
 ) -> Convergence:
     """Iterate on the contiguous array ``x`` in place.
 
     ``solve`` applies Q⁻¹ and may overwrite its argument. ``observe(iteration, distance)`` runs after each
     iteration; it may change penalties, or raise to cancel. An x whose root mean square is below ``least_size``
-    counts as that large, so that a minimiser of zero can be reached too.
+    counts as that large, so that a minimiser of zero can be reached too. With ``nonnegative``, only the
+    positive part of x has to settle.
     """
-    pull = np.zeros_like(x)
+    pull, earlier = np.zeros_like(x), x.copy()
     history: list[float] = []
+    distance = 1.0
     for iteration in range(1, stopping.max_iterations + 1):
         for term in terms:
             term.sweep(x, pull)
-        moved, size = _advance(x.reshape(-1), solve(pull).reshape(-1))
-        if not math.isfinite(moved + size):
-            raise InputError('The solver diverged. Set gamma, c1, c2, c3 and both lambdas back to "auto".')
-        # Steps shrink about as 1 / k², so the way that is left is about k steps long.
-        history.append(iteration * moved / max(size, least_size * math.sqrt(x.size)))
-        observe(iteration, history[-1])
-        if iteration >= 5 and max(history[-2:]) <= stopping.tolerance:
+        x += solve(pull)
+        if iteration % _CHECK_EVERY == 0:
+            current = np.maximum(x, 0) if nonnegative else x.copy()
+            earlier -= current
+            moved = _root_mean_square(earlier) / max(_root_mean_square(current), least_size)
+            earlier = current
+            # Measured against exact minimisers, the way that is left is about twice the recent move,
+            # and longer once convergence has proved slow.
+            distance = moved * max(2.2, iteration / 20)
+        history.append(distance)
+        observe(iteration, distance)
+        if iteration >= 2 * _CHECK_EVERY and distance <= stopping.tolerance:
             return Convergence(True, tuple(history))
     return Convergence(False, tuple(history))
 
 
-def _advance(x: np.ndarray, step: np.ndarray) -> tuple[float, float]:
-    """Take the step, and return its length and that of x."""
-    squares = in_parts(lambda start, stop: _add(x[start:stop], step[start:stop]), x.size, x.size // 8)
-    return math.sqrt(sum(part[0] for part in squares)), math.sqrt(sum(part[1] for part in squares))
-
-
-@kernel
-def _add(x: np.ndarray, step: np.ndarray) -> tuple[float, float]:
-    moved = size = 0.0
-    for i in range(x.size):
-        x[i] += step[i]
-        moved += np.float64(step[i]) * step[i]
-        size += np.float64(x[i]) * x[i]
-    return moved, size
+def _root_mean_square(values: np.ndarray) -> float:
+    flat = values.reshape(-1)
+    size = math.sqrt(np.einsum("i,i", flat, flat) / flat.size)  # einsum, as BLAS would wake threads of its own
+    if not math.isfinite(size):
+        raise InputError('The solver diverged. Set gamma, c1, c2, c3 and both lambdas back to "auto".')
+    return size

@@ -1,0 +1,197 @@
+"""Light paths: linear maps from an attenuation to the optical depth that each voxel lies behind."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from ..compute import kernel
+from ..errors import InputError
+
+__all__ = ["Cone", "LightPath", "Ray"]
+
+
+class LightPath(ABC):
+    """The way that one view's light takes. Subclass it to add a geometry.
+
+    Both methods take an array and the voxel size along each of its axes, and return an array of the same shape.
+    They must leave their argument unchanged. A view records ``density * exp(-forward(attenuation, spacing))``.
+    """
+
+    @abstractmethod
+    def forward(self, attenuation: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+        """The optical depth at every voxel. Linear in ``attenuation``."""
+
+    @abstractmethod
+    def adjoint(self, values: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+        """The transpose of :meth:`forward`."""
+
+
+@dataclass(frozen=True)
+class Ray(LightPath):
+    """Parallel light that travels along ``direction``, given in physical space with one component per axis.
+
+    A voxel's own attenuation counts in full. Nothing attenuates outside the field.
+
+    >>> Ray((-1,)).forward(np.ones(3), (0.5,))
+    array([1.5, 1. , 0.5])
+    """
+
+    direction: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        length = math.hypot(*self.direction)
+        if not 0 < length < math.inf or len(self.direction) > 3:
+            raise InputError(f"A ray cannot travel along {self.direction}. Give one to three numbers, not all zero.")
+        # Rounding makes cos(90°) the zero that it stands for.
+        object.__setattr__(self, "direction", tuple(round(c / length, 12) + 0.0 for c in self.direction))
+
+    @property
+    def axis(self) -> int | None:
+        """The axis that the ray runs along, or None if it is oblique."""
+        moving = np.flatnonzero(self.direction)
+        return int(moving[0]) if len(moving) == 1 else None
+
+    def forward(self, attenuation: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+        return self._integrate(attenuation, spacing, 1)
+
+    def adjoint(self, values: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+        return self._integrate(values, spacing, -1)
+
+    def _integrate(self, values: np.ndarray, spacing: Sequence[float], sense: int) -> np.ndarray:
+        if len(self.direction) != np.ndim(values):
+            raise InputError(f"The ray {self.direction} needs one component for each of the {np.ndim(values)} axes.")
+        pace = np.divide(self.direction, spacing)  # voxels per unit of length
+        main = int(np.argmax(np.abs(pace)))
+        order = slice(None, None, sense * int(np.sign(pace[main])))
+        planes = np.moveaxis(_floating(values), main, 0)
+        if self.axis is not None:
+            depth = _running_sum(planes[order])[order]
+        else:
+            drift = np.zeros(2)
+            drift[3 - len(pace) :] = np.delete(pace, main) / pace[main]
+            stack = np.array(planes.reshape(len(planes), -1, planes.shape[-1]), order="C")
+            origins = -np.arange(len(stack))[:, None] * drift
+            origins -= np.floor(origins.min(axis=0))
+            rays = np.zeros(np.add(stack.shape[1:], origins.max(axis=0).astype(int) + 1), stack.dtype)
+            _sum_sheared(stack, rays, origins, order.step)
+            depth = stack.reshape(planes.shape)
+        depth *= float(1 / abs(pace[main]))
+        return np.moveaxis(depth, 0, main)
+
+
+@dataclass(frozen=True)
+class Cone(LightPath):
+    """An objective's cone along ``axis``: the mean optical depth of its rays, by solid angle.
+
+    The objective stands before index 0, or beyond the last index with ``reverse``. An image with fewer than
+    three axes is taken as constant along the missing ones. Nothing attenuates outside the field.
+    """
+
+    axis: int
+    numerical_aperture: float
+    refractive_index: float = 1.333
+    reverse: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.numerical_aperture < self.refractive_index:
+            raise InputError(
+                f"The numerical aperture {self.numerical_aperture} must lie between zero and the refractive index "
+                f"{self.refractive_index}. Set refractive_index to that of the immersion medium."
+            )
+
+    def forward(self, attenuation: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+        return self._convolve(attenuation, spacing, self.reverse)
+
+    def adjoint(self, values: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+        return self._convolve(values, spacing, not self.reverse)
+
+    def _convolve(self, values: np.ndarray, spacing: Sequence[float], reverse: bool) -> np.ndarray:
+        if not -np.ndim(values) <= self.axis < np.ndim(values):
+            raise InputError(f"The cone's axis {self.axis} is not one of the image's {np.ndim(values)} axes.")
+        order = slice(None, None, -1 if reverse else 1)
+        planes = np.moveaxis(_floating(values), self.axis, 0)[order]
+        steps = (spacing[self.axis], *np.delete(spacing, self.axis))
+        spectrum, padded = _cone_spectrum(planes.shape, steps, self.numerical_aperture / self.refractive_index)
+        # One axis at a time, so that no transform runs over padding alone.
+        modes = fft.rfft(planes, padded[-1])
+        for axis in reversed(range(planes.ndim - 1)):
+            modes = fft.fft(modes, padded[axis], axis, overwrite_x=True)
+        modes *= spectrum
+        for axis in range(planes.ndim - 1):
+            modes = fft.ifft(modes, axis=axis, overwrite_x=True)[(slice(None),) * axis + (slice(planes.shape[axis]),)]
+        return np.moveaxis(fft.irfft(modes, padded[-1])[..., : planes.shape[-1]][order], 0, self.axis)
+
+
+def axis_ray(axis: int, ndim: int, reverse: bool = False) -> Ray:
+    return Ray(tuple((-1.0 if reverse else 1.0) * (a == axis % ndim) for a in range(ndim)))
+
+
+def opposite_rays(axis: int, ndim: int) -> tuple[Ray, Ray]:
+    return axis_ray(axis, ndim), axis_ray(axis, ndim, reverse=True)
+
+
+def _floating(values: np.ndarray) -> np.ndarray:
+    values = np.asarray(values)
+    return values if values.dtype == np.float32 else values.astype(float, copy=False)
+
+
+def _running_sum(planes: np.ndarray) -> np.ndarray:
+    if planes[0].size < 200 or abs(planes.strides[0]) == planes.itemsize:
+        return np.cumsum(planes, axis=0)
+    total = planes.copy()  # np.cumsum would stride through memory
+    for index in range(1, len(total)):
+        total[index] += total[index - 1]
+    return total
+
+
+@kernel
+def _sum_sheared(stack: np.ndarray, rays: np.ndarray, origins: np.ndarray, step: int) -> None:
+    """Spread each plane onto a lattice of rays and read their sums back, by the same linear weights.
+
+    Spreading is the transpose of reading, so the opposite ``step`` gives the exact adjoint.
+    """
+    planes, rows, columns = stack.shape
+    read = np.zeros_like(stack[0])
+    for count in range(planes):
+        i = count if step > 0 else planes - 1 - count
+        top, left = int(origins[i, 0]), int(origins[i, 1])
+        down, right = origins[i, 0] - top, origins[i, 1] - left
+        for corner in range(8):  # four corners to spread to, then four to read from
+            j, k = corner % 2, corner // 2 % 2
+            weight = stack.dtype.type((down if j else 1 - down) * (right if k else 1 - right))
+            for row in range(rows if weight > 0 else 0):
+                lattice = rays[top + j + row, left + k : left + k + columns]
+                source, target = (stack[i, row], lattice) if corner < 4 else (lattice, read[row])
+                for column in range(columns):
+                    target[column] += weight * source[column]
+        for row in range(rows):
+            for column in range(columns):
+                stack[i, row, column], read[row, column] = read[row, column], 0
+
+
+@lru_cache(maxsize=4)
+def _cone_spectrum(shape: tuple[int, ...], steps: tuple[float, ...], sine: float) -> tuple[np.ndarray, list[int]]:
+    """The transform of a cone's footprint in each plane before its tip, and the size that avoids wrapping."""
+    count = 4000
+    cosines = 1 - (np.arange(count) + 0.5) / count * (1 - math.sqrt(1 - sine**2))
+    turns = np.arange(count) * np.pi * (3 - math.sqrt(5))  # a Fibonacci spiral covers the cap evenly
+    drifts = np.sqrt(1 - cosines**2) / cosines * np.array([np.cos(turns), np.sin(turns)])[: len(shape) - 1]
+    drifts *= steps[0] / np.array(steps[1:])[:, None]
+    drifts = np.hstack([drifts, -drifts])  # point symmetry makes the reversed cone the adjoint
+    if len(shape) == 3:
+        drifts = np.hstack([drifts, drifts * [[1], [-1]]])
+    lengths = np.resize(steps[0] / cosines, drifts.shape[1]) / drifts.shape[1]
+    across = np.array(shape[1:], int)[:, None]
+    reach = np.minimum(np.ceil(np.abs(drifts).max(axis=1) * shape[0]).astype(int), shape[1:])
+    padded = [fft.next_fast_len(int(n + extra), real=True) for n, extra in zip(shape, (shape[0], *reach), strict=True)]
+    footprint = np.zeros(padded, np.float32)
+    for plane in range(shape[0]):
+        voxels = np.rint(drifts * plane).astype(int)
+        inside = np.all(np.abs(voxels) < across, axis=0)
+        np.add.at(footprint, (np.full(inside.sum(), plane), *voxels[:, inside]), lengths[inside])
+    return fft.rfftn(footprint.astype(float)).astype(np.complex64), padded

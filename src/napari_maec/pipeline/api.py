@@ -1,0 +1,148 @@
+"""The public functions. Each takes the fields of :class:`Settings` as keywords."""
+
+from collections.abc import Callable, Mapping, Sequence
+from threading import Event
+from typing import Any, cast
+
+from ..errors import InputError
+from ..model.paths import LightPath
+from ..progress import Monitor, Progress
+from ..settings import Settings, gather
+from .inputs import as_image, as_views
+from .job import Request
+from .result import Result, SpimResult
+from .series import run
+
+__all__ = ["correct_density", "estimate", "estimate_spim", "fit_attenuation"]
+
+Given = Settings | Mapping[str, Any] | None
+Callback = Callable[[Progress], None] | None
+
+
+def estimate(
+    views: Sequence[Any],
+    *,
+    paths: Sequence[LightPath] | None = None,
+    settings: Given = None,
+    progress: Callback = None,
+    cancel: Event | None = None,
+    **keywords: Any,
+) -> Result:
+    """Measure the attenuation α from views lit from different sides, and return it with the density β.
+
+    With ``A_j`` the sum along view j's light, the views ``u_j`` are explained by minimising
+
+        Σ_j Σ_voxels [β exp(-A_j α) + u_j (A_j α - log β)] + λα TV(α) + λβ TV(β),    α, β ≥ 0
+
+    first over α with β in closed form, then over β. Raising ``lambda_alpha`` gives a smoother attenuation, and
+    raising ``lambda_beta`` a smoother density. Both are chosen from the data by default.
+
+    Parameters
+    ----------
+    views
+        NumPy, Dask or Zarr arrays of one to three axes. Of two opposite views, the first is lit from index 0.
+    paths
+        One light path per view, for geometries that the settings ``angles`` and ``numerical_aperture`` do not cover.
+    settings
+        Settings to start from, such as an earlier ``result.settings``. Keywords override them.
+    progress
+        Called with a :class:`Progress` as the job goes on.
+    cancel
+        Setting this event makes the job raise :class:`Cancelled`.
+
+    Raises
+    ------
+    InputError
+        If the views or the settings cannot be used.
+
+    Examples
+    --------
+    >>> import napari_maec as maec
+    >>> specimen = maec.simulate((96, 128))
+    >>> result = maec.estimate(specimen.views, axis=0)
+    >>> result.density.shape, result.explained > 0.8
+    ((96, 128), True)
+    """
+    return cast(Result, run(Request(as_views(views, 2), gather(settings, keywords), paths), Monitor(progress, cancel)))
+
+
+def correct_density(
+    views: Sequence[Any],
+    attenuation: Any,
+    *,
+    paths: Sequence[LightPath] | None = None,
+    settings: Given = None,
+    progress: Callback = None,
+    cancel: Event | None = None,
+    **keywords: Any,
+) -> Result:
+    """The density of one view or more, given their attenuation per unit of ``spacing``. See :func:`estimate`.
+
+    >>> import napari_maec as maec
+    >>> specimen = maec.simulate((96, 128))
+    >>> maec.correct_density(specimen.views[:1], specimen.attenuation).density.dtype.name
+    'float32'
+    """
+    known = as_image(attenuation, "The attenuation")
+    request = Request(_listed(views, known), gather(settings, keywords), paths, attenuation=known)
+    return cast(Result, run(request, Monitor(progress, cancel)))
+
+
+def fit_attenuation(
+    views: Sequence[Any],
+    density: Any,
+    *,
+    paths: Sequence[LightPath] | None = None,
+    settings: Given = None,
+    progress: Callback = None,
+    cancel: Event | None = None,
+    **keywords: Any,
+) -> Result:
+    """The attenuation of one view or more, given their density in photons on view 1's scale. See :func:`estimate`.
+
+    >>> import napari_maec as maec
+    >>> specimen = maec.simulate((96, 128))
+    >>> maec.fit_attenuation(specimen.views[:1], specimen.density).converged
+    True
+    """
+    known = as_image(density, "The density")
+    request = Request(_listed(views, known), gather(settings, keywords), paths, density=known)
+    return cast(Result, run(request, Monitor(progress, cancel)))
+
+
+def estimate_spim(
+    views: Sequence[Sequence[Any]],
+    *,
+    settings: Given = None,
+    progress: Callback = None,
+    cancel: Event | None = None,
+    **keywords: Any,
+) -> SpimResult:
+    """The excitation attenuation, the emission attenuation and the density of a four-view light sheet.
+
+    ``views[sheet][camera]`` counts 0 for the side of index 0, along ``sheet_axis`` and ``camera_axis``. ``flip``,
+    ``shift`` and ``transform`` move the second camera. See :func:`estimate` for the other arguments.
+
+    >>> import napari_maec as maec
+    >>> specimen = maec.simulate_spim((24, 32, 32))
+    >>> maec.estimate_spim(specimen.views, sheet_axis=2, camera_axis=0).emission_attenuation.shape
+    (24, 32, 32)
+    """
+    return cast(
+        SpimResult, run(Request(spim_views(views), gather(settings, keywords), spim=True), Monitor(progress, cancel))
+    )
+
+
+def spim_views(views: Any) -> list[Any]:
+    if _length(views) != 2 or any(_length(views[sheet]) != 2 for sheet in (0, 1)):
+        raise InputError("Give four views as views[sheet][camera]: two lists of two images.")
+    return as_views([views[sheet][camera] for sheet in (0, 1) for camera in (0, 1)], 4)
+
+
+def _length(items: Any) -> int:
+    return len(items) if isinstance(items, Sequence) else (*getattr(items, "shape", ()), 0)[0]
+
+
+def _listed(views: Any, known: Any) -> list[Any]:
+    """The views, of which a single one may come without its list."""
+    return as_views([views] if getattr(views, "shape", None) == tuple(known.shape) else views, 1)

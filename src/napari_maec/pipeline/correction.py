@@ -1,0 +1,177 @@
+"""The full-resolution images, tile by tile, and the choice of the denoiser's strength."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from ..model.forward import chi_squared, predict
+from ..prepare.recording import Recording
+from ..prepare.regions import Region, grown, within
+from ..prepare.source import Source
+from ..progress import Monitor
+from ..settings import Settings, rounded
+from ..solver.constants import Constants
+from ..solver.density import DensityProblem, Exposure
+from ..solver.frame import Frame
+from ..solver.nonlocal_means import REACH, nonlocal_means
+from ..solver.sdmm import Convergence, Stopping
+from ..solver.search import least_score
+from .shading import Shading
+
+_FROM_VIEWS = ("density", "standard_error", "misfit")
+
+
+def warn_unconverged(convergence: Convergence) -> None:
+    """For the tiles of a lazy result, which are computed after its warnings have been handed over."""
+    if not convergence.converged:
+        logging.getLogger("napari_maec").warning("The denoiser has not converged in a block. Raise max_iterations.")
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Computes the images ``names`` on a tile."""
+
+    recordings: Sequence[Recording]
+    shading: Shading
+    settings: Settings
+    axis: int
+    quantum: float
+    brightest: float
+    """Stands in for the standard error where no view has a value."""
+    known_density: Source | None = None
+    sizes: tuple[float, float] = (1.0, 1.0)
+    constants: Constants = field(default_factory=Constants)
+    names: Sequence[str] = _FROM_VIEWS
+    margin_limit: int = 32
+    check: Callable[..., None] = Monitor().check
+    solved: Callable[[Convergence], None] = warn_unconverged
+
+    @property
+    def margin(self) -> int:
+        """How far the denoiser lets one voxel act on another."""
+        if "density" not in self.names:
+            return 0
+        if self.settings.denoiser == "nonlocal":
+            return min(REACH[max(sum(n > 1 for n in self.shading.grid.shape), 1) - 1], self.margin_limit)
+        reach = (
+            4 * float(self.settings.lambda_beta) * self.sizes[1] / self.quantum if self.settings.denoiser == "tv" else 0
+        )
+        return int(min(max(6, 3 + reach), self.margin_limit))
+
+    def part(self, names: Sequence[str], block: Region) -> Self:
+        """The work for some images on one block, which carries no more of the shading than it needs."""
+        chosen = replace(self, names=names)
+        return replace(chosen, shading=self.shading.around(chosen._widened(block)))
+
+    def holding(self, block: Region) -> Self:
+        if not set(self.names) & set(_FROM_VIEWS):
+            return self
+        return replace(self, recordings=[recording.holding(self._widened(block)) for recording in self.recordings])
+
+    def __call__(self, tile: Region) -> dict[str, np.ndarray]:
+        self.check()
+        images = {name: self.shading.attenuation(name, tile) for name in self.names if name not in _FROM_VIEWS}
+        if len(images) == len(self.names):
+            return images
+        wide = self._widened(tile)
+        counts, light = self._views(wide)
+        exposure, inner = self._exposure(counts, light), within(tile, wide)
+        if "misfit" in self.names:
+            images["misfit"] = self._misfit(counts[(slice(None), *inner)], light[(slice(None), *inner)], tile)
+        del counts, light
+        if "standard_error" in self.names:
+            own = replace(exposure, photons=exposure.photons[inner], light=exposure.light[inner])
+            images["standard_error"] = own.standard_error()
+            np.copyto(images["standard_error"], self.brightest, where=own.light <= 0)
+        if "density" in self.names:
+            images["density"] = self._density(exposure)[inner]
+        return images
+
+    def tuned(self, crops: Sequence[Region], monitor: Monitor) -> Self:
+        """With the denoiser's strength resolved: the one that best predicts a fifth of the photons from the rest."""
+        settings = self.settings
+        weight = 0.0 if settings.lambda_beta == "auto" else settings.lambda_beta
+        strength = 1.0 if settings.nonlocal_strength == "auto" else settings.nonlocal_strength
+        sizes = self.sizes
+        if settings.denoiser != "none":
+            monitor.report(0)
+            exposures = [self._exposure(*self._views(crop)) for crop in crops]
+            photons, light = (
+                np.concatenate([getattr(e, name).ravel() for e in exposures]) for name in ("photons", "light")
+            )
+            sizes = replace(exposures[0], photons=photons, light=light).sizes()
+            if settings.denoiser == "tv" and settings.lambda_beta == "auto":
+                weight = self._best_weight(exposures, sizes, monitor)
+            if settings.denoiser == "nonlocal" and settings.nonlocal_strength == "auto":
+                splits = [exposure.split() for exposure in exposures]
+                strength = rounded(
+                    least_score(
+                        lambda h: sum(_error(nonlocal_means(kept, h, monitor.check), rest) for kept, rest in splits),
+                        1.0,
+                        1.5,
+                        3,
+                    )
+                )
+        return replace(self, sizes=sizes, settings=settings.replace(lambda_beta=weight, nonlocal_strength=strength))
+
+    def _best_weight(self, exposures: Sequence[Exposure], sizes: tuple[float, float], monitor: Monitor) -> float:
+        splits = [exposure.split() for exposure in exposures]
+        problems = [DensityProblem(kept, self._frame(kept), sizes) for kept, _ in splits]
+
+        def score(weight: float) -> float:
+            for problem in problems:
+                problem.solve(weight, Stopping(0.02, 60), monitor.check)
+            return sum(_error(problem.density, rest) for problem, (_, rest) in zip(problems, splits, strict=True))
+
+        # The best weight grows as the square root of the photons, of which the split kept four fifths.
+        return rounded(least_score(score, 0.35 * self.quantum / sizes[1], 1.8, 4) / math.sqrt(0.8))
+
+    def _widened(self, region: Region) -> Region:
+        return grown(region, self.margin, self.shading.grid.shape)
+
+    def _frame(self, exposure: Exposure) -> Frame:
+        return Frame(exposure.light.shape, self.settings.spacing or (1.0,) * exposure.light.ndim, self.axis)
+
+    def _views(self, region: Region) -> tuple[np.ndarray, np.ndarray]:
+        """Each view's photons, and its light: zero where it has no value."""
+        views, light = [recording.read(region) for recording in self.recordings], self.shading.light(region)
+        counts = np.array([view.values for view in views])
+        if any(view.valid is not None for view in views):
+            valid = np.array([np.ones(light.shape[1:], bool) if view.valid is None else view.valid for view in views])
+            valid |= ~valid.any(axis=0) & (counts > 0)  # saturated in every view: a lower bound beats nothing
+            counts *= valid
+            light *= valid
+        return counts, light
+
+    @property
+    def _read_variance(self) -> float:
+        return sum(recording.camera.read_noise**2 for recording in self.recordings)
+
+    def _exposure(self, counts: np.ndarray, light: np.ndarray) -> Exposure:
+        return Exposure(counts.sum(axis=0), light.sum(axis=0), min(self._read_variance, 1e20), self.quantum)
+
+    def _misfit(self, counts: np.ndarray, light: np.ndarray, tile: Region) -> np.ndarray:
+        density = self.known_density and np.maximum(np.nan_to_num(self.known_density.read(tile)), 0)
+        floor = min(self._read_variance, 1e20) / len(counts) / self.quantum + 0.1 * self.quantum
+        squares = chi_squared(counts, predict(counts, light, density)[0], floor)
+        freedom = max(len(counts) - (density is None), 1)
+        return np.sqrt(squares / np.float32(freedom * self.quantum))
+
+    def _density(self, exposure: Exposure) -> np.ndarray:
+        settings = self.settings
+        if settings.denoiser == "nonlocal":
+            return nonlocal_means(exposure, float(settings.nonlocal_strength), self.check)
+        if settings.denoiser == "none" or settings.lambda_beta == 0:
+            return exposure.closed_form()
+        problem = DensityProblem(exposure, self._frame(exposure), self.sizes)
+        stopping = Stopping(settings.tolerance, settings.max_iterations)
+        self.solved(problem.solve(float(settings.lambda_beta), stopping, self.check, self.constants))
+        return problem.density
+
+
+def _error(estimate: np.ndarray, independent: np.ndarray) -> float:
+    return float(np.sum(np.square(estimate - independent, dtype=float)))

@@ -1,0 +1,176 @@
+"""Runs work box by box: on this process's threads for arrays in memory, and through Dask for the rest."""
+
+import math
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import product
+from typing import Any, Protocol, Self, TypeVar
+
+import numpy as np
+import psutil
+
+from ..compute import free_threads, serial, spread
+from ..errors import InputError
+from ..prepare.regions import Region, between, edges, extent, whole, within
+from ..progress import Monitor
+
+Out = TypeVar("Out")
+Made_co = TypeVar("Made_co", covariant=True)
+
+_TILE_BYTES = 130  # per voxel of a tile: the denoiser's state, with its margin
+_LARGEST_BLOCK = 2**24
+
+
+class Work(Protocol[Made_co]):
+    """Something to compute tile by tile. It is pickled when it runs on a cluster."""
+
+    def holding(self, block: Region) -> Self:
+        """The same work, with the input for every tile in ``block`` read."""
+
+    def __call__(self, tile: Region) -> Made_co: ...
+
+
+Rendering = Work[dict[str, np.ndarray]]
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{math.ceil(size / 1e6)} MB"
+
+
+def memory_budget(memory: int | None) -> int:
+    """The setting, or else most of what is free."""
+    return memory or int(0.7 * psutil.virtual_memory().available)
+
+
+def batch_size(threads: int) -> int:
+    """How many blocks to compute at once: one for each thread of the active cluster, or else ``threads``."""
+    import dask.base
+
+    client: Any = getattr(dask.base.get_scheduler(), "__self__", None)
+    return max(sum(client.nthreads().values()), 1) if hasattr(client, "nthreads") else threads
+
+
+class Executor:
+    """A *tile* is what a thread computes at once. A *block* is a box of tiles, which a Dask task reads at once.
+
+    Tiles depend on the image's shape alone, so neither the budget nor the scheduler changes a result.
+    """
+
+    def __init__(self, arrays: Sequence[Any], memory: int | None) -> None:
+        self.shape = tuple(arrays[0].shape)
+        self.lazy = not all(isinstance(array, np.ndarray) for array in arrays)
+        self.budget = memory_budget(memory)
+        self._tile = _tile_shape(self.shape)
+        self._stored = np.max([_chunk_shape(array) for array in arrays], axis=0)
+        # The values read, with a margin, and one output with the copies that writing it makes.
+        self._block_bytes = 1.5 * sum(np.dtype(array.dtype).itemsize for array in arrays) + 12
+        self.tile_bytes = int((_TILE_BYTES + 20 * (len(arrays) - 2)) * math.prod(self._tile))
+        self.threads = max(1, min(free_threads(), self.budget // (2 * self.tile_bytes)))
+
+    def require(self, size: float, purpose: str, remedy: str = "") -> None:
+        if size > self.budget:
+            raise InputError(
+                f"{purpose} needs {size_text(size)} of memory, and the budget is {size_text(self.budget)}. "
+                f"Raise memory{remedy}."
+            )
+
+    def sweep(self, work: Work[Out], region: Region, monitor: Monitor) -> Iterator[Out]:
+        """``work(tile)`` for the tiles of ``region``, in an order that does not depend on timing."""
+        cuts = [
+            [part.start + cut for cut in axis]
+            for part, axis in zip(region, edges(extent(region), self._tile), strict=True)
+        ]
+        blocks = between(self._block_cuts(cuts) if self.lazy else cuts)
+        for results in self._run([partial(_each_tile, work, block, cuts) for block in blocks], monitor):
+            yield from results
+
+    def render(
+        self, make: Callable[[Sequence[str], Region], Rendering], names: Sequence[str], monitor: Monitor
+    ) -> dict[str, Any]:
+        """Whole float32 images, filled in now or as Dask arrays. ``make(names, block)`` gives the work for a block."""
+        cuts = edges(self.shape, self._tile)
+        if self.lazy:
+            return {name: self._lazy_image(make, name, cuts) for name in names}
+        work, tiles = make(names, whole(self.shape)), between(cuts)
+        if len(tiles) == 1:
+            monitor.report(0)
+            return work(tiles[0])
+        images = {name: np.empty(self.shape, np.float32) for name in names}
+
+        def fill(tile: Region) -> None:
+            for name, values in work(tile).items():
+                images[name][tile] = values
+
+        list(self._run([partial(fill, tile) for tile in tiles], monitor))
+        return images
+
+    def _run(self, tasks: Sequence[Callable[[], Out]], monitor: Monitor) -> Iterator[Out]:
+        """A few tasks at a time, so that memory stays flat, progress shows and a cancelled job stops."""
+        batch = batch_size(self.threads) if self.lazy else 6 * self.threads
+        for start in range(0, len(tasks), batch):
+            monitor.report(start / len(tasks))
+            if self.lazy:
+                import dask
+
+                yield from dask.compute(
+                    *(dask.delayed(_alone, pure=False)(task) for task in tasks[start : start + batch])
+                )
+            else:
+                yield from spread(lambda task: task(), tasks[start : start + batch], self.threads)
+
+    def _block_cuts(self, cuts: Sequence[Sequence[int]]) -> list[list[int]]:
+        """Blocks grow to cover the stored chunks, each of which is decoded whole, and then along the rows."""
+        voxels = min(_LARGEST_BLOCK, (0.6 * self.budget / self.threads - self.tile_bytes) / self._block_bytes)
+        room, counts, steps = voxels // math.prod(self._tile), [len(axis) - 1 for axis in cuts], [1] * len(cuts)
+        for wanted in (np.ceil(self._stored / self._tile), counts):
+            for axis in reversed(range(len(cuts))):
+                others = math.prod(steps) // steps[axis]
+                steps[axis] = int(max(steps[axis], min(wanted[axis], counts[axis], room // others)))
+        return [[*axis[:-1:step], axis[-1]] for axis, step in zip(cuts, steps, strict=True)]
+
+    def _lazy_image(self, make: Callable[[Sequence[str], Region], Rendering], name: str, cuts: list[list[int]]) -> Any:
+        import dask.array
+
+        block_cuts, key = self._block_cuts(cuts), f"{name}-{uuid.uuid4().hex}"
+        chunks = tuple(tuple(np.diff(axis).tolist()) for axis in block_cuts)
+        graph = {
+            (key, *place): (_alone, partial(_assemble, make([name], block), name, block, cuts))
+            for place, block in zip(product(*(range(len(axis)) for axis in chunks)), between(block_cuts), strict=True)
+        }
+        return dask.array.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks), np.float32))
+
+
+def _tile_shape(shape: Sequence[int]) -> tuple[int, ...]:
+    """Large enough for the margins to cost little, and small beside the image."""
+    voxels = math.prod(shape)
+    most = voxels if voxels <= 2**20 else np.clip(voxels // 16, 2**19, 1_400_000)
+    counts = np.ones(len(shape), int)
+    while math.prod(tile := (-(-np.array(shape) // counts)).tolist()) > most:
+        counts += np.equal(tile, max(tile))
+    return tuple(tile)
+
+
+def _chunk_shape(array: Any) -> tuple[int, ...]:
+    return tuple(getattr(array, "chunksize", None) or getattr(array, "chunks", None) or (1,) * array.ndim)
+
+
+def _tiles_in(block: Region, cuts: Sequence[Sequence[int]]) -> list[Region]:
+    return between([[c for c in axis if part.start <= c <= part.stop] for axis, part in zip(cuts, block, strict=True)])
+
+
+def _alone(task: Callable[[], Out]) -> Out:
+    with serial():
+        return task()
+
+
+def _each_tile(work: Work[Out], block: Region, cuts: Sequence[Sequence[int]]) -> list[Out]:
+    work = work.holding(block)
+    return [work(tile) for tile in _tiles_in(block, cuts)]
+
+
+def _assemble(work: Rendering, name: str, block: Region, cuts: Sequence[Sequence[int]]) -> np.ndarray:
+    work, image = work.holding(block), np.empty(extent(block), np.float32)
+    for tile in _tiles_in(block, cuts):
+        image[within(tile, block)] = work(tile)[name]
+    return image

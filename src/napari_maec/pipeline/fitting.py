@@ -1,0 +1,133 @@
+"""From binned views to each arm's attenuation: choose λα and the view ratios, then solve."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..filters import ratio
+from ..prepare.binning import Binned, envelope
+from ..prepare.grid import Grid
+from ..progress import Monitor
+from ..settings import Settings, rounded
+from ..solver.attenuation import AttenuationProblem
+from ..solver.constants import Constants
+from ..solver.data_terms import Evidence
+from ..solver.sdmm import Convergence, Stopping
+from ..solver.tuning import choose_weight
+from .geometry import Arm
+from .inputs import one_each
+
+
+def given_ratios(settings: Settings, views: int) -> tuple[float, ...] | None:
+    """Every view's brightness over view 1's, or None if it is to be fitted."""
+    given = settings.view_ratio
+    if given == "auto" or views == 1:
+        return None if views > 1 else (1.0,)
+    if isinstance(given, tuple) and len(given) == views:
+        ratios = tuple(value / given[0] for value in given)
+    else:
+        ratios = (1.0, *one_each(given, views - 1, "view_ratio", "view after the first"))
+    if not all(1e-9 < value < 1e9 for value in ratios):
+        raise InputError(f'view_ratio cannot be {given}. Give a value nearer to 1, or "auto".')
+    return ratios
+
+
+def given_constants(settings: Settings, arms: int) -> list[Constants]:
+    columns = [one_each(getattr(settings, name), arms, name, "attenuation map") for name in Constants._fields]
+    return [Constants(*(None if value == "auto" else value for value in row)) for row in zip(*columns, strict=True)]
+
+
+class ArmFit:
+    """One arm's problem on ``cells`` of a grid, in the user's units."""
+
+    def __init__(
+        self,
+        arm: Arm,
+        binned: Binned,
+        grid: Grid,
+        spacing: Sequence[float],
+        outside: np.ndarray | None,
+        ratios: Sequence[float] | None,
+        *,
+        density_known: bool = False,
+    ) -> None:
+        counts, own_ratios = binned.counts, ratios
+        if len(arm.paths) < len(counts):
+            # Pooling needs every ratio to be a sheet's factor times a camera's. What is left goes to the last view.
+            counts = counts / np.float32([1, 1, 1, cross_ratio(counts, ratios)]).reshape((-1,) + (1,) * len(spacing))
+            own_ratios = ratios and (1.0, ratios[arm.members.index(1)])
+        cell_spacing = tuple(np.multiply(spacing, grid.widths).tolist())
+        density = np.maximum(binned.brightness, 0) if density_known else None
+        self._evidence = Evidence(
+            arm.pooled(counts), arm.paths, cell_spacing, arm.axis, own_ratios, binned.exposures, density
+        )
+        self._outside = outside
+        self._step = np.float32(cell_spacing[arm.axis])
+        # TV over the voxels of a cell, of an attenuation that is per voxel and not per cell.
+        self._cell_weight = grid.cell_volume / grid.widths[arm.axis] ** 2
+        self._problem: AttenuationProblem | None = None
+
+    @property
+    def problem(self) -> AttenuationProblem:
+        if self._problem is None:
+            self._problem = AttenuationProblem(self._evidence, self._outside)
+        return self._problem
+
+    @property
+    def attenuation(self) -> np.ndarray:
+        """Per unit of the spacing."""
+        return self.problem.attenuation / self._step
+
+    def start_from(self, attenuation: np.ndarray) -> None:
+        self._problem = AttenuationProblem(self._evidence, self._outside, attenuation * self._step)
+
+    def choose_lambda(self, quantum: float, monitor: Monitor) -> float:
+        monitor.report(0)
+        return rounded(choose_weight(self._evidence, self._outside, quantum, monitor.check) / self._cell_weight)
+
+    def constants(self, lambda_alpha: float, given: Constants) -> Constants:
+        found = self.problem.constants(lambda_alpha * self._cell_weight, given)
+        return Constants(
+            *(mine if mine is not None else rounded(auto or 0) for mine, auto in zip(given, found, strict=True))
+        )
+
+    def solve(
+        self, lambda_alpha: float, stopping: Stopping, constants: Constants, monitor: Monitor, *, show: bool = False
+    ) -> Convergence:
+        """Go on from the last solution. With ``show``, the monitor is offered the estimate as it converges."""
+        done = 0.0
+        snapshot: Callable[[], np.ndarray] | None = (lambda: self.attenuation) if show else None
+
+        def observe(iteration: int, distance: float) -> None:
+            nonlocal done
+            closeness = math.log(max(distance, 1e-30)) / math.log(min(max(stopping.tolerance, 1e-30), 0.5))
+            done = min(1.0, max(done, closeness, iteration / stopping.max_iterations))
+            monitor.report(done, distance if show else None, snapshot)
+
+        return self.problem.solve(lambda_alpha * self._cell_weight, stopping, observe, constants)
+
+
+def cross_ratio(counts: np.ndarray, ratios: Sequence[float] | None) -> float:
+    """``r₀ r₃ / (r₁ r₂)`` of four views. Both attenuations cancel in it, so the counts give it directly."""
+    if ratios is not None:
+        return ratios[0] * ratios[3] / (ratios[1] * ratios[2])
+    total = counts.sum(axis=0)
+    above, below = (float(np.sum(counts[a] * ratio(counts[b], total), dtype=float)) for a, b in ((0, 3), (1, 2)))
+    return above / below if above > 0 and below > 0 else 1.0
+
+
+def fitted_ratios(arms: Sequence[Arm], fits: Sequence[ArmFit], binned: Binned) -> tuple[float, ...]:
+    """Each view's ratio, from fits whose own ratios were free."""
+    ratios = np.prod(
+        [fit.problem.data.ratios()[list(arm.members)] for arm, fit in zip(arms, fits, strict=True)], axis=0
+    )
+    if len(arms) == 2:
+        ratios[3] *= cross_ratio(binned.counts, None)
+    return tuple(rounded(value) for value in np.clip(ratios, 1e-8, 1e8))
+
+
+def surroundings(arms: Sequence[Arm], lit: np.ndarray) -> list[np.ndarray]:
+    """For each arm, the cells outside the specimen."""
+    return [~envelope(lit, arm.lit_axes(lit.ndim)) for arm in arms]

@@ -1,0 +1,126 @@
+"""Sums the views over the cells of a grid. Sums of counts are still Poisson."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..filters import box_mean, bright_level, dilate, ratio, smear
+from .grid import Grid
+from .recording import Recording
+from .regions import Region, extent, within
+from .resampling import resample
+from .source import Source
+
+
+@dataclass(frozen=True)
+class Binned:
+    counts: np.ndarray
+    """Photons, as (view, *cells), from the voxels at which enough views can be compared."""
+    exposures: np.ndarray | None
+    """The share of each cell's light that those voxels hold; None if it is the same in every view."""
+    brightness: np.ndarray
+    """The known density, or else the mean of whichever views have a value."""
+    left_out: tuple[float, ...]
+    """For each view, the share of the light that it missed or saturated on."""
+
+    def part(self, cells: Region) -> "Binned":
+        each = (slice(None), *cells)
+        exposures = None if self.exposures is None else self.exposures[each]
+        return Binned(self.counts[each], exposures, self.brightness[cells], self.left_out)
+
+
+@dataclass(frozen=True)
+class Binning:
+    """Bins tile by tile. A voxel counts where at least ``needed`` views are valid."""
+
+    recordings: Sequence[Recording]
+    density: Source | None
+    needed: int
+    grid: Grid
+
+    def holding(self, block: Region) -> Self:
+        density = self.density and self.density.holding(block)
+        return replace(self, recordings=[recording.holding(block) for recording in self.recordings], density=density)
+
+    def __call__(self, tile: Region) -> tuple[Region, np.ndarray]:
+        """The sums of the brightness and each view; with missing data also the light unused, and that left out."""
+        views, summing = [recording.read(tile) for recording in self.recordings], self.grid.summing(tile)
+        known = None if self.density is None else np.nan_to_num(self.density.read(tile), nan=-1.0)
+        if all(view.valid is None for view in views) and (known is None or known.min() >= 0):
+            counts = [resample(view.values, summing) for view in views]
+            brightness = np.mean(counts, axis=0) if known is None else resample(known, summing)
+            return tile, np.array([brightness, *counts])
+        values = np.array([view.values for view in views])
+        valid = np.array([np.ones(extent(tile), bool) if view.valid is None else view.valid for view in views])
+        if known is None:
+            known = ratio(values.sum(axis=0), (valid | (values != 0)).sum(axis=0, dtype=np.float32))
+        else:
+            valid &= known >= 0
+            known = np.maximum(known, 0)
+        used = valid & (valid.sum(axis=0, dtype=np.uint16) >= self.needed)
+        images = [known, *(values * used), *(known * ~used), *(known * ~valid)]
+        return tile, np.array([resample(image, summing) for image in images])
+
+    def combine(self, tiles: Iterable[tuple[Region, np.ndarray]], cells: Region, quantum: float) -> Binned:
+        """Add up the tiles' sums on ``cells``. ``quantum`` is the size of one photon."""
+        grid, views = self.grid, len(self.recordings)
+        reached = grid.cells_under(grid.voxels_under(cells))
+        sums, unused, left_out = np.zeros((1 + views, *extent(reached)), np.float32), None, np.zeros(views)
+        for tile, part in tiles:
+            place = (slice(None), *within(grid.cells_under(tile), reached))
+            sums[place] += part[: 1 + views]
+            if len(part) > 1 + views:
+                left_out += part[-views:].reshape(views, -1).sum(axis=1, dtype=float)
+                if self.needed < views or self.density is not None:
+                    unused = np.zeros_like(sums[1:]) if unused is None else unused
+                    unused[place] += part[1 + views : -views]
+        kept = (slice(None), *within(cells, reached))
+        brightness, counts, exposures = sums[kept][0], sums[kept][1:], None
+        if unused is not None:
+            exposures = np.clip(1 - ratio(unused[kept], brightness), 0, 1)
+            exposures[exposures < 1e-3] = 0
+            counts = counts * (exposures > 0)
+        left_out /= max(float(brightness.sum(dtype=float)), 1e-300)
+        return Binned(_non_negative(counts, quantum), exposures, brightness, tuple(left_out.tolist()))
+
+
+def _non_negative(counts: np.ndarray, quantum: float) -> np.ndarray:
+    """Counts with read noise, as the photon counts that carry the same information.
+
+    Clipping a dim cell at zero would brighten it, so such a cell takes its neighbourhood's mean first.
+    """
+    if counts.min() >= 0:
+        return counts
+    variance = float(np.mean(counts[counts < 0] ** 2, dtype=float))
+    local = np.array([box_mean(view) for view in counts])
+    counts = np.maximum(np.where((local < 2 * variance**0.5) & (counts != 0), local, counts), 0)
+    total = local.sum(axis=0)
+    total *= total > 3 * (len(counts) * variance / 3**total.ndim) ** 0.5
+    return counts * ratio(total, total + np.float32(len(counts) * variance / quantum))
+
+
+def lit_cells(brightness: np.ndarray) -> np.ndarray:
+    """Where the specimen glows, above both a hundredth of its bright parts and the noise of the dark."""
+    local = box_mean(brightness)
+    threshold = 0.015 * bright_level(local)
+    if local.min() < 0:
+        threshold = max(threshold, 6 * float(np.median(-local[local < 0])))
+    return local > threshold
+
+
+def envelope(lit: np.ndarray, axes: Iterable[int]) -> np.ndarray:
+    """The cells between the first and the last signal along every one of ``axes``.
+
+    Gaps narrower than a sixth of the field are closed first, or a sparse label would leave most of its tissue out.
+    """
+    reach = [n // 12 for n in lit.shape]
+    padded = np.pad(lit, [(r, r) for r in reach])
+    closed = ~dilate(~dilate(padded, reach), reach)[
+        tuple(slice(r, r + n) for r, n in zip(reach, lit.shape, strict=True))
+    ]
+    inside = np.ones(lit.shape, bool)
+    for axis in axes:
+        inside &= smear(closed, axis, lit.shape[axis]) & smear(closed, axis, -lit.shape[axis])
+    return inside

@@ -1,0 +1,145 @@
+"""The camera, ``counts = offset + gain · (photons + read noise)``, and what the noise in an image says of it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..filters import box_mean, bright_level, dilate, ratio
+
+_LOUDEST_READ_NOISE = 4.0  # electrons; a noisier background is taken to hold light
+
+
+@dataclass(frozen=True)
+class Camera:
+    offset: float = 0.0
+    gain: float = 1.0
+    read_noise: float = 0.0
+    saturation: float = math.inf
+
+
+@dataclass(frozen=True)
+class Grain:
+    """Samples of a view's local mean, and of its finest detail scaled so that white noise keeps its variance."""
+
+    level: np.ndarray
+    detail: np.ndarray
+    valid: np.ndarray
+    window: int
+    """How many voxels a local mean holds."""
+
+    @classmethod
+    def of(cls, crops: Sequence[tuple[np.ndarray, np.ndarray | None]]) -> "Grain":
+        """From (values, valid) crops. Equal crops of two views give samples at the same voxels."""
+        samples = []
+        for values, valid in crops:
+            axes = [axis for axis, n in enumerate(values.shape) if n >= 3]
+            inner = tuple(slice(1, -1) if axis in axes else slice(None) for axis in range(values.ndim))
+            detail = values
+            for axis in axes:
+                detail = np.diff(detail, 2, axis) / np.float32(math.sqrt(6))
+            usable = np.full(values.shape, bool(axes)) if valid is None or not axes else ~dilate(~valid, 1)
+            samples.append([part.ravel() for part in (box_mean(values)[inner], detail, usable[inner])])
+        level, detail, usable = (np.concatenate(parts) for parts in zip(*samples, strict=True))
+        return cls(level, detail, usable, 3 ** len(axes))
+
+    @property
+    def measurable(self) -> bool:
+        return np.count_nonzero(self.valid) >= 400
+
+    def in_photons(self, camera: Camera) -> "Grain":
+        return Grain((self.level - camera.offset) / camera.gain, self.detail / camera.gain, self.valid, self.window)
+
+    def darkest(self) -> tuple[float, float]:
+        """The level and the noise variance of the darkest plateau: the background, if there is one."""
+        level, detail = self.level[self.valid], self.detail[self.valid]
+        centre = float(np.percentile(level, 3))
+        chosen = level <= centre
+        for _ in range(4):
+            variance = _robust_ratio(detail[chosen] ** 2, np.ones(np.count_nonzero(chosen)))
+            distance = np.abs(level - centre)
+            chosen = distance <= max(3 * math.sqrt(variance / self.window), float(distance.min()))
+            centre = float(level[chosen].mean(dtype=float))
+        return centre, variance
+
+    def slope(self) -> float:
+        """How the noise variance grows with the level: the gain, unless fine texture adds to it."""
+        dark, variance = self.darkest()
+        above = self.level - dark
+        chosen = self.valid & (above > 0.2 * bright_level(above[self.valid]))
+        if not chosen.any():
+            return 1.0
+        mean_above = float(above[chosen].mean(dtype=float))
+        return max(_robust_ratio(self.detail[chosen] ** 2, above[chosen]) - variance / mean_above, 1e-6 * mean_above)
+
+
+def dark_calibration(grain: Grain, gain: float, read_noise: float | None) -> tuple[float, float, bool]:
+    """The offset and the read noise in counts, and whether they come from a background with no light in it."""
+    level, variance = grain.darkest()
+    noise = math.sqrt(variance) / gain
+    if noise <= max(_LOUDEST_READ_NOISE, 1.5 * (read_noise or 0)):
+        return level, noise * gain, True
+    return max(level - (variance - (gain * (read_noise or 0)) ** 2) / gain, 0.0), 0.0, False
+
+
+def photon_size(grains: Sequence[Grain], read_noises: Sequence[float]) -> float:
+    """The variance of views in photons over what photon noise would give; 1 for a rightly set camera.
+
+    Fine texture passes for noise in one view, and cancels between two aligned ones, so the least estimate wins.
+    """
+    first, noise = grains[0], read_noises[0]
+    candidates = [(first.detail, first.level, noise**2, first.valid)]
+    if len(grains) > 1:
+        second = grains[1]
+        share = np.clip(ratio(second.level, first.level + second.level), 0, 1)
+        read_variance = (share * noise) ** 2 + ((1 - share) * read_noises[1]) ** 2
+        shot = share * (1 - share) * (first.level + second.level)
+        candidates.append(
+            ((1 - share) * second.detail - share * first.detail, shot, read_variance, first.valid & second.valid)
+        )
+    sizes = []
+    for detail, shot, read_variance, valid in candidates:
+        if valid.any() and (chosen := valid & (shot > 0.2 * bright_level(shot[valid]))).sum() >= 200:
+            size = _robust_ratio(detail[chosen] ** 2, (shot + read_variance)[chosen])
+            sizes.append(max(size, 1e-6 * float(shot[chosen].mean())))
+    return min(sizes, default=1.0)
+
+
+def doubts(grains: Sequence[Grain], cameras: Sequence[Camera], size: float) -> list[str]:
+    """Warnings for data that plainly are not photon counts under these cameras. ``grains`` are in photons."""
+    found = []
+    for number, (grain, camera) in enumerate(zip(grains, cameras, strict=True), 1):
+        level, variance = grain.darkest()
+        bright = bright_level(grain.level[grain.valid])
+        counts = camera.offset + camera.gain * level
+        if level > 0.01 * bright and variance < 0.55 * size * level:
+            found.append(
+                f"The darkest parts of view {number} stand at {counts:.4g}, with too little noise to be light. If that "
+                f'is the camera\'s dark level, set offset to it or to "auto"; else the attenuation comes out too low.'
+            )
+        elif level < -max(0.01 * bright, 0.5 * math.sqrt(variance)):
+            found.append(
+                f"The background of view {number} is {counts:.4g}, below its offset of {camera.offset:.4g}. "
+                'Lower offset, or set it to "auto".'
+            )
+    if not plausible(size):
+        found.append(
+            f"The noise is not that of photon counts: it suggests a gain near {cameras[0].gain * size:.3g}, not "
+            f"{cameras[0].gain:.3g}. The smoothing follows the measured noise, but the density is not in photons. "
+            'Set gain and offset to the camera\'s values or to "auto", and prefer raw files to exports.'
+        )
+    return found
+
+
+def plausible(size: float) -> bool:
+    return 0.6 < size < 1.7
+
+
+def _robust_ratio(squares: np.ndarray, expected: np.ndarray) -> float:
+    """``Σ squares / Σ expected``, with the outliers that edges make cut back to four standard deviations."""
+    factor = math.inf
+    for _ in range(4):
+        capped = np.minimum(squares, 16 * factor * expected) if math.isfinite(factor) else squares
+        factor = float(capped.sum(dtype=float) / expected.sum(dtype=float))
+    return factor

@@ -1,0 +1,90 @@
+"""Coarse grids: sums over their cells, and the way back to voxels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .regions import Region, extent, whole
+from .resampling import Matrix, resample, taps
+
+
+def automatic_binning(shape: Sequence[int], most_cells: int | None = None) -> tuple[int, ...]:
+    """The least binning within ``most_cells``. Long axes go first, since attenuation is only known coarsely."""
+    voxels = math.prod(shape)
+    if most_cells is None:
+        most_cells = 2**18 if sum(n > 1 for n in shape) < 3 else int(np.clip(voxels // 64, 640_000, 2**21))
+    factors = [1] * len(shape)
+    while math.prod(cells := [math.ceil(n / f) for n, f in zip(shape, factors, strict=True)]) > most_cells:
+        factors = [f + (count == max(cells)) for f, count in zip(factors, cells, strict=True)]
+    return tuple(factors)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """``cells`` of ``widths`` voxels each, from the corner of an image of ``shape``."""
+
+    shape: tuple[int, ...]
+    cells: tuple[int, ...]
+    widths: tuple[float, ...]
+
+    @classmethod
+    def of(cls, shape: Sequence[int], binning: Sequence[int], *, whole_voxels: bool = False) -> "Grid":
+        """Equal cells that cover the image exactly, sharing voxels where they must; or else a short last cell."""
+        cells = tuple(math.ceil(n / factor) for n, factor in zip(shape, binning, strict=True))
+        widths = binning if whole_voxels else [n / count for n, count in zip(shape, cells, strict=True)]
+        return cls(tuple(shape), cells, tuple(map(float, widths)))
+
+    @property
+    def cell_volume(self) -> float:
+        return math.prod(self.widths)
+
+    def cells_under(self, region: Region, margin: int = 0) -> Region:
+        """The cells that ``region`` touches, and ``margin`` more along binned axes."""
+        return tuple(
+            p
+            if w == 1
+            else slice(max(int(p.start / w + 1e-9) - margin, 0), min(math.ceil(p.stop / w - 1e-9) + margin, n))
+            for p, w, n in zip(region, self.widths, self.cells, strict=True)
+        )
+
+    def voxels_under(self, cells: Region) -> Region:
+        return tuple(
+            slice(int(p.start * w + 1e-9), min(math.ceil(p.stop * w - 1e-9), n))
+            for p, w, n in zip(cells, self.widths, self.shape, strict=True)
+        )
+
+    def summing(self, region: Region) -> list[Matrix]:
+        """Matrices that add the voxels of ``region`` into :meth:`cells_under` it."""
+        matrices: list[Matrix] = []
+        for part, cells, width in zip(region, self.cells_under(region), self.widths, strict=True):
+            if width == 1:
+                matrices.append(None)
+                continue
+            voxels = np.arange(part.start, part.stop)
+            cell = (voxels / width + 1e-9).astype(int)
+            share = np.minimum((cell + 1) * width - voxels, 1)
+            matrix = taps(
+                np.c_[cell, cell + 1] - cells.start, np.c_[share, 1 - share], cells.stop - cells.start
+            ).T.tocsr()
+            matrix.eliminate_zeros()
+            matrices.append(matrix)
+        return matrices
+
+    def interpolating(self, region: Region, cells: Region, *, extrapolate: bool = False) -> list[Matrix]:
+        """Matrices from a field on ``cells`` to the voxels of ``region``, which needs a margin of two cells."""
+        matrices: list[Matrix] = []
+        for part, held, width, count in zip(region, cells, self.widths, extent(cells), strict=True):
+            if width == 1 and part == held:
+                matrices.append(None)
+                continue
+            position = (np.arange(part.start, part.stop) + 0.5) / width - 0.5 - held.start
+            lower = np.clip(np.floor(position).astype(int), 0, max(count - 2, 0))
+            upper = position - lower if extrapolate else np.clip(position - lower, 0, 1)
+            matrices.append(taps(np.c_[lower, lower + 1], np.c_[1 - upper, upper], count))
+        return matrices
+
+    def mean(self, image: np.ndarray) -> np.ndarray:
+        """The mean of a whole image over each cell."""
+        return resample(image, self.summing(whole(self.shape))) / np.float32(self.cell_volume)

@@ -1,0 +1,81 @@
+"""The attenuation problems: ``data term + λ TV(x) + κ λ Σ_outside x`` over ``x ≥ 0``."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .constants import Constants
+from .data_terms import Evidence, data_term
+from .priors import Positivity, TotalVariation
+from .sdmm import Convergence, Stopping, minimise
+
+# κ times the ray's length. Flooding a margin saves one edge of TV, so it stops paying beyond a fifteenth of the ray.
+_SURROUNDINGS_PRICE = 15.0
+_FAINTEST_DEPTH = 0.05
+
+
+class AttenuationProblem:
+    """Keeps its state between solves, so that a second weight starts from the first one's solution.
+
+    ``outside`` marks the voxels that are taken to be clear medium.
+    """
+
+    def __init__(self, evidence: Evidence, outside: np.ndarray | None = None, start: np.ndarray | None = None) -> None:
+        self.data = data_term(evidence)
+        self.frame = frame = self.data.frame
+        self._x = np.zeros(frame.shape, np.float32) if start is None else frame.pack(start)
+        self._variation = TotalVariation(frame.shape, frame.slopes)
+        self._positivity = Positivity(frame.shape, None if outside is None else frame.pack(outside))
+        self._share_outside = 0.0 if outside is None else np.count_nonzero(outside) / outside.size
+
+    @property
+    def information(self) -> float:
+        """In photons; see :class:`DataTerm`."""
+        return max(self.data.information, 1e-6) * self.data.scale
+
+    @property
+    def typical(self) -> float:
+        return max(self.data.typical, _FAINTEST_DEPTH / self.frame.shape[0])
+
+    @property
+    def attenuation(self) -> np.ndarray:
+        """A copy of the current estimate, per step along the light."""
+        return np.maximum(self.frame.unpack(self._x), 0, order="C")
+
+    def constants(self, weight: float, given: Constants) -> Constants:
+        """Penalties from the data, as measured to be fastest over a wide range of specimens.
+
+        ρ2 makes TV's threshold a third of the attenuation. Bright voxels would like ρ1 near their own curvature,
+        and dark ones a ρ1 that does not hold back TV over the length of a ray; the geometric mean serves both.
+        """
+        length, information = self.frame.shape[0], self.information
+        balanced = information * length**2
+        variation = float(np.clip(3 * weight / self.typical, 1e-4 * balanced, 1e4 * balanced))
+        data = min(information, 1.2 * math.sqrt(information * variation) / length)
+        return given.resolve((data, variation, (0.03 + 0.25 * self._share_outside) * variation))
+
+    def solve(
+        self,
+        weight: float,
+        stopping: Stopping,
+        observe: Callable[[int, float], None],
+        given: Constants = Constants(),  # noqa: B008
+    ) -> Convergence:
+        data, length = self.data, self.frame.shape[0]
+        terms = (data, self._variation, self._positivity)
+        penalties = self.constants(weight, given).penalties(data.scale)
+        for term, penalty in zip(terms, penalties, strict=True):
+            term.penalty = penalty
+        data.factorise(*penalties)
+        self._variation.weight = weight / data.scale
+        self._positivity.weight = _SURROUNDINGS_PRICE / length * self._variation.weight
+        return minimise(
+            self._x,
+            (self._variation, self._positivity, data),
+            data.solve,
+            stopping,
+            observe,
+            least_size=_FAINTEST_DEPTH / length,
+            nonnegative=True,
+        )

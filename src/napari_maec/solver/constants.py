@@ -1,0 +1,28 @@
+"""The SDMM's constants, in the paper's terms and as penalties ``ρ_i = c_i² / γ``."""
+
+import math
+from typing import NamedTuple
+
+from ..errors import InputError
+
+
+class Constants(NamedTuple):
+    """None stands for a constant that is to come from the data."""
+
+    gamma: float | None = None
+    c1: float | None = None
+    c2: float | None = None
+    c3: float | None = None
+
+    def resolve(self, penalties: tuple[float, float, float]) -> "Constants":
+        """Fill the gaps from the data's own penalties. With c1 = 1, a given γ then scales all three."""
+        own = (1 / penalties[0], *(math.sqrt(penalty / penalties[0]) for penalty in penalties))
+        return Constants(*(auto if given is None else given for given, auto in zip(self, own, strict=True)))
+
+    def penalties(self, scale: float) -> tuple[float, ...]:
+        """ρ1, ρ2 and ρ3 of resolved constants, for an objective that is divided by ``scale``."""
+        gamma, *scales = (value for value in self if value is not None)
+        penalties = tuple(c * c / gamma / scale for c in scales)
+        if not all(1e-15 < penalty < 1e15 for penalty in penalties):
+            raise InputError('gamma, c1, c2 and c3 are too far from the scale of the data. Set them to "auto".')
+        return penalties
