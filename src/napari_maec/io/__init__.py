@@ -3,6 +3,8 @@
 from napari_maec.io.destination import check_file, check_folder, staged_file, staged_folder
 from napari_maec.io.image import Image
 from napari_maec.io.reading import read
+from napari_maec.io.results import save_result
+from napari_maec.io.settings_file import load_settings, save_settings
 from napari_maec.io.views import Layout, layout, split_views
 from napari_maec.io.write_tiff import write_ome_tiff
 from napari_maec.io.write_zarr import write_ome_zarr
@@ -13,7 +15,10 @@ __all__ = [
     "check_file",
     "check_folder",
     "layout",
+    "load_settings",
     "read",
+    "save_result",
+    "save_settings",
     "split_views",
     "staged_file",
     "staged_folder",

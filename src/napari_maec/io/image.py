@@ -37,6 +37,8 @@ class Image:
         The names of all the file's scenes, and the index of this one. None if they lie along a ``scene`` axis.
     files
         Every file or folder that the image is read from, which an output must not replace.
+    value_unit
+        The unit of the values, such as "1/µm", in a file that this package wrote.
     """
 
     data: da.Array
@@ -48,6 +50,7 @@ class Image:
     scenes: tuple[str, ...] = ()
     scene: int | None = None
     files: tuple[Path, ...] = ()
+    value_unit: str | None = None
 
     @property
     def spatial_axes(self) -> tuple[str, ...]:

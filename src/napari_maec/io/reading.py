@@ -111,6 +111,7 @@ def _levels(path: Path, scene: Scene) -> list[Image]:
             name=path.name,
             channel_names=scene.channel_names if named else (),
             files=files,
+            value_unit=scene.value_unit,
         )
         for level, source in enumerate(scene.levels)
     ]

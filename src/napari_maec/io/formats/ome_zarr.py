@@ -50,7 +50,7 @@ def _metadata(path: Path) -> dict[str, Any]:
         attributes: dict[str, Any] = zarr.open_group(path, mode="r").attrs.asdict()
     except FileNotFoundError:  # a plain folder
         return {}
-    return attributes.get("ome", attributes)
+    return attributes | attributes.get("ome", {})
 
 
 def _scene(path: Path) -> Scene:
@@ -69,6 +69,7 @@ def _scene(path: Path) -> Scene:
         name=multiscale.get("name") or "",
         channel_names=tuple(channel.get("label") or "" for channel in metadata.get("omero", {}).get("channels", ())),
         factors=[dict(zip(axes, (scale / finest).tolist(), strict=True)) for scale in scales],
+        value_unit=metadata.get("napari-maec", {}).get("value_unit"),
     )
 
 

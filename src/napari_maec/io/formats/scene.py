@@ -20,6 +20,7 @@ class Scene:
     # For each level, its voxel over the finest one's, by axis. Without them, every level spans the same extent.
     factors: Sequence[Mapping[str, float]] = ()
     sidecars: tuple[Path, ...] = ()  # files that describe the pixels and hold none
+    value_unit: str | None = None
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from tifffile import PHOTOMETRIC, TiffFile, TiffPageSeries
 
 from napari_maec.io.formats.scene import Scene, alike, stack
-from napari_maec.io.formats.tiff_metadata import calibration, ome_pixels
+from napari_maec.io.formats.tiff_metadata import calibration, ome_pixels, value_unit
 from napari_maec.io.formats.tiff_pixels import quiet_tifffile, series_source
 from napari_maec.io.image import label_axes
 from napari_maec.io.sources import damaged
@@ -36,12 +36,12 @@ def read_scenes(path: Path) -> list[Scene]:
                 raise damaged(path, f"its header claims {planes:,} planes")
         _require_claimed_shape(path, file)
         series = [each for each in file.series if not each.keyframe.is_reduced] or list(file.series)
-        scenes = []
+        scenes, unit = [], value_unit(file)
         for index, each in enumerate(series):
             spacing, channel_names = calibration(file, each, index, pixels)
             levels = [series_source(path, level) for level in each.levels]
             levels = [level for level in levels if len(level.shape) == len(levels[0].shape)]
-            scenes.append(Scene(levels, _axes(file, each), spacing, each.name, channel_names))
+            scenes.append(Scene(levels, _axes(file, each), spacing, each.name, channel_names, value_unit=unit))
         # A stack that was written plane by plane appears as one series per plane.
         if len(scenes) > 1 and series[0].kind == "shaped" and scenes[0].axes == ("y", "x") and alike(scenes):
             return [stack(scenes, {"z": len(scenes)})]

@@ -32,6 +32,14 @@ def ome_pixels(file: TiffFile) -> NamedPixels:
     ]
 
 
+def value_unit(file: TiffFile) -> str | None:
+    """From the annotation that this package writes."""
+    if not file.ome_metadata:
+        return None
+    entry = ".//{*}MapAnnotation[@Namespace='napari-maec']/{*}Value/{*}M[@K='value_unit']"
+    return ElementTree.fromstring(file.ome_metadata).findtext(entry)
+
+
 def calibration(
     file: TiffFile, series: TiffPageSeries, index: int, pixels: NamedPixels
 ) -> tuple[Spacing, tuple[str, ...]]:

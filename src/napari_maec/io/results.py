@@ -1,0 +1,163 @@
+"""A result as a folder: its images, the settings that repeat it, and a picture."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from threading import Event
+from typing import TYPE_CHECKING, Any, Literal
+
+from napari_maec.errors import InputError
+from napari_maec.io.destination import PathLike, check_folder, staged_folder
+from napari_maec.io.formats.units import micrometres
+from napari_maec.io.image import SPATIAL, parse_axes
+from napari_maec.io.settings_file import write_settings
+from napari_maec.io.write_tiff import write_ome_tiff
+from napari_maec.io.write_zarr import write_ome_zarr
+from napari_maec.progress import Monitor, Progress
+
+if TYPE_CHECKING:
+    from napari_maec.pipeline.result import Outcome
+
+FORMATS = {"tiff": (".ome.tif", write_ome_tiff), "zarr": (".ome.zarr", write_ome_zarr)}
+PER_VOXEL = "1/voxel"
+SETTINGS_FILE = "settings.toml"
+
+_ATTENUATIONS = ("attenuation", "excitation_attenuation", "emission_attenuation")
+_DIAGNOSTICS = ("misfit", "standard_error")
+_VALUE_UNITS = {"density": "photons", "standard_error": "photons", "misfit": "standard deviations"}
+# Every entry that a result can have. The settings come last, so their presence says that the result is whole.
+ENTRIES = (
+    *(name + ending for name in (*_ATTENUATIONS, *_VALUE_UNITS) for ending, _ in FORMATS.values()),
+    "summary.png",
+    SETTINGS_FILE,
+)
+
+
+def save_result(
+    result: Outcome,
+    folder: PathLike,
+    views: Sequence[Any],
+    *,
+    format: Literal["tiff", "zarr"] = "tiff",
+    axes: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    voxel_size: Sequence[float | None] | None = None,
+    channel_names: Sequence[str] = (),
+    diagnostics: bool = False,
+    inputs: Iterable[PathLike] = (),
+    overwrite: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+    cancel: Event | None = None,
+) -> None:
+    """Write the attenuation, the density, ``settings.toml`` and ``summary.png`` into ``folder``, whole or not at all.
+
+    Parameters
+    ----------
+    views
+        Those that gave ``result``, as a flat list.
+    axes
+        One of t, c, z, y and x for each axis. By default the series axes are t and c, and the others end in x.
+    unit
+        The length that ``result.settings.spacing`` counts in, such as "µm". Without it the voxel size is unknown.
+    voxel_size
+        µm for each of the axes z, y and x, or None, where the settings do not tell it.
+    diagnostics
+        Also write the misfit and the standard error.
+    inputs, overwrite
+        The files that were read, which are never replaced; and whether an earlier result is.
+    progress, cancel
+        As for :func:`napari_maec.estimate`.
+    """
+    from napari_maec.io.summary import write_summary
+    from napari_maec.pipeline.executor import Executor, batch_size
+    from napari_maec.pipeline.job import Request
+    from napari_maec.pipeline.result import images_of
+    from napari_maec.pipeline.series import item_of
+
+    if format not in FORMATS:
+        raise InputError(f'format cannot be {format!r}. Give "tiff" or "zarr".')
+    (ending, write), settings, inputs = FORMATS[format], result.settings, tuple(inputs)
+    images = {name: image for name, image in images_of(result).items() if diagnostics or name not in _DIAGNOSTICS}
+    names, solved = _axis_names(result, axes)
+    if voxel_size is None:
+        steps = dict(zip(solved, settings.spacing or (), strict=False))
+        voxel_size = [micrometres(steps.get(axis), unit) for axis in names if axis in SPATIAL]
+    per_length = f"1/{unit or 'unit of spacing'}" if settings.spacing else PER_VOXEL
+    first = item_of(Request(views, settings), (0,) * (len(names) - len(solved)))
+    batch = batch_size(Executor(first.views, settings.memory).threads)
+    check_result_folder(folder, result.density.shape, len(images), format, inputs, overwrite)
+    monitor = Monitor(progress, cancel)
+    with staged_folder(folder, ENTRIES, inputs=inputs, overwrite=overwrite) as staging, _late_warnings() as late:
+        for name, part in _shares(list(images), monitor.part(0, 0.97)):
+            part.report(0)
+            write(
+                staging / (name + ending), images[name], names, voxel_size, name=name, channel_names=channel_names,
+                value_unit=_VALUE_UNITS.get(name, per_length), batch=batch, progress=part.report, cancel=cancel,
+            )  # fmt: skip
+        monitor.part(0.97, 1, "Drawing the summary").report(0)
+        result = replace(result, warnings=tuple(dict.fromkeys([*result.warnings, *late])))
+        written = {name: staging / (name + ending) for name in images if name not in _DIAGNOSTICS}
+        write_summary(staging / "summary.png", result, views, written, names, solved, per_length)
+        write_settings(staging / SETTINGS_FILE, settings, result)
+        monitor.check()
+    if progress:
+        progress(Progress("Done", 1.0))
+
+
+def check_result_folder(
+    folder: PathLike, shape: Sequence[int], images: int, format: str, inputs: Iterable[PathLike], overwrite: bool
+) -> None:
+    """Refuse a folder that cannot take so many images. How far OME-Zarr will compress them is not known."""
+    needed = 4 * images * math.prod(shape) if format == "tiff" else 0
+    check_folder(folder, ENTRIES, inputs=inputs, overwrite=overwrite, needed_bytes=needed)
+
+
+def holds_result(folder: Path) -> bool:
+    """Whether a whole result is there. A settings file alone may be the user's own."""
+    return all((folder / name).exists() for name in ("summary.png", SETTINGS_FILE))
+
+
+def _axis_names(result: Outcome, axes: str | Sequence[str] | None) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of all axes, and of those that were solved together."""
+    ndim = result.density.ndim
+    series = {axis % ndim for axis in result.settings.series_axes}
+    if axes is None:
+        if len(series) > 2:
+            raise InputError("A file holds two series axes, t and c. Give axes, with z for the third.")
+        looped, spatial = iter("tc"), iter(SPATIAL[len(series) - ndim :])
+        axes = [next(looped if axis in series else spatial) for axis in range(ndim)]
+    names = parse_axes(axes)
+    if len(names) != ndim:
+        raise InputError(f"The result has {ndim} axes, not {', '.join(names)}. Give one name for each.")
+    return names, tuple(name for axis, name in enumerate(names) if axis not in series)
+
+
+def _shares(names: Sequence[str], monitor: Monitor) -> Iterator[tuple[str, Monitor]]:
+    """Each image's part of the progress. A lazy density is denoised as it is written, which takes longest."""
+    weights = [8 if name == "density" else 1 for name in names]
+    for number, name in enumerate(names):
+        start, stop = (sum(weights[:end]) / sum(weights) for end in (number, number + 1))
+        yield name, monitor.part(start, stop, f"Writing the {name.replace('_', ' ')}")
+
+
+@contextmanager
+def _late_warnings() -> Iterator[list[str]]:
+    """What the blocks of a lazy result log while they are computed, which its ``warnings`` could not know."""
+    texts: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            texts.append(record.getMessage())
+        return True
+
+    logger = logging.getLogger("napari_maec")
+    logger.addFilter(note)
+    try:
+        yield texts
+    finally:
+        logger.removeFilter(note)
