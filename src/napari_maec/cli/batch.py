@@ -1,0 +1,100 @@
+"""``napari-maec batch``: many samples with the same settings."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from napari_maec.cli.display import report, say, warn
+from napari_maec.cli.exits import cancel, explain
+from napari_maec.cli.options import Options, option_name, with_options
+from napari_maec.cli.patterns import find_samples
+
+if TYPE_CHECKING:
+    from napari_maec.cli.sample import Sample
+
+
+@with_options
+def batch(
+    patterns: Annotated[
+        list[str], typer.Argument(metavar="PATTERNS...", help="One per view, in quotes: '*_left.tif' '*_right.tif'.")
+    ],
+    options: Options,
+    spim: Annotated[bool, typer.Option("--spim", help="Each sample is a four-view light sheet.")] = False,
+) -> None:
+    """Run estimate or spim on many samples.
+
+    What * stands for names a sample, and its folder in the output. A bad sample does not stop the others. Running the
+    command again skips those that are done, unless --overwrite is given.
+    """
+    from napari_maec.cli.choices import general_settings
+    from napari_maec.cli.cluster import connected, require_connection
+    from napari_maec.io import check_folder
+
+    # What would fail every sample is refused once, here.
+    settings, samples = general_settings(options), find_samples(patterns, options.output)
+    check_folder(options.output, [])
+    fixed = [
+        name for name in ("shift", "view_ratio") if getattr(settings, name) != "auto" and name not in options.typed
+    ]
+    if fixed and settings.register:
+        warn(
+            f"The settings file fixes {' and '.join(fixed)} for every sample. To measure each sample's own, give "
+            f"{' '.join(f'{option_name(name)} auto' for name in fixed)}."
+        )
+    outcomes: dict[str, str] = {}
+    with connected(options.scheduler):
+        for number, (name, paths) in enumerate(samples.items(), 1):
+            report(f"Sample {number} of {len(samples)}: {name}", "bold")
+            try:
+                outcomes[name] = _run(
+                    "spim" if spim else "estimate", paths, replace(options, output=options.output / name)
+                )
+            except Exception as error:
+                if cancel.is_set():
+                    raise
+                require_connection(options.scheduler)
+                report(f"Error: {name}: {explain(error)}", "red")
+                outcomes[name] = "failed"
+    counts, failed = Counter(outcomes.values()), [name for name in outcomes if outcomes[name] == "failed"]
+    tally = ", ".join(f"{counts[outcome]} {outcome}" for outcome in ("done", "done before", "failed"))
+    say(f"{tally}: {', '.join(failed)}" if failed else f"{tally}.")
+    if failed:
+        raise typer.Exit(1)
+
+
+def _run(command: str, paths: list[Path], options: Options) -> str:
+    from napari_maec.cli.sample import open_sample
+    from napari_maec.cli.solving import check_output, solve
+    from napari_maec.io.results import holds_result
+
+    sample = open_sample(command, paths, options)
+    if not options.overwrite and holds_result(options.output):
+        if changed := _changed_settings(sample, options.output):
+            warn(f"{options.output} was made with another {', '.join(changed)}, and is kept. See --overwrite.")
+        return "done before"
+    check_output(sample, options)
+    solve(sample, options)
+    return "done"
+
+
+def _changed_settings(sample: Sample, folder: Path) -> list[str]:
+    """Those in which an earlier result is not what is asked for now. Any value may have come from "auto"."""
+    from napari_maec.io.results import SETTINGS_FILE
+    from napari_maec.io.settings_file import load_settings
+    from napari_maec.pipeline.inputs import collapsed, normalised
+
+    def plain(value: Any) -> Any:
+        return collapsed(value) if isinstance(value, tuple) else value
+
+    earlier = load_settings(folder / SETTINGS_FILE)
+    asked, earlier = (normalised(settings, len(sample.solved)) for settings in (sample.settings, earlier))
+    return [
+        name
+        for name, value in asked
+        if name != "memory" and value != "auto" and plain(value) != plain(getattr(earlier, name))
+    ]

@@ -1,0 +1,92 @@
+"""One sample's files and options, opened and checked. No pixel is read yet."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from napari_maec import io
+from napari_maec.cli.calibration import calibrated, doubts, in_run_units
+from napari_maec.cli.choices import general_settings, settings_for, solved_axes
+from napari_maec.cli.display import voxel_text
+from napari_maec.cli.opening import open_known, open_views, selection, voxel_size
+from napari_maec.cli.options import Options, option_name
+from napari_maec.errors import InputError
+from napari_maec.pipeline.inputs import axis_number
+from napari_maec.settings import Settings
+
+
+@dataclass(frozen=True)
+class Sample:
+    command: str
+    views: Sequence[io.Image]
+    known: Any
+    """The attenuation of ``correct`` or the density of ``fit``, as an array."""
+    settings: Settings
+    files: Sequence[Path]
+    warnings: Sequence[str]
+
+    @property
+    def solved(self) -> tuple[str, ...]:
+        return solved_axes(self.views[0].axes, self.settings)
+
+    @property
+    def voxel_size(self) -> list[float | None]:
+        """For the outputs: the run's spacing, and where that is silent, what view 1 knows."""
+        steps = voxel_size(self.views[0]) | dict(zip(self.solved, self.settings.spacing or (), strict=False))
+        return list(steps.values())
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """Views that are themselves channels have a name each, and none of those is the result's."""
+        first = self.views[0]
+        shared = "c" in first.axes or all(view.channel_names == first.channel_names for view in self.views)
+        return first.channel_names if shared else ()
+
+    def describe(self) -> str:
+        """How the files were understood, so that a wrong axis shows before the wait."""
+        first, settings = self.views[0], self.settings
+        parts = [f"{len(self.views)} view{'s' * (len(self.views) > 1)} of {first.describe_axes()}"]
+        if self.command == "spim":
+            parts.append(f"sheets along {self._letter('sheet_axis')}, cameras along {self._letter('camera_axis')}")
+        elif settings.axis != "auto":
+            parts.append(f"light along {self._letter('axis')}")
+        if settings.series_axes:
+            parts.append(f"one by one along {', '.join(first.axes[axis] for axis in settings.series_axes)}")
+        parts.append(f"voxel size {voxel_text(first.spatial_axes, self.voxel_size)}")
+        return "; ".join([*parts, f"attenuation per {'µm' if settings.spacing else 'voxel'}."])
+
+    def _letter(self, name: str) -> str:
+        return self.solved[axis_number(getattr(self.settings, name), len(self.solved), name)]
+
+
+def open_sample(command: str, paths: Sequence[Path], options: Options, known_path: Path | None = None) -> Sample:
+    angles = general_settings(options).angles
+    views = open_views(paths, options, {"estimate": len(angles or (0, 180)), "spim": 4}.get(command, 1))
+    if command == "spim" and len(views) != 4:
+        raise InputError(f"spim needs four views, not {len(views)}. Give them as S0C0 S0C1 S1C0 S1C1.")
+    if command == "estimate" and len(views) < 2:
+        raise InputError("estimate needs two views or more. For one, use correct or fit.")
+    settings = settings_for(views[0].axes, options)
+    solved = solved_axes(views[0].axes, settings)
+    known = None if known_path is None else open_known(known_path, views[0], solved)
+    images = views if known is None else [*views, known]
+    settings = calibrated(settings, images, solved)
+    warnings = [
+        *doubts(settings, views, solved, typed=options.typed.get("spacing", "auto") != "auto"),
+        *_passed_over(command, views, options),
+    ]
+    data = known and (in_run_units(known, settings, solved) if command == "correct" else known.data)
+    files = [file for image in images for file in image.files]
+    return Sample(command, views, data, settings, files, list(dict.fromkeys(warnings)))
+
+
+def _passed_over(command: str, views: Sequence[io.Image], options: Options) -> Iterator[str]:
+    """What was given and plays no part."""
+    for name in ("axis",) if command == "spim" else ("sheet_axis", "camera_axis"):
+        if name in options.typed:
+            yield f"{option_name(name)} does not apply to {command}, and is ignored."
+    if "scene" not in selection(options) and len({view.scene for view in views}) == 1:
+        for view in views:
+            if len(view.scenes) > 1:
+                yield f"{view.name} holds {len(view.scenes)} scenes, and the first is used. See --select scene=N."
