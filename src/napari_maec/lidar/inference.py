@@ -14,12 +14,10 @@ from .problem import Fit, Problem
 
 Weight = float | Literal["auto"]
 
-# Akaike's criterion charges 1 per free value. A λ too small costs far more than one too large, so charge more.
-PRICE_OF_FREEDOM = 1.1
 # Scores this close are equally good, but for noise. Averaging their λ is much steadier than taking the best.
 SCORE_NOISE = 8.0
 # Where the counts cannot tell, as in clean air, the average leans to the smoother fit by this much per octave.
-LEANING = 0.15
+LEANING = 0.1
 # The recordings behind the error band are simulated from a fit with weights this many times smaller.
 ROUGHER = 4.0
 
@@ -63,7 +61,7 @@ def infer(likelihood: Likelihood, problem: Problem, lambda_alpha: Weight, lambda
     def choose(which: int) -> None:
         def score(weight: float) -> float:
             fit = problem.solve(likelihood, *weights[:which], weight, *weights[which + 1 :])
-            return photons.loss(fit.depth) + PRICE_OF_FREEDOM * fit.freedom
+            return photons.loss(fit.depth) + fit.freedom  # Akaike's criterion
 
         weights[which] = _best_weight(score, weights[which])
 

@@ -19,19 +19,21 @@ from ..solver.sdmm import RELAXATION, Stopping, Term, minimise
 from .likelihoods import Likelihood
 
 STOPPING = Stopping(tolerance=2e-4, max_iterations=1000)
-# Penalties change this often, and by at most this factor. In the end they stay put, which guarantees convergence.
+# Penalties change this often, and by at most this factor. In the end the priors' stay put, lest they cycle.
 ADAPT_EVERY, ADAPT_BY, ADAPT_UNTIL = 5, 4.0, 300
 # A prior's penalty over the data's: least, first and most. The last is what float64 bears.
 STIFFNESS = (1e-3, 1e5, 1e13)
 # Q's diagonal grows by this share per profile, so that rounding cannot make Q indefinite. The minimiser stays put.
 GUARD = 1e-14
 LEAST_INFORMATION = 1e-3
+# An optical depth below this over the whole range counts as clean air when sizes are compared.
+LEAST_SIZE = 0.05
 LARGEST_BAND = 100_000_000
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A minimiser of F. ``freedom`` counts its free values: one per plateau above zero, and the constants."""
+    """A minimiser of F. ``freedom`` counts its free values: one per plateau, and the constants."""
 
     extinction: np.ndarray
     depth: np.ndarray
@@ -62,7 +64,7 @@ class Problem:
         each = sparse.eye_array(profiles)
         along_range = sparse.kron(_differences(bins - 1) @ alpha, each)
         along_time = sparse.kron(alpha, _differences(profiles))
-        self._counts = (along_range.shape[0], along_time.shape[0], (bins - 1) * profiles)
+        self._sizes = (along_range.shape[0], along_time.shape[0], (bins - 1) * profiles)
         self._widths = np.repeat(np.diff(range_m), profiles - 1)
         self.rows = sparse.vstack([along_range, along_time, sparse.kron(alpha, each)], format="csr")
         self.rows.eliminate_zeros()
@@ -80,7 +82,7 @@ class Problem:
         """Minimise F, always from the same start, so that the same weights give the same fit."""
         x = np.zeros(self.shape)
         x[0] = likelihood.clear_depth()
-        weights = np.r_[np.full(self._counts[0], lambda_alpha), lambda_time * self._widths] / self.span_m
+        weights = np.r_[np.full(self._sizes[0], lambda_alpha), lambda_time * self._widths] / self.span_m
         data = _Counts(likelihood, self.steps, x)
         priors = _Priors(self.rows, self._columns, weights)
         priors.penalties = STIFFNESS[1] * self._unit_penalties(data.penalties)
@@ -95,15 +97,17 @@ class Problem:
 
         def adapt(iteration: int, _distance: float) -> None:
             nonlocal factor
-            if iteration % ADAPT_EVERY == 0 and iteration <= ADAPT_UNTIL:
-                data.adapt()
-                unit = self._unit_penalties(data.penalties)
-                priors.adapt(STIFFNESS[0] * unit, STIFFNESS[2] / self.shape[1] * unit)
+            if iteration % ADAPT_EVERY == 0:
+                data.adapt(x)
+                if iteration <= ADAPT_UNTIL:
+                    unit = self._unit_penalties(data.penalties)
+                    priors.adapt(STIFFNESS[0] * unit, STIFFNESS[2] / self.shape[1] * unit)
                 factor = self._factorise(data, priors)
 
-        converged = minimise(x, [data, priors], solve_linear, STOPPING, adapt, least_size=0.05).converged
+        converged = minimise(x, [data, priors], solve_linear, STOPPING, adapt, least_size=LEAST_SIZE).converged
         depth = np.cumsum(self.steps * x, axis=0)
-        return Fit(np.maximum(x[1:], 0) / self.span_m, depth, self._freedom(x, priors.y), converged)
+        extinction = np.where(x[1:] > STOPPING.tolerance * LEAST_SIZE, x[1:], 0) / self.span_m
+        return Fit(extinction, depth, self._plateaus(x, priors.y), converged)
 
     def _unit_penalties(self, information: np.ndarray) -> np.ndarray:
         """The penalty at which each row of the priors is as stiff as the data near it, looking past gaps."""
@@ -117,34 +121,30 @@ class Problem:
         band[0] += GUARD * self.shape[1] * band[0] + data.penalties.ravel()
         return linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
 
-    def _freedom(self, x: np.ndarray, y: np.ndarray) -> int:
-        vanishes = np.abs(y) <= 1e-3 * max(np.sqrt(np.mean(x[1:] ** 2)), 0.05)
-        differences = len(vanishes) - self._counts[2]
-        ties = self.rows[np.flatnonzero(vanishes[:differences])]
-        regions, labels = connected_components(ties.T @ ties, directed=False)
-        return int(regions) - np.unique(labels[self.shape[1] :][vanishes[differences:]]).size
+    def _plateaus(self, x: np.ndarray, y: np.ndarray) -> int:
+        jumps = np.abs(y[: -self._sizes[2]])
+        ties = self.rows[np.flatnonzero(jumps <= 1e-3 * max(np.sqrt(np.mean(x[1:] ** 2)), LEAST_SIZE))]
+        return int(connected_components(ties.T @ ties, directed=False, return_labels=False))
 
 
 class _Counts(Term):
-    """The negative log-likelihood of the depth. Its penalty is the Fisher information of each bin."""
+    """The negative log-likelihood of the depth. It is smooth, so it needs no split: it pulls with its gradient.
+
+    With each bin's Fisher information as its penalty, that is a step of Fisher scoring.
+    """
 
     def __init__(self, likelihood: Likelihood, steps: np.ndarray, x: np.ndarray) -> None:
         self._likelihood, self._steps = likelihood, steps
-        self._y = np.cumsum(steps * x, axis=0)
-        self._multiplier = np.zeros_like(x)
-        self.adapt()
+        self.adapt(x)
 
-    def adapt(self) -> None:
-        self.penalties = self._likelihood.derivatives(self._y)[1] + LEAST_INFORMATION
+    def adapt(self, x: np.ndarray) -> None:
+        # Adding the gradient keeps a step below one unit of depth, over which the curvature holds.
+        gradient, information = self._likelihood.derivatives(np.cumsum(self._steps * x, axis=0))
+        self.penalties = information + np.abs(gradient) + LEAST_INFORMATION
 
     def sweep(self, x: np.ndarray, pull: np.ndarray) -> None:
-        depth, rho = np.cumsum(self._steps * x, axis=0), self.penalties
-        v = self._multiplier / rho + self._y + RELAXATION * (depth - self._y)
-        # One clipped Newton step from the last value stands in for the proximal map.
-        gradient, information = self._likelihood.derivatives(self._y)
-        self._y += np.clip((rho * (v - self._y) - gradient) / (rho + information), -1, 1)
-        self._multiplier = rho * (v - self._y)
-        force = rho * (self._y - depth) - self._multiplier
+        gradient, _ = self._likelihood.derivatives(np.cumsum(self._steps * x, axis=0))
+        force = np.clip(-gradient, -2 * self.penalties, 2 * self.penalties)
         pull[:] = self._steps * np.cumsum(force[::-1], axis=0)[::-1]
 
 
