@@ -1,0 +1,189 @@
+"""Columns of numbers from delimited text, as people and spreadsheets save it."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from napari_maec.errors import InputError
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+_SEPARATORS = "\t;|, "
+_MISSING = {"", "-", "nan", "na", "n/a", "#n/a", "null", "none"}
+# What a number looks like, by its decimal mark. The other mark, a space or an apostrophe may group thousands.
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[ed][+-]?\d+)?",
+        re.IGNORECASE,
+    )
+    for mark, group in (".,", ",.")
+}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's cells. ``names`` are empty without a header, and ``decimal`` is None if the file does not settle it."""
+
+    path: Path
+    names: list[str]
+    rows: list[Row]
+    decimal: str | None
+
+    def find(self, wanted: str) -> int:
+        """The index of a column, from its name or its number counted from 1."""
+        matches = [i for i, name in enumerate(self.names) if name.casefold() == _tidy(wanted).casefold() != ""]
+        if len(matches) == 1:
+            return matches[0]
+        if not matches and wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
+            return int(wanted) - 1
+        raise InputError(f"{self.path.name} has {len(matches) or 'no'} columns called {wanted!r}. {self.choices()}")
+
+    def choices(self) -> str:
+        return f"Its columns are {', '.join(f'{i} {name}'.strip() for i, name in enumerate(self.names, 1))}."
+
+    def numbers(self, column: int) -> np.ndarray:
+        """One column, with NaN for missing values."""
+        return np.array([self._number(line, cells[column]) for line, cells in self.rows])
+
+    def _number(self, line: int, cell: str) -> float:
+        if cell.lower() in _MISSING:
+            return np.nan
+        readings = {_value(cell, mark) for mark in self.decimal or ".," if _NUMBER[mark].fullmatch(cell)}
+        if len(readings) == 1:
+            return readings.pop()
+        where = f"{self.path.name}, line {line}: {cell[:40]!r}"
+        if readings:
+            raise InputError(
+                f"{where} could be {min(readings):g} or {max(readings):g}. Give --decimal . or --decimal ,"
+            )
+        written = f" with {self.decimal!r} as its decimal mark" if self.decimal else ""
+        raise InputError(f"{where} is not a number{written}. Correct it, or leave the cell empty.")
+
+
+def read_table(path: Path, *, encoding: str | None = None, decimal: str | None = None) -> Table:
+    """Find the separator, the header and the decimal mark. Titles, comments, blank lines and footers are skipped."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"The decimal mark is {decimal!r}. Give a point or a comma.")
+    lines = [(n, line) for n, line in enumerate(re.split(r"\r*\n|\r", _text(path, encoding)), 1) if line.strip()]
+    sample = lines[:: len(lines) // 200 + 1]
+    separator = max(_SEPARATORS, key=lambda mark: _clean_rows(_split(sample, mark)))
+    rows = [(n, cells) for n, cells in _split(lines, separator) if any(cells)]
+    numeric = [cells for _, cells in rows if _is_data(cells)]
+    if not numeric:
+        raise InputError(f"{path.name} has no rows with two numbers or more. Save it as CSV, one row per range bin.")
+    width = Counter(map(len, numeric)).most_common(1)[0][0]
+    # Columns of dates or remarks may hold anything. Text in any other column marks a title, a header or a footer.
+    full = [cells for cells in numeric if len(cells) == width]
+    columns = [i for i in range(width) if 2 * sum(_is_number(cells[i]) for cells in full) >= len(full)]
+
+    def is_body(cells: list[str]) -> bool:
+        return _is_data(cells) and len(cells) > max(columns) and not any(_is_text(cells[i]) for i in columns)
+
+    inside = [k for k, (_, cells) in enumerate(rows) if is_body(cells)] if columns else []
+    if not inside:
+        raise InputError(f"{path.name} has no columns of numbers. Save it as CSV, one row per range bin.")
+    first, last = inside[0], inside[-1]
+    # Rows at either end that start with a number are data with a gap or a fault, and are not to be lost.
+    while first > 0 and _is_number(rows[first - 1][1][0]) and len(rows[first - 1][1]) == width:
+        first -= 1
+    while last + 1 < len(rows) and _is_number(rows[last + 1][1][0]):
+        last += 1
+    body = [(n, cells) for n, cells in rows[first : last + 1] if not cells[0].startswith("#")]
+    for n, cells in body:
+        if any(cells[width:]) or (len(cells) < width and (separator == " " or n == body[-1][0]) and not is_body(cells)):
+            raise InputError(f"{path.name}, line {n} has {len(cells)} values, and most have {width}. Correct it.")
+    body = [(n, cells + [""] * (width - len(cells))) for n, cells in body]
+    decimal = decimal or _decimal_mark([cells[i] for _, cells in body for i in columns], separator)
+    return Table(path, _names([cells for _, cells in rows[:first]], width, separator), body, decimal)
+
+
+def _text(path: Path, encoding: str | None) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from error
+    encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw.count(0) > len(raw) / 3:  # ASCII in UTF-16 is half zeros
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise InputError(f"{path.name} cannot be read as {encoding}. Save it as CSV in UTF-8.") from error
+        text = raw.decode("cp1252", "replace")  # digits are the same in every code page: only names can suffer
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path.name} is not text. Export it as CSV.")
+    return text
+
+
+def _split(lines: list[tuple[int, str]], separator: str) -> list[Row]:
+    rows = []
+    for n, line in lines:
+        text = line.replace("\t", " ").strip() if separator == " " else line
+        try:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        except csv.Error:  # a cell beyond the module's size limit
+            cells = [text]
+        rows.append((n, [_tidy(cell) for cell in cells]))
+    return rows
+
+
+def _clean_rows(rows: list[Row]) -> int:
+    """How well a separator fits: the number of rows that it splits into numbers."""
+    return sum(_is_data(cells) for _, cells in rows)
+
+
+def _names(above: list[list[str]], width: int, separator: str) -> list[str]:
+    """The header is the last row of text above the numbers, or the last two if the second holds units."""
+    headers = []
+    for cells in above:
+        cells = [cells[0].lstrip("#% "), *cells[1:]]
+        if separator == " ":  # a comment sign is no column, and a bracketed unit belongs to the name before it
+            cells = re.findall(r"[^\n]+(?:\n[(\[][^\n]*)?", "\n".join(cells))
+        if len(cells) >= min(width, 2) and not any(cells[width:]) and sum(map(bool, cells)) >= 2:
+            headers.append([" ".join(cell.split()) for cell in cells[:width]])
+    headers = [cells for cells in headers if len(cells) == width or separator != " "]
+    if not headers:
+        return [""] * width
+    names = headers[-1]
+    if len(headers) > 1 and any(cell.strip("()[]") in ("m", "km", "hPa") for cell in names):
+        names = [f"{name} {unit}".strip() for name, unit in zip(headers[-2], names, strict=False)]
+    return names + [""] * (width - len(names))
+
+
+def _decimal_mark(cells: list[str], separator: str) -> str | None:
+    votes = Counter(marks[0] for cell in cells if len(marks := [m for m in ".," if _NUMBER[m].fullmatch(cell)]) == 1)
+    return votes.most_common(1)[0][0] if votes else "." if separator == "," else None
+
+
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "").strip()
+
+
+def _is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def _is_text(cell: str) -> bool:
+    return cell.lower() not in _MISSING and not _is_number(cell)
+
+
+def _is_data(cells: list[str]) -> bool:
+    return not cells[0].startswith("#") and sum(map(_is_number, cells)) >= 2
+
+
+def _value(cell: str, mark: str) -> float:
+    return float(re.sub(rf"[^\de+{mark}-]", "", cell.lower().replace("d", "e")).replace(",", "."))
