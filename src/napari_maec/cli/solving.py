@@ -14,7 +14,7 @@ from napari_maec.cli.options import Options
 from napari_maec.cli.sample import Sample
 from napari_maec.io.results import check_result_folder
 from napari_maec.pipeline import api
-from napari_maec.pipeline.executor import memory_budget
+from napari_maec.pipeline.resources import memory_budget
 from napari_maec.pipeline.result import Outcome
 from napari_maec.progress import Progress
 

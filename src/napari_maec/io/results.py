@@ -74,7 +74,7 @@ def save_result(
         As for :func:`napari_maec.estimate`.
     """
     from napari_maec.io.summary import write_summary
-    from napari_maec.pipeline.executor import Executor, batch_size
+    from napari_maec.pipeline.executor import Executor
     from napari_maec.pipeline.job import Request
     from napari_maec.pipeline.result import images_of
     from napari_maec.pipeline.series import item_of
@@ -89,7 +89,7 @@ def save_result(
         voxel_size = [micrometres(steps.get(axis), unit) for axis in names if axis in SPATIAL]
     per_length = f"1/{unit or 'unit of spacing'}" if settings.spacing else PER_VOXEL
     first = item_of(Request(views, settings), (0,) * (len(names) - len(solved)))
-    batch = batch_size(Executor(first.views, settings.memory).threads)
+    batch = Executor(first.views, settings.memory).batch(math.prod(getattr(result.density, "chunksize", ())))
     check_result_folder(folder, result.density.shape, len(images), format, inputs, overwrite)
     monitor = Monitor(progress, cancel)
     with staged_folder(folder, ENTRIES, inputs=inputs, overwrite=overwrite) as staging, _late_warnings() as late:

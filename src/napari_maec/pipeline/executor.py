@@ -8,18 +8,24 @@ from itertools import product
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
-import psutil
 
-from ..compute import free_threads, serial, spread
+from ..compute import free_threads, spread
 from ..errors import InputError
 from ..prepare.regions import Region, between, edges, extent, whole, within
 from ..progress import Monitor
+from .resources import Turnstile, cluster_threads, memory_budget, size_text
 
 Out = TypeVar("Out")
 Made_co = TypeVar("Made_co", covariant=True)
 
 _TILE_BYTES = 130  # per voxel of a tile: the denoiser's state, with its margin
 _LARGEST_BLOCK = 2**24
+_BLOCKS_PER_THREAD = 4  # at least, so that threads finish together and progress shows
+_OUTPUT_BYTES = 12  # per voxel of a block: one image, with the copies that writing it makes
+
+
+class OverBudget(InputError):
+    """The job as a whole needs more memory than it may use."""
 
 
 class Work(Protocol[Made_co]):
@@ -34,43 +40,39 @@ class Work(Protocol[Made_co]):
 Rendering = Work[dict[str, np.ndarray]]
 
 
-def size_text(size: float) -> str:
-    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{math.ceil(size / 1e6)} MB"
-
-
-def memory_budget(memory: int | None) -> int:
-    """The setting, or else most of what is free."""
-    return memory or int(0.7 * psutil.virtual_memory().available)
-
-
-def batch_size(threads: int) -> int:
-    """How many blocks to compute at once: one for each thread of the active cluster, or else ``threads``."""
-    import dask.base
-
-    client: Any = getattr(dask.base.get_scheduler(), "__self__", None)
-    return max(sum(client.nthreads().values()), 1) if hasattr(client, "nthreads") else threads
-
-
 class Executor:
     """A *tile* is what a thread computes at once. A *block* is a box of tiles, which a Dask task reads at once.
 
-    Tiles depend on the image's shape alone, so neither the budget nor the scheduler changes a result.
+    Tiles depend on the image's shape alone, so neither the blocks nor the scheduler change a result.
     """
 
     def __init__(self, arrays: Sequence[Any], memory: int | None) -> None:
         self.shape = tuple(arrays[0].shape)
         self.lazy = not all(isinstance(array, np.ndarray) for array in arrays)
         self.budget = memory_budget(memory)
+        self.images = 1
+        """How many images of a series share the budget."""
         self._tile = _tile_shape(self.shape)
         self._stored = np.max([_chunk_shape(array) for array in arrays], axis=0)
-        # The values read, with a margin, and one output with the copies that writing it makes.
-        self._block_bytes = 1.5 * sum(np.dtype(array.dtype).itemsize for array in arrays) + 12
+        self._block_bytes = 1.5 * sum(np.dtype(array.dtype).itemsize for array in arrays) + _OUTPUT_BYTES
+        self.chunk_bytes = max(math.prod(_chunk_shape(array)) * np.dtype(array.dtype).itemsize for array in arrays)
         self.tile_bytes = int((_TILE_BYTES + 20 * (len(arrays) - 2)) * math.prod(self._tile))
-        self.threads = max(1, min(free_threads(), self.budget // (2 * self.tile_bytes)))
+        self.reserve(0)
+
+    def reserve(self, size: float) -> None:
+        """Fit the threads and their blocks into what is left of the budget beside ``size`` bytes."""
+        self._room = max(self.budget - size, 0)
+        self.threads = int(max(1, min(free_threads(), self._room // (2 * (self.tile_bytes + self.chunk_bytes)))))
+        self._turnstile = Turnstile(self.threads)
+
+    def batch(self, block_voxels: float) -> int:
+        """How many blocks to compute at once. A cluster takes one per thread, if their results fit in here."""
+        threads = cluster_threads() or self.threads
+        return int(max(1, min(threads, self._room // (_OUTPUT_BYTES * block_voxels))))
 
     def require(self, size: float, purpose: str, remedy: str = "") -> None:
         if size > self.budget:
-            raise InputError(
+            raise OverBudget(
                 f"{purpose} needs {size_text(size)} of memory, and the budget is {size_text(self.budget)}. "
                 f"Raise memory{remedy}."
             )
@@ -82,7 +84,8 @@ class Executor:
             for part, axis in zip(region, edges(extent(region), self._tile), strict=True)
         ]
         blocks = between(self._block_cuts(cuts) if self.lazy else cuts)
-        for results in self._run([partial(_each_tile, work, block, cuts) for block in blocks], monitor):
+        tasks = [partial(_each_tile, work, block, cuts) for block in blocks]
+        for results in self._run(tasks, math.prod(extent(blocks[0])), monitor):
             yield from results
 
     def render(
@@ -102,26 +105,29 @@ class Executor:
             for name, values in work(tile).items():
                 images[name][tile] = values
 
-        list(self._run([partial(fill, tile) for tile in tiles], monitor))
+        list(self._run([partial(fill, tile) for tile in tiles], math.prod(self._tile), monitor))
         return images
 
-    def _run(self, tasks: Sequence[Callable[[], Out]], monitor: Monitor) -> Iterator[Out]:
+    def _run(self, tasks: Sequence[Callable[[], Out]], voxels_each: int, monitor: Monitor) -> Iterator[Out]:
         """A few tasks at a time, so that memory stays flat, progress shows and a cancelled job stops."""
-        batch = batch_size(self.threads) if self.lazy else 6 * self.threads
+        batch = self.batch(voxels_each) if self.lazy else 6 * self.threads
         for start in range(0, len(tasks), batch):
             monitor.report(start / len(tasks))
             if self.lazy:
                 import dask
 
-                yield from dask.compute(
-                    *(dask.delayed(_alone, pure=False)(task) for task in tasks[start : start + batch])
-                )
+                run = dask.delayed(self._turnstile, name=f"sweep-{uuid.uuid4().hex}", pure=False)
+                yield from dask.compute(*map(run, tasks[start : start + batch]))
             else:
                 yield from spread(lambda task: task(), tasks[start : start + batch], self.threads)
 
     def _block_cuts(self, cuts: Sequence[Sequence[int]]) -> list[list[int]]:
         """Blocks grow to cover the stored chunks, each of which is decoded whole, and then along the rows."""
-        voxels = min(_LARGEST_BLOCK, (0.6 * self.budget / self.threads - self.tile_bytes) / self._block_bytes)
+        voxels = min(
+            _LARGEST_BLOCK,
+            (0.7 * self._room / self.threads - self.tile_bytes - self.chunk_bytes) / self._block_bytes,
+            math.prod(self.shape) / (_BLOCKS_PER_THREAD * (cluster_threads() or self.threads)),
+        )
         room, counts, steps = voxels // math.prod(self._tile), [len(axis) - 1 for axis in cuts], [1] * len(cuts)
         for wanted in (np.ceil(self._stored / self._tile), counts):
             for axis in reversed(range(len(cuts))):
@@ -135,7 +141,7 @@ class Executor:
         block_cuts, key = self._block_cuts(cuts), f"{name}-{uuid.uuid4().hex}"
         chunks = tuple(tuple(np.diff(axis).tolist()) for axis in block_cuts)
         graph = {
-            (key, *place): (_alone, partial(_assemble, make([name], block), name, block, cuts))
+            (key, *place): (self._turnstile, partial(_assemble, make([name], block), name, block, cuts))
             for place, block in zip(product(*(range(len(axis)) for axis in chunks)), between(block_cuts), strict=True)
         }
         return dask.array.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks), np.float32))
@@ -157,11 +163,6 @@ def _chunk_shape(array: Any) -> tuple[int, ...]:
 
 def _tiles_in(block: Region, cuts: Sequence[Sequence[int]]) -> list[Region]:
     return between([[c for c in axis if part.start <= c <= part.stop] for axis, part in zip(cuts, block, strict=True)])
-
-
-def _alone(task: Callable[[], Out]) -> Out:
-    with serial():
-        return task()
 
 
 def _each_tile(work: Work[Out], block: Region, cuts: Sequence[Sequence[int]]) -> list[Out]:

@@ -11,6 +11,7 @@ from ..settings import Settings
 from .executor import Executor
 from .geometry import Arm
 from .inputs import one_each
+from .resources import size_text
 
 # Attenuation is tied across the rays only by TV, whose reach is a few cells.
 BUNDLE_MARGIN = 16
@@ -28,28 +29,58 @@ class Plan:
             automatic = (1,) * len(shape)  # a user's path may know no other grid
         self._held_bytes = 4 * (2 * len(arms) + views + 2)
         self._solve_bytes = 90 * len(arms) + 10 * views if fast and known is None else 130 + 50 * views
-        self.binning = automatic
+        # Of each earlier image of a series there stay the attenuations, the optical depths and the padding.
+        self._kept_bytes = (executor.images - 1) * (4 * len(arms) + 5 * views)
+        self._output_bytes = 0 if executor.lazy else 4 * (3 + len(arms)) * math.prod(shape)
+        self._series_bytes = self._output_bytes * executor.images if executor.images > 1 else 0
+        self.binning, self.warnings = automatic, list[str]()
         if settings.binning != "auto":
             self.binning = one_each(settings.binning, len(shape), "binning", "axis")
-        elif known == "attenuation" and 3 * self._held_bytes * math.prod(shape) < executor.budget:
-            self.binning = (1,) * len(shape)
+        elif known == "attenuation" and max(automatic) > 1:
+            self._keep_detail_if_it_fits()
         self.grid = Grid.of(shape, self.binning)
         most = 1.5 * math.prod(Grid.of(shape, automatic).cells)
         self.coarse = self.grid if math.prod(self.grid.cells) <= most else Grid.of(shape, automatic)
-        self._check(known)
+        self._held = (self._held_bytes + self._kept_bytes) * math.prod(self.grid.cells) + self._series_bytes
+        self._in_bundles = self.grid != self.coarse and known != "attenuation"
+        self._check()
+        executor.reserve(self._held + self._output_bytes)
 
-    def _check(self, known: str | None) -> None:
-        executor, cells = self._executor, math.prod(self.grid.cells)
-        outputs = 0 if executor.lazy else 4 * (3 + len(self._arms)) * math.prod(executor.shape)
-        solving = self._solve_bytes * math.prod(self.coarse.cells) + self._held_bytes * cells
-        if self.grid != self.coarse and known != "attenuation":
-            smallest = max(self._smallest_bundle(arm) for arm in self._arms)
-            solving = max(solving, self._solve_bytes * smallest + self._held_bytes * cells)
-        rendering = outputs + self._held_bytes * cells + executor.tile_bytes
-        remedy = (
-            ", or raise binning" if solving > rendering else "" if executor.lazy else ", or give Dask or Zarr arrays"
-        )
-        executor.require(max(solving, rendering), "This job", remedy)
+    @property
+    def follows_budget(self) -> bool:
+        """Whether another budget would change the result."""
+        return bool(self.warnings) or (self._in_bundles and any(len(self.bundles(arm)) > 1 for arm in self._arms))
+
+    def _keep_detail_if_it_fits(self) -> None:
+        """A known attenuation is binned only for want of memory."""
+        executor = self._executor
+        unbinned = (3 * self._held_bytes + self._kept_bytes) * math.prod(executor.shape)
+        needed = unbinned + self._series_bytes + executor.tile_bytes + executor.chunk_bytes
+        if needed <= executor.budget:
+            self.binning = (1,) * len(executor.shape)
+        else:
+            self.warnings.append(
+                f"The known attenuation is binned by {self.binning} to fit the memory, which blurs sharp shadows. "
+                f"Its full detail needs {size_text(needed)}."
+            )
+
+    def _check(self) -> None:
+        executor = self._executor
+        solved_cells = math.prod(self.coarse.cells)
+        if self._in_bundles:
+            solved_cells = max(solved_cells, *map(self._smallest_bundle, self._arms))
+        solving = self._solve_bytes * solved_cells
+        streaming = self._output_bytes + executor.tile_bytes + executor.chunk_bytes
+        needed = self._held + max(solving, streaming)
+        remedies = {
+            ", or raise binning": solving + self._held_bytes * math.prod(self.grid.cells),
+            ", or take fewer images at a time": self._kept_bytes * math.prod(self.grid.cells),
+            ", or give Dask or Zarr arrays": self._output_bytes + self._series_bytes,
+            ", or store the views in smaller chunks": executor.chunk_bytes,
+            "": executor.tile_bytes,
+        }
+        largest = max(remedies, key=remedies.__getitem__)
+        executor.require(needed, "This series" if executor.images > 1 else "This job", largest)
 
     def _smallest_bundle(self, arm: Arm) -> int:
         cells = self.grid.cells
@@ -60,7 +91,7 @@ class Plan:
     def bundles(self, arm: Arm) -> list[tuple[Region, Region]]:
         """Bundles of whole rays that each fit the budget: their cells, and the same with a margin."""
         cells = self.grid.cells
-        room = (self._executor.budget - self._held_bytes * math.prod(cells)) / self._solve_bytes
+        room = (self._executor.budget - self._held) / self._solve_bytes
         if room >= math.prod(cells) or not arm.is_straight or len(cells) == 1:
             return [(whole(cells), whole(cells))]
         across = np.delete(cells, arm.axis).tolist()

@@ -2,16 +2,27 @@
 
 import logging
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..progress import Monitor
+from .executor import Executor, OverBudget
 from .inputs import axis_number
 from .job import Job, Request
 from .result import Outcome, Part, images_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OneOfMany(Request):
+    """An image of a series. All have one executor, and so one budget."""
+
+    shared: Executor
+
+    def executor(self) -> Executor:
+        return self.shared
 
 
 def run(request: Request, monitor: Monitor) -> Outcome:
@@ -23,7 +34,11 @@ def run(request: Request, monitor: Monitor) -> Outcome:
 
 
 def _run_one(request: Request, monitor: Monitor) -> Outcome:
-    return Job(request, monitor.part(0, 0.4)).finish(monitor.part(0.4, 1))
+    job = Job(request, monitor.part(0, 0.4))
+    result = job.finish(monitor.part(0.4, 1))
+    # Where the free memory has shaped the result, only the same budget repeats it.
+    settings = result.settings.replace(memory=job.executor.budget) if job.plan.follows_budget else result.settings
+    return replace(result, settings=settings, warnings=(*result.warnings, *job.plan.warnings))
 
 
 def series_axes(request: Request) -> list[int]:
@@ -66,13 +81,15 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
     lengths = [shape[axis] for axis in axes]
     count = math.prod(lengths)
     executor = item_of(request, (0,) * len(axes)).executor()
-    if not executor.lazy:
-        executor.require(20 * math.prod(shape) + executor.tile_bytes, "This series", ", or give Dask or Zarr arrays")
+    executor.images = count
     stacks: dict[str, Any] = {}
     parts, notes, converged = [], dict[str, list[tuple[int, ...]]](), True
     for number, index in enumerate(np.ndindex(*lengths)):
         try:
-            result = _run_one(item_of(request, index), monitor.part(number / count, (number + 1) / count))
+            one = _OneOfMany(**vars(item_of(request, index)), shared=executor)
+            result = _run_one(one, monitor.part(number / count, (number + 1) / count))
+        except OverBudget:
+            raise
         except InputError as error:
             raise InputError(f"Image {list(index)} of the series: {error}") from error
         for name, image in images_of(result).items():
@@ -92,7 +109,7 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
     return replace(
         result,
         **images,
-        settings=request.settings,
+        settings=request.settings.replace(memory=result.settings.memory),
         explained=min((part.explained for part in parts if part.explained is not None), default=None),
         warnings=tuple(
             text if len(where) == count else f"Image {', '.join(str(list(index)) for index in where)}: {text}"

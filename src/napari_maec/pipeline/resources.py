@@ -1,0 +1,48 @@
+"""What a job may use: memory, this process's threads, and the threads of a cluster."""
+
+import math
+import threading
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any, TypeVar
+
+import psutil
+
+from ..compute import serial
+
+Out = TypeVar("Out")
+
+
+def size_text(size: float) -> str:
+    """Rounded up, so that a figure that is said to be needed is enough."""
+    return f"{math.ceil(size / 1e8) / 10:.1f} GB" if size >= 1e9 else f"{math.ceil(size / 1e6)} MB"
+
+
+def memory_budget(memory: int | None) -> int:
+    """The setting, or else most of what is free."""
+    return memory or int(0.7 * psutil.virtual_memory().available)
+
+
+def cluster_threads() -> int | None:
+    """The threads of the active ``distributed.Client``'s workers, if there is such a client."""
+    import dask.base
+
+    client: Any = getattr(dask.base.get_scheduler(), "__self__", None)
+    return max(sum(client.nthreads().values()), 1) if hasattr(client, "nthreads") else None
+
+
+class Turnstile:
+    """Runs tasks on the threads that call it, but only so many at once, however many threads Dask has.
+
+    A copy sent to a worker lets all through: how much runs there is the cluster's decision.
+    """
+
+    def __init__(self, width: int | None = None) -> None:
+        self._turns = threading.Semaphore(width) if width else nullcontext()
+
+    def __call__(self, task: Callable[[], Out]) -> Out:
+        with self._turns, serial():
+            return task()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Turnstile, ()
