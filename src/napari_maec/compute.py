@@ -25,12 +25,12 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
 _local = threading.local()
 
 
-def kernel(function: Callable[..., Any], *, exact: bool = False) -> Any:
+def kernel(function: Callable[..., Any]) -> Any:
     """Compile ``function`` on first use, and keep the machine code on disk where that is possible.
 
     numba's cache misses edits to helpers in other files, so a kernel calls only helpers of its own file.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": False if exact else _FAST_MATH}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # a read-only install with no writable cache folder

@@ -48,7 +48,7 @@ def dilate(mask: np.ndarray, radius: int | list[int]) -> np.ndarray:
     return mask
 
 
-def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+def ratio(numerator: np.ndarray | float, denominator: np.ndarray) -> np.ndarray:
     """The quotient where the denominator is positive, and zero elsewhere."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         quotient = np.asarray(numerator / denominator)

@@ -40,6 +40,9 @@ class Monitor:
             self.callback, self.cancel, stage or self.stage, self.start + span * start, self.start + span * stop
         )
 
+    def parts(self, count: int) -> list["Monitor"]:
+        return [self.part(index / count, (index + 1) / count) for index in range(count)]
+
     def check(self, *_: object) -> None:
         """Raise if the job is cancelled. Ignores arguments, so that it can observe a solver."""
         if self.cancel is not None and self.cancel.is_set():

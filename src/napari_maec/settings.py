@@ -101,8 +101,9 @@ class Settings(BaseModel):
         'a positive number, one for each view after the first, or "auto"')
 
     flip: tuple[int, ...] = _setting(
-        (), "alignment", "Mirrored axes", "The axes on which view 2, or the second camera, is mirrored.", "axis numbers")
-    register: bool = _setting(  # type: ignore[assignment]
+        (), "alignment", "Mirrored axes", "The axes on which view 2, or the second camera, is mirrored.",
+        "axis numbers")
+    register: bool = _setting(
         True, "alignment", "Align views", "Find the shift between the views, and undo it.", "true or false")
     shift: tuple[Number, ...] | tuple[tuple[Number, ...], ...] | Auto = _setting(
         "auto", "alignment", "Shift", "How far view 2 is displaced from view 1, in voxels, after mirroring and the "
@@ -162,7 +163,9 @@ class Settings(BaseModel):
             raise InputError(" ".join(_complaint(name, values[name]) for name in names)) from None
 
     def replace(self, **changes: Any) -> "Settings":
-        """A validated copy with these settings changed."""
+        """A validated copy with these settings changed. A new preset brings all its values."""
+        if changes.get("preset") == "published" != self.preset:
+            changes = _PUBLISHED | changes
         return Settings(**({name: getattr(self, name) for name in self.model_fields_set} | changes))
 
     @field_validator("flip", "series_axes", "spacing", "angles", "shift", mode="before")

@@ -9,7 +9,7 @@ from ..model.paths import LightPath
 from ..progress import Monitor, Progress
 from ..settings import Settings, gather
 from .inputs import as_image, as_views
-from .job import Request
+from .request import Request
 from .result import Result, SpimResult
 from .series import run
 

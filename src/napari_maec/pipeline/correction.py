@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from ..filters import ratio
 from ..model.forward import chi_squared, predict
 from ..prepare.recording import Recording
 from ..prepare.regions import Region, grown, within
@@ -40,6 +41,7 @@ class Correction:
     settings: Settings
     axis: int
     quantum: float
+    read_variance: float
     brightest: float
     """Stands in for the standard error where no view has a value."""
     known_density: Source | None = None
@@ -142,21 +144,18 @@ class Correction:
         counts = np.array([view.values for view in views])
         if any(view.valid is not None for view in views):
             valid = np.array([np.ones(light.shape[1:], bool) if view.valid is None else view.valid for view in views])
-            valid |= ~valid.any(axis=0) & (counts > 0)  # saturated in every view: a lower bound beats nothing
+            # A saturated value is a lower bound, and counts wherever the other views say less.
+            valid |= counts > light * np.maximum(ratio(np.sum(counts * valid, 0), np.sum(light * valid, 0)), 0)
             counts *= valid
             light *= valid
         return counts, light
 
-    @property
-    def _read_variance(self) -> float:
-        return sum(recording.camera.read_noise**2 for recording in self.recordings)
-
     def _exposure(self, counts: np.ndarray, light: np.ndarray) -> Exposure:
-        return Exposure(counts.sum(axis=0), light.sum(axis=0), min(self._read_variance, 1e20), self.quantum)
+        return Exposure(counts.sum(axis=0), light.sum(axis=0), self.read_variance, self.quantum)
 
     def _misfit(self, counts: np.ndarray, light: np.ndarray, tile: Region) -> np.ndarray:
-        density = self.known_density and np.maximum(np.nan_to_num(self.known_density.read(tile)), 0)
-        floor = min(self._read_variance, 1e20) / len(counts) / self.quantum + 0.1 * self.quantum
+        density = None if self.known_density is None else np.nan_to_num(self.known_density.read(tile)).clip(0)
+        floor = self.read_variance / len(counts) / self.quantum + 0.1 * self.quantum
         squares = chi_squared(counts, predict(counts, light, density)[0], floor)
         freedom = max(len(counts) - (density is None), 1)
         return np.sqrt(squares / np.float32(freedom * self.quantum))

@@ -1,13 +1,11 @@
-"""From binned views to each arm's attenuation: choose λα and the view ratios, then solve."""
+"""From binned views to one arm's attenuation: choose λα, then solve."""
 
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..errors import InputError
-from ..filters import ratio
-from ..prepare.binning import Binned, envelope
+from ..prepare.binning import Binned
 from ..prepare.grid import Grid
 from ..progress import Monitor
 from ..settings import Settings, rounded
@@ -18,20 +16,7 @@ from ..solver.sdmm import Convergence, Stopping
 from ..solver.tuning import choose_weight
 from .geometry import Arm
 from .inputs import one_each
-
-
-def given_ratios(settings: Settings, views: int) -> tuple[float, ...] | None:
-    """Every view's brightness over view 1's, or None if it is to be fitted."""
-    given = settings.view_ratio
-    if given == "auto" or views == 1:
-        return None if views > 1 else (1.0,)
-    if isinstance(given, tuple) and len(given) == views:
-        ratios = tuple(value / given[0] for value in given)
-    else:
-        ratios = (1.0, *one_each(given, views - 1, "view_ratio", "view after the first"))
-    if not all(1e-9 < value < 1e9 for value in ratios):
-        raise InputError(f'view_ratio cannot be {given}. Give a value nearer to 1, or "auto".')
-    return ratios
+from .ratios import cross_ratio
 
 
 def given_constants(settings: Settings, arms: int) -> list[Constants]:
@@ -56,14 +41,15 @@ class ArmFit:
         counts, own_ratios = binned.counts, ratios
         if len(arm.paths) < len(counts):
             # Pooling needs every ratio to be a sheet's factor times a camera's. What is left goes to the last view.
-            counts = counts / np.float32([1, 1, 1, cross_ratio(counts, ratios)]).reshape((-1,) + (1,) * len(spacing))
+            counts = counts.copy()
+            counts[3] /= cross_ratio(binned.counts, ratios)
             own_ratios = ratios and (1.0, ratios[arm.members.index(1)])
         cell_spacing = tuple(np.multiply(spacing, grid.widths).tolist())
         density = np.maximum(binned.brightness, 0) if density_known else None
         self._evidence = Evidence(
             arm.pooled(counts), arm.paths, cell_spacing, arm.axis, own_ratios, binned.exposures, density
         )
-        self._outside = outside
+        self._outside, self._members = outside, list(arm.members)
         self._step = np.float32(cell_spacing[arm.axis])
         # TV over the voxels of a cell, of an attenuation that is per voxel and not per cell.
         self._cell_weight = grid.cell_volume / grid.widths[arm.axis] ** 2
@@ -79,6 +65,11 @@ class ArmFit:
     def attenuation(self) -> np.ndarray:
         """Per unit of the spacing."""
         return self.problem.attenuation / self._step
+
+    @property
+    def ratios(self) -> np.ndarray:
+        """This arm's factor in the brightness of each view."""
+        return self.problem.data.ratios()[self._members]
 
     def start_from(self, attenuation: np.ndarray) -> None:
         self._problem = AttenuationProblem(self._evidence, self._outside, attenuation * self._step)
@@ -107,27 +98,3 @@ class ArmFit:
             monitor.report(done, distance if show else None, snapshot)
 
         return self.problem.solve(lambda_alpha * self._cell_weight, stopping, observe, constants)
-
-
-def cross_ratio(counts: np.ndarray, ratios: Sequence[float] | None) -> float:
-    """``r₀ r₃ / (r₁ r₂)`` of four views. Both attenuations cancel in it, so the counts give it directly."""
-    if ratios is not None:
-        return ratios[0] * ratios[3] / (ratios[1] * ratios[2])
-    total = counts.sum(axis=0)
-    above, below = (float(np.sum(counts[a] * ratio(counts[b], total), dtype=float)) for a, b in ((0, 3), (1, 2)))
-    return above / below if above > 0 and below > 0 else 1.0
-
-
-def fitted_ratios(arms: Sequence[Arm], fits: Sequence[ArmFit], binned: Binned) -> tuple[float, ...]:
-    """Each view's ratio, from fits whose own ratios were free."""
-    ratios = np.prod(
-        [fit.problem.data.ratios()[list(arm.members)] for arm, fit in zip(arms, fits, strict=True)], axis=0
-    )
-    if len(arms) == 2:
-        ratios[3] *= cross_ratio(binned.counts, None)
-    return tuple(rounded(value) for value in np.clip(ratios, 1e-8, 1e8))
-
-
-def surroundings(arms: Sequence[Arm], lit: np.ndarray) -> list[np.ndarray]:
-    """For each arm, the cells outside the specimen."""
-    return [~envelope(lit, arm.lit_axes(lit.ndim)) for arm in arms]

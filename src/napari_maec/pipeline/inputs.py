@@ -14,7 +14,7 @@ def as_image(image: Any, name: str) -> Any:
     if hasattr(image, "dims") and hasattr(image, "data"):  # xarray
         image = image.data
     if isinstance(image, np.ma.MaskedArray):
-        image = image.astype(np.float32).filled(np.nan)
+        image = np.ma.filled(image.astype(np.float32), np.nan)
     elif not getattr(image, "chunks", None):
         try:
             image = np.asarray(image)

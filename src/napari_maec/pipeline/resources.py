@@ -13,9 +13,11 @@ from ..compute import serial
 Out = TypeVar("Out")
 
 
-def size_text(size: float) -> str:
-    """Rounded up, so that a figure that is said to be needed is enough."""
-    return f"{math.ceil(size / 1e8) / 10:.1f} GB" if size >= 1e9 else f"{math.ceil(size / 1e6)} MB"
+def size_text(size: float, rounding: Callable[[float], int] = math.ceil) -> str:
+    """To three digits. Rounded up by default, so that a figure that is said to be needed is enough."""
+    digits = len(str(int(size)))
+    step, power = 10 ** max(digits - 3, 0), min((digits - 1) // 3, 4)
+    return f"{rounding(size / step) * step / 1000**power:g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"
 
 
 def memory_budget(memory: int | None) -> int:

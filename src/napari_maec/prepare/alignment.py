@@ -33,12 +33,11 @@ def best_match(fixed: np.ndarray, moving: np.ndarray) -> tuple[np.ndarray, float
     correlation = fft.irfftn(np.conj(fft.rfftn(fixed, size)) * fft.rfftn(moving, size), size)[np.ix_(*lags)]
     peak = np.unravel_index(np.argmax(correlation), correlation.shape)
     norm = math.sqrt(np.sum(fixed**2, dtype=float) * np.sum(moving**2, dtype=float))
-    return np.array([lag[i] for lag, i in zip(lags, peak, strict=True)]), float(
-        correlation[peak] / norm
-    ) if norm else 0.0
+    best = np.array([lag[i] for lag, i in zip(lags, peak, strict=True)])
+    return best, float(correlation[peak] / norm) if norm else 0.0
 
 
-def chance_correlation(shape: Sequence[int]) -> float:
+def chance_correlation(shape: Sequence[float]) -> float:
     """What the best match of two unrelated textures stays below."""
     return 5 / math.sqrt(math.prod(max(n / 2.5, 1) for n in shape))
 
@@ -49,31 +48,24 @@ def coarse_shift(fixed: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
     if correlation < chance_correlation(np.minimum(fixed.shape, moving.shape).tolist()):
         return None
     # Shadows alone also correlate, at a false lag. Only a true one makes the views agree better.
-    if (
-        lag.any()
-        and fixed.shape == moving.shape
-        and _disagreement(fixed, moving, lag) > 0.97 * _disagreement(fixed, moving, 0 * lag)
-    ):
+    doubtful = lag.any() and fixed.shape == moving.shape
+    if doubtful and _disagreement(fixed, moving, lag) > 0.97 * _disagreement(fixed, moving, 0 * lag):
         return 0 * lag
     return lag
 
 
 def _disagreement(fixed: np.ndarray, moving: np.ndarray, lag: np.ndarray) -> float:
     """The share of the overlap's light that a smooth ratio between the views fails to explain."""
-    first, second = (
-        np.maximum(
-            box_mean(
-                image[tuple(slice(max(s, 0), n + min(s, 0)) for s, n in zip(sense * lag, image.shape, strict=True))]
-            ),
-            0,
-        )
-        for image, sense in ((fixed, -1), (moving, 1))
-    )
+
+    def overlap(image: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        part = tuple(slice(max(s, 0), n + min(s, 0)) for s, n in zip(starts, image.shape, strict=True))
+        return np.maximum(box_mean(image[part]), 0)
+
+    first, second = overlap(fixed, -lag), overlap(moving, lag)
     total = first + second
     share = ratio(box_mean(second, _WIDE), box_mean(total, _WIDE))
-    return float(
-        np.sum(np.abs(second - share * total)) / max(np.sum(total * np.sqrt(np.abs(share * (1 - share)))), 1e-30)
-    )
+    scale = np.sum(total * np.sqrt(np.abs(share * (1 - share))))
+    return float(np.sum(np.abs(second - share * total)) / max(scale, 1e-30))
 
 
 def refine(
@@ -120,20 +112,15 @@ def _gauss_newton(fixed: Sequence[Photons], moving: Sequence[Photons]) -> tuple[
             valid &= True if mask is None else mask
         first, second = (texture(view) for view in _equally_lit(a.values * valid, b.values * valid))
         usable = ~dilate(~valid, _WIDE + 2)
-        for axis, n in enumerate(valid.shape):  # the filters' mirrored edges are no texture
+        for axis, n in enumerate(first.shape):  # the filters' mirrored edges are no texture
             edge = min(_WIDE, (n - 1) // 4)
             np.moveaxis(usable, axis, 0)[np.r_[:edge, n - edge : n]] = False
-        gradients = [
-            np.array(
-                [np.gradient(t, axis=axis)[usable] if n > 7 else 0 * t[usable] for axis, n in enumerate(t.shape)], float
-            )
-            for t in (first, second)
-        ]
+        gradients = _gradients(first, usable), _gradients(second, usable)
         curvature += np.einsum("ap,bp", *gradients)
         energy += np.sqrt(np.sum(gradients[0] ** 2, axis=1) * np.sum(gradients[1] ** 2, axis=1))
         pulls = (gradients[0] + gradients[1]) / 2 * (first - second)[usable]
         scores += [part.sum(axis=1) for part in np.array_split(pulls, 12, axis=1)]
-    chance = chance_correlation([sum(crop.values.size for crop in fixed) / 2.5 ** (ndim - 1)])  # type: ignore[list-item]
+    chance = chance_correlation([sum(crop.values.size for crop in fixed) / 2.5 ** (ndim - 1)])
     known = np.diag(curvature) > max(chance, 0.03) * energy
     step, error = np.zeros(ndim), np.zeros(ndim)
     if known.any():
@@ -143,28 +130,32 @@ def _gauss_newton(fixed: Sequence[Photons], moving: Sequence[Photons]) -> tuple[
     return step, error
 
 
+def _gradients(image: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """As (axis, usable voxel); zero along an axis that is too short to show a shift."""
+    slopes = (np.gradient(image, axis=axis) if n > 7 else 0 * image for axis, n in enumerate(image.shape))
+    return np.array([slope[usable] for slope in slopes], float)
+
+
 def _equally_lit(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Both views at their geometric-mean brightness.
 
     A ramp of brightness across a blob moves it as a shift does, and only the ratio between blobs tells the two
-    apart. So the overall ramp is fitted and removed first, and the local ratio after it.
+    apart. So a crude attenuation, even or in proportion to the dye, is fitted and removed before the local ratio.
     """
     a, b = (np.maximum(box_mean(view, 2), 0) for view in (first, second))
-    weights = ratio(a * b, a + b)
-    logs = np.log(np.maximum(ratio(b, a), 1e-12))
-    positions = [np.broadcast_to(p, a.shape) for p in np.ix_(*(np.arange(n, dtype=np.float32) for n in a.shape))]
+    causes = [np.ones_like(a)]
+    for axis in range(a.ndim):
+        for absorber in (causes[0], np.sqrt(a * b) / np.float32(max(a.max(), 1e-30))):
+            before = np.cumsum(absorber, axis)
+            causes.append(before - (absorber + before.take([-1], axis)) / 2)
     sample = (slice(None, None, 2),) * a.ndim
-    root = np.sqrt(weights[sample].ravel(), dtype=float)
-    design = np.array([root * p[sample].ravel() for p in positions] + [root])
-    slopes = np.linalg.pinv(np.einsum("ap,bp", design, design)) @ np.einsum("ap,p", design, root * logs[sample].ravel())
-    ramp = np.exp(
-        np.clip(
-            sum(np.float32(s / 2) * p for s, p in zip(slopes, positions, strict=False)) + np.float32(slopes[-1] / 2),
-            -5,
-            5,
-        )
-    )
-    first, second = first * ramp, second / ramp
+    a, b = a[sample].ravel().astype(float), b[sample].ravel().astype(float)
+    root = np.sqrt(ratio(a * b, a + b))
+    design = np.array([root * cause[sample].ravel() for cause in causes])
+    logs = root * np.log(np.maximum(ratio(b, a), 1e-12))
+    sizes = np.linalg.pinv(np.einsum("ap,bp", design, design)) @ np.einsum("ap,p", design, logs)
+    shade = np.exp(np.clip(sum(np.float32(size / 2) * cause for size, cause in zip(sizes, causes, strict=True)), -5, 5))
+    first, second = first * shade, second / shade
     a, b = (np.maximum(box_mean(view, 2 * _WIDE), 0) for view in (first, second))
     mean = np.sqrt(a * b)
     return first * ratio(mean, a), second * ratio(mean, b)

@@ -102,9 +102,10 @@ def _non_negative(counts: np.ndarray, quantum: float) -> np.ndarray:
 
 
 def lit_cells(brightness: np.ndarray) -> np.ndarray:
-    """Where the specimen glows, above both a hundredth of its bright parts and the noise of the dark."""
+    """Where the specimen glows, above a hundredth of its bright parts, a faint haze, and the noise of the dark."""
     local = box_mean(brightness)
-    threshold = 0.015 * bright_level(local)
+    bright, haze = bright_level(local), float(np.percentile(local.ravel()[:: local.size // 20_000 * 2 + 1], 15))
+    threshold = max(0.015 * bright, 3 * haze if haze < 0.025 * bright else 0)
     if local.min() < 0:
         threshold = max(threshold, 6 * float(np.median(-local[local < 0])))
     return local > threshold

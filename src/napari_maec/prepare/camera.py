@@ -46,10 +46,7 @@ class Grain:
 
     @property
     def measurable(self) -> bool:
-        return np.count_nonzero(self.valid) >= 400
-
-    def in_photons(self, camera: Camera) -> "Grain":
-        return Grain((self.level - camera.offset) / camera.gain, self.detail / camera.gain, self.valid, self.window)
+        return int(np.count_nonzero(self.valid)) >= 400
 
     def darkest(self) -> tuple[float, float]:
         """The level and the noise variance of the darkest plateau: the background, if there is one."""

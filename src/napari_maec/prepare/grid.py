@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from .regions import Region, extent, whole
 from .resampling import Matrix, resample, taps
@@ -85,6 +86,23 @@ class Grid:
             matrices.append(taps(np.c_[lower, lower + 1], np.c_[1 - upper, upper], count))
         return matrices
 
+    def binned_to(self, coarser: "Grid") -> "Grid":
+        """The grid that sums this one's cells into those of ``coarser``."""
+        return Grid(self.cells, coarser.cells, tuple(n / m for n, m in zip(self.cells, coarser.cells, strict=True)))
+
+    def enlarged(self, field: np.ndarray, region: Region) -> np.ndarray:
+        """A field on all the cells, interpolated at the voxels of ``region``."""
+        return resample(field, self.interpolating(region, whole(self.cells)))
+
     def mean(self, image: np.ndarray) -> np.ndarray:
         """The mean of a whole image over each cell."""
         return resample(image, self.summing(whole(self.shape))) / np.float32(self.cell_volume)
+
+    def mapped(self, image: np.ndarray, matrix: np.ndarray, order: int) -> np.ndarray:
+        """Another view's ``image``, in cells of the same size, on this grid. ``matrix`` maps our voxels to its own."""
+        to_voxels = np.diag([*self.widths, 1.0])
+        to_voxels[:-1, -1] = (np.array(self.widths) - 1) / 2
+        between_cells = np.linalg.inv(to_voxels) @ matrix @ to_voxels
+        if image.shape == self.cells and np.allclose(between_cells, np.eye(len(matrix))):
+            return image
+        return ndimage.affine_transform(image, between_cells, output_shape=self.cells, order=order)

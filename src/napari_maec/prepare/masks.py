@@ -1,6 +1,7 @@
 """Finds the values that are no measurement: saturation, zero padding and empty planes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,15 @@ def saturation_level(survey: Survey, dtype: np.dtype) -> float:
     usual = np.mean(below) if below else math.inf if highest < 100 else 0.0
     piled = survey.top[highest] >= 5 + 4 * usual and survey.top[highest] < 0.9 * survey.sums[2].sum()
     return highest if piled and (bool(below) or dtype.kind in "iu") else math.inf
+
+
+def zeros_stand_apart(crops: Sequence[np.ndarray]) -> bool:
+    """Whether zeros lie far below every other value, as padding does and a count of no photons does not."""
+    positive = np.concatenate([crop[crop > 0] for crop in crops])
+    if not positive.size:
+        return False
+    lowest = np.unique(positive[positive <= np.percentile(positive, 20)])[:8]
+    return len(lowest) > 3 and bool(4 * np.median(np.diff(lowest)) < lowest[0] < 0.5 * np.percentile(positive, 99))
 
 
 @dataclass(frozen=True)

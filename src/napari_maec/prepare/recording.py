@@ -1,6 +1,7 @@
 """One view as photon counts on view 1's grid, read box by box."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -23,6 +24,11 @@ class Photons:
 
     values: np.ndarray
     valid: np.ndarray | None = None
+
+
+def summed(views: Sequence[Photons]) -> Photons:
+    masks = [view.valid for view in views if view.valid is not None]
+    return Photons(np.sum([view.values for view in views], axis=0), np.all(masks, axis=0) if masks else None)
 
 
 @dataclass(frozen=True)

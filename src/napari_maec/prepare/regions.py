@@ -50,7 +50,7 @@ def between(cuts: Sequence[Sequence[int]]) -> list[Region]:
     return list(product(*([slice(*pair) for pair in pairwise(axis)] for axis in cuts)))
 
 
-def bright_crops(brightness: np.ndarray, shape: Sequence[int], voxels: int, count: int) -> list[Region]:
+def bright_crops(brightness: np.ndarray, shape: Sequence[int], voxels: int = 70_000, count: int = 5) -> list[Region]:
     """Up to ``count`` boxes of ``voxels``, drawn in proportion to the light in them, and last the darkest box.
 
     ``brightness`` is a thumbnail of the image. An image that is little more than the boxes is returned whole.

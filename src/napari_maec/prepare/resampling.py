@@ -1,11 +1,12 @@
 """Separable resampling: binning, interpolation and shifts are each one sparse matrix per axis."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-Matrix = sparse.csr_array | None  # None leaves an axis as it is
+Matrix: TypeAlias = sparse.csr_array | None  # None leaves an axis as it is
 LANCZOS_REACH = 3
 
 
@@ -33,3 +34,9 @@ def lanczos(positions: np.ndarray, width: int) -> sparse.csr_array:
     distance = columns - positions[:, None]
     weights = np.sinc(distance) * np.sinc(distance / LANCZOS_REACH)
     return taps(columns, weights / weights.sum(axis=1, keepdims=True), width)
+
+
+def detail_kept(shift: float) -> float:
+    """The share of white noise's second difference that is left after a shift."""
+    weights = lanczos(np.array([LANCZOS_REACH + shift % 1]), 2 * LANCZOS_REACH + 2).toarray()[0]
+    return float(np.linalg.norm(np.convolve(weights, [1, -2, 1])) / np.sqrt(6))

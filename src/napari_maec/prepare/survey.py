@@ -50,11 +50,11 @@ class Surveying:
     def holding(self, block: Region) -> Self:
         return replace(self, source=self.source.holding(block))
 
-    def __call__(self, region: Region) -> tuple[Region, Survey]:
+    def __call__(self, tile: Region) -> tuple[Region, Survey]:
         source, grid = self.source, self.grid
-        values = source.read(region)
+        values = source.read(tile)
         highest, least = float(values.max()), float(values.min())
-        summing = grid.summing(region)
+        summing = grid.summing(tile)
         numbers = None
         if np.isnan(highest):
             numbers = ~np.isnan(values)
@@ -62,7 +62,7 @@ class Surveying:
             highest, least = float(values.max()), float(values.min())
         if max(highest, -least) > _LARGEST:  # left for `combine` to report, with the view's name
             values, highest = np.zeros_like(values), max(highest, -least)
-        sums = np.zeros((3, *(p.stop - p.start for p in grid.cells_under(region))), np.float32)
+        sums = np.zeros((3, *(p.stop - p.start for p in grid.cells_under(tile))), np.float32)
         sums[0] = resample(values, summing)
         if numbers is None:
             sums[2] = 1
@@ -78,7 +78,7 @@ class Surveying:
             lit = [~zero.all(axis=tuple(a for a in range(zero.ndim) if a != axis)) for axis in range(zero.ndim)]
         levels, counts = np.unique(values[values > highest - 0.1 * abs(highest)], return_counts=True)
         top = Counter(dict(zip(levels[-_TOP_LEVELS:].tolist(), counts[-_TOP_LEVELS:].tolist(), strict=True)))
-        return region, Survey(grid, sums, lit, top or Counter({highest: 1}), least)
+        return tile, Survey(grid, sums, lit, top or Counter({highest: 1}), least)
 
 
 def combine(blocks: Iterable[tuple[Region, Survey]], grid: Grid, name: str, *, may_be_zero: bool = False) -> Survey:

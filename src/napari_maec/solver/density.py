@@ -126,7 +126,7 @@ class _Counts(Term):
     def __init__(self, photons: np.ndarray, light: np.ndarray, read_variance: float) -> None:
         self._light = light.ravel()
         self._photons = np.maximum(photons.ravel() + np.float32(read_variance), 0) * (self._light > 0)
-        self._shift = ratio(np.float32(read_variance), self._light)
+        self._shift = ratio(read_variance, self._light)
         self._memory = np.zeros_like(self._light)
 
     def sweep(self, x: np.ndarray, pull: np.ndarray) -> None:

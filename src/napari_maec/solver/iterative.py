@@ -30,7 +30,7 @@ class ConjugateGradients:
         cosine = self._precondition
         if self._row_norms is None:
             rng = np.random.default_rng(0)
-            probes = (cosine.restore(rng.choice(np.float32([-1, 1]), cosine.shape)) for _ in range(_PROBES))
+            probes = (cosine.restore(rng.choice(np.array([-1, 1], np.float32), cosine.shape)) for _ in range(_PROBES))
             self._row_norms = np.sqrt(sum(cosine.transform(self._gram(probe)) ** 2 for probe in probes) / _PROBES)
         self._penalties = data, variation, identity
         cosine.spectrum = data * self._row_norms + variation * cosine.laplacian + identity

@@ -21,7 +21,7 @@ from .search import least_score
 _BLOCK = 3
 _HELD_OUT = 5  # one block in so many
 # λ = factor · √w · (w ᾱ²)^-power in 1, 2 and 3 dimensions, fitted on simulated specimens.
-_SCALING_LAW = ((1.6, 0.45), (1.6, 0.3), (0.85, 0.2))
+_SCALING_LAW = ((7.0, 0.45), (1.6, 0.3), (0.85, 0.2))
 _ROUGH = Stopping(0.04, 80)
 
 
@@ -61,8 +61,11 @@ def choose_weight(
     if not counts.any():
         return by_law(noise)
     validated = least_score(score, by_law(noise), most_steps=4)
-    # The kept blocks carry four fifths of the information, and the best weight grows as its square root.
-    return math.sqrt(validated * by_law(max(min(excess), 0.1 * noise)) / (1 - 1 / _HELD_OUT))
+    # A good fit to pure photon noise still mispredicts a little; only what goes beyond that is counted.
+    dispersion = max(min(excess) / 1.5, noise)
+    # Cross-validation follows residuals that are correlated, and is erratic on few blocks. There the law takes over.
+    trust = 0.5 * noise / dispersion / (1 + 30 * _BLOCK**held.ndim / len(labels))
+    return validated**trust * by_law(dispersion) ** (1 - trust)
 
 
 def _scaling_law(information: float, typical: float, across: Sequence[tuple[int, float]]) -> float:
@@ -71,6 +74,7 @@ def _scaling_law(information: float, typical: float, across: Sequence[tuple[int,
     cells_per_cube = math.prod(slope for _, slope in across)
     isotropic = information * cells_per_cube
     weight = factor * math.sqrt(isotropic) * (isotropic * typical**2) ** -power / cells_per_cube
+    weight *= cells_per_cube**0.3  # wide cells smooth by themselves
     if not across:
         return weight
     # A thin stack acts as one brighter plane, and widely spaced planes act alone.
@@ -82,5 +86,6 @@ def _scaling_law(information: float, typical: float, across: Sequence[tuple[int,
 def _blocks(shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """A label for each voxel's block, and the voxels held out. No mirror or swap of axes changes that pattern."""
     signed = [np.rint((np.arange(n) - (n - 1) / 2) / _BLOCK).astype(np.int32) for n in shape]
-    labels = np.ravel_multi_index(np.ix_(*(s - s[0] for s in signed)), [s[-1] - s[0] + 1 for s in signed])
+    counts = [s[-1] - s[0] + 1 for s in signed]
+    labels = np.arange(math.prod(counts)).reshape(counts)[np.ix_(*(s - s[0] for s in signed))]
     return labels, np.asarray(sum(np.ix_(*(np.abs(s) for s in signed)))) % _HELD_OUT == 2
