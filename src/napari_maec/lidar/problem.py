@@ -1,4 +1,4 @@
-"""The problem behind both lidar geometries, as two terms of the SDMM loop.
+"""The problem behind both lidar geometries, and its linear solve.
 
 The counts see the aerosol only through a *depth*: an unknown constant, which holds the instrument's, plus the
 extinction α summed along the beam. Arrays have one row per bin and one column per profile, and α lies between bins:
@@ -15,17 +15,17 @@ from scipy import linalg, ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError
-from ..solver.sdmm import RELAXATION, Stopping, Term, minimise
+from ..solver.sdmm import Stopping, minimise
 from .likelihoods import Likelihood
+from .terms import Counts, Priors
 
 STOPPING = Stopping(tolerance=2e-4, max_iterations=1000)
-# Penalties change this often, and by at most this factor. In the end the priors' stay put, lest they cycle.
-ADAPT_EVERY, ADAPT_BY, ADAPT_UNTIL = 5, 4.0, 300
+# Penalties change this often. In the end the priors' stay put, lest they cycle.
+ADAPT_EVERY, ADAPT_UNTIL = 5, 300
 # A prior's penalty over the data's: least, first and most. The last is what float64 bears.
 STIFFNESS = (1e-3, 1e5, 1e13)
 # Q's diagonal grows by this share per profile, so that rounding cannot make Q indefinite. The minimiser stays put.
 GUARD = 1e-14
-LEAST_INFORMATION = 1e-3
 # An optical depth below this over the whole range counts as clean air when sizes are compared.
 LEAST_SIZE = 0.05
 LARGEST_BAND = 100_000_000
@@ -83,8 +83,8 @@ class Problem:
         x = np.zeros(self.shape)
         x[0] = likelihood.clear_depth()
         weights = np.r_[np.full(self._sizes[0], lambda_alpha), lambda_time * self._widths] / self.span_m
-        data = _Counts(likelihood, self.steps, x)
-        priors = _Priors(self.rows, self._columns, weights)
+        data = Counts(likelihood, self.steps, x)
+        priors = Priors(self.rows, self._columns, weights)
         priors.penalties = STIFFNESS[1] * self._unit_penalties(data.penalties)
         factor = self._factorise(data, priors)
 
@@ -114,7 +114,7 @@ class Problem:
         nearby = ndimage.maximum_filter1d(information.max(axis=1), self.shape[0] // 8 + 1)
         return self._stiffen @ np.repeat(nearby, self.shape[1])
 
-    def _factorise(self, data: "_Counts", priors: "_Priors") -> np.ndarray:
+    def _factorise(self, data: Counts, priors: Priors) -> np.ndarray:
         band = np.zeros((max(self._diagonals) + 1, data.penalties.size), order="F")
         for offset, diagonal in self._diagonals.items():
             band[offset, : diagonal.shape[0]] = diagonal @ priors.penalties
@@ -125,59 +125,6 @@ class Problem:
         jumps = np.abs(y[: -self._sizes[2]])
         ties = self.rows[np.flatnonzero(jumps <= 1e-3 * max(np.sqrt(np.mean(x[1:] ** 2)), LEAST_SIZE))]
         return int(connected_components(ties.T @ ties, directed=False, return_labels=False))
-
-
-class _Counts(Term):
-    """The negative log-likelihood of the depth. It is smooth, so it needs no split: it pulls with its gradient.
-
-    With each bin's Fisher information as its penalty, that is a step of Fisher scoring.
-    """
-
-    def __init__(self, likelihood: Likelihood, steps: np.ndarray, x: np.ndarray) -> None:
-        self._likelihood, self._steps = likelihood, steps
-        self.adapt(x)
-
-    def adapt(self, x: np.ndarray) -> None:
-        # Adding the gradient keeps a step below one unit of depth, over which the curvature holds.
-        gradient, information = self._likelihood.derivatives(np.cumsum(self._steps * x, axis=0))
-        self.penalties = information + np.abs(gradient) + LEAST_INFORMATION
-
-    def sweep(self, x: np.ndarray, pull: np.ndarray) -> None:
-        gradient, _ = self._likelihood.derivatives(np.cumsum(self._steps * x, axis=0))
-        force = np.clip(-gradient, -2 * self.penalties, 2 * self.penalties)
-        pull[:] = self._steps * np.cumsum(force[::-1], axis=0)[::-1]
-
-
-class _Priors(Term):
-    """Total variation on the first rows and positivity on the rest.
-
-    Both only confine the multiplier to an interval: ±weight for the one, below zero for the other.
-    """
-
-    penalties: np.ndarray
-
-    def __init__(self, rows: sparse.csr_array, columns: sparse.csr_array, weights: np.ndarray) -> None:
-        self._rows, self._columns = rows, columns
-        zeros = np.zeros(rows.shape[0] - weights.size)
-        self._lowest, self._highest = np.r_[-weights, zeros - np.inf], np.r_[weights, zeros]
-        self.y = self._value = self._multiplier = self._before = np.zeros(rows.shape[0])
-
-    def sweep(self, x: np.ndarray, pull: np.ndarray) -> None:
-        self._value, self._before = self._rows @ x.ravel(), self._multiplier
-        force = self._before + self.penalties * (self.y + RELAXATION * (self._value - self.y))
-        self._multiplier = np.minimum(np.maximum(force, self._lowest), self._highest)
-        self.y = (force - self._multiplier) / self.penalties
-        pull += (self._columns @ (self.penalties * (self.y - self._value) - self._multiplier)).reshape(x.shape)
-
-    def adapt(self, least: np.ndarray, most: np.ndarray) -> None:
-        """Move each penalty towards the multiplier's slack over the row's size, as an interior-point method would.
-
-        Plateaus stiffen and edges soften. With fixed penalties, a fit takes thousands of iterations instead of tens.
-        """
-        slack = np.minimum(self._multiplier - self._lowest, self._highest - self._multiplier)
-        slack += np.abs(self._multiplier - self._before)
-        wanted = slack / (np.abs(self.y) + np.abs(self._value - self.y) + 1e-30)
-        self.penalties = np.clip(np.clip(wanted, self.penalties / ADAPT_BY, self.penalties * ADAPT_BY), least, most)
 
 
 def _differences(size: int) -> sparse.csr_array:
