@@ -14,6 +14,7 @@ from napari_maec.cli.commands import correct, estimate, fit, spim
 from napari_maec.cli.exits import exit_code_of
 from napari_maec.cli.info import info
 from napari_maec.cli.lidar import lidar
+from napari_maec.cli.options import as_switches
 from napari_maec.cli.simulate import simulate
 
 
@@ -25,6 +26,8 @@ class _Sectioned(TyperCommand):
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
                 panel = getattr(parameter, "rich_help_panel", None)
+                if parameter.param_type_name == "argument":  # without its Python type
+                    record = (record[0].split()[0], record[1])
                 sections.setdefault(panel or f"{parameter.param_type_name.capitalize()}s", []).append(record)
         for title, records in sections.items():
             with formatter.section(title):
@@ -37,7 +40,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 for _command in (estimate, spim, correct, fit, batch, simulate, info, lidar):
-    app.command(cls=_Sectioned)(_command)
+    app.command(cls=_Sectioned, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 
 @app.callback(invoke_without_command=True)
@@ -59,5 +62,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page has no λ
     # Given the arguments, Typer does not expand wildcards on Windows, which `batch` needs whole.
-    given = list(sys.argv[1:] if arguments is None else arguments)
+    given = as_switches(sys.argv[1:] if arguments is None else arguments)
     return exit_code_of(lambda: typer.main.get_command(app).main(given, "napari-maec", standalone_mode=False))

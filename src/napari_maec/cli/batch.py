@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +15,7 @@ from napari_maec.cli.patterns import find_samples
 
 if TYPE_CHECKING:
     from napari_maec.cli.sample import Sample
+    from napari_maec.settings import Settings
 
 
 @with_options
@@ -38,33 +38,36 @@ def batch(
     # What would fail every sample is refused once, here.
     settings, samples = general_settings(options), find_samples(patterns, options.output)
     check_folder(options.output, [])
-    fixed = [
-        name for name in ("shift", "view_ratio") if getattr(settings, name) != "auto" and name not in options.typed
-    ]
-    if fixed and settings.register:
-        warn(
-            f"The settings file fixes {' and '.join(fixed)} for every sample. To measure each sample's own, give "
-            f"{' '.join(f'{option_name(name)} auto' for name in fixed)}."
-        )
-    outcomes: dict[str, str] = {}
+    _warn_of_fixed(settings, options)
+    command = "spim" if spim else "estimate"
+    outcomes: dict[str, list[str]] = {"done": [], "done before": [], "done with warnings": [], "failed": []}
     with connected(options.scheduler):
         for number, (name, paths) in enumerate(samples.items(), 1):
             report(f"Sample {number} of {len(samples)}: {name}", "bold")
             try:
-                outcomes[name] = _run(
-                    "spim" if spim else "estimate", paths, replace(options, output=options.output / name)
-                )
+                outcome = _run(command, paths, replace(options, output=options.output / name))
             except Exception as error:
                 if cancel.is_set():
                     raise
                 require_connection(options.scheduler)
                 report(f"Error: {name}: {explain(error)}", "red")
-                outcomes[name] = "failed"
-    counts, failed = Counter(outcomes.values()), [name for name in outcomes if outcomes[name] == "failed"]
-    tally = ", ".join(f"{counts[outcome]} {outcome}" for outcome in ("done", "done before", "failed"))
-    say(f"{tally}: {', '.join(failed)}" if failed else f"{tally}.")
-    if failed:
+                outcome = "failed"
+            outcomes[outcome].append(name)
+    for outcome, names in outcomes.items():
+        if names:
+            say(f"{len(names)} {outcome}" + ("" if outcome in ("done", "done before") else f": {', '.join(names)}"))
+    if outcomes["failed"]:
         raise typer.Exit(1)
+
+
+def _warn_of_fixed(settings: Settings, options: Options) -> None:
+    """A saved run has resolved what belongs to its own sample."""
+    own = ("shift", "view_ratio", "saturation") if options.settings_file and not settings.preset else ()
+    if fixed := [name for name in own if getattr(settings, name) != "auto" and name not in options.typed]:
+        warn(
+            f"The settings file fixes {', '.join(fixed)} for every sample. To measure each sample's own, give "
+            f"{' '.join(f'{option_name(name)} auto' for name in fixed)}."
+        )
 
 
 def _run(command: str, paths: list[Path], options: Options) -> str:
@@ -78,8 +81,7 @@ def _run(command: str, paths: list[Path], options: Options) -> str:
             warn(f"{options.output} was made with another {', '.join(changed)}, and is kept. See --overwrite.")
         return "done before"
     check_output(sample, options)
-    solve(sample, options)
-    return "done"
+    return "done" if solve(sample, options) else "done with warnings"
 
 
 def _changed_settings(sample: Sample, folder: Path) -> list[str]:

@@ -63,12 +63,12 @@ def progress_bar() -> Iterator[Callable[[Progress], None]]:
 
 
 @contextmanager
-def showing_warnings() -> Iterator[None]:
-    """Show each warning that the package logs, once."""
+def showing_warnings() -> Iterator[set[str]]:
+    """Show each warning that the package logs, once. Yields those shown so far."""
     logger, handler = logging.getLogger("napari_maec"), _EachOnce()
     logger.addHandler(handler)
     try:
-        yield
+        yield handler.shown
     finally:
         logger.removeHandler(handler)
 
@@ -76,11 +76,11 @@ def showing_warnings() -> Iterator[None]:
 class _EachOnce(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self._shown: set[str] = set()
+        self.shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (text := record.getMessage()) not in self._shown:
-            self._shown.add(text)
+        if (text := record.getMessage()) not in self.shown:
+            self.shown.add(text)
             warn(text)
 
 

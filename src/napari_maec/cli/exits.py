@@ -20,7 +20,7 @@ class Interrupted(BaseException):
 
 
 def exit_code_of(command: Callable[[], int | None]) -> int:
-    """0 for success, 1 for a failure and 2 for a wrong command line. A signal ends the process with 128 + its number."""
+    """0 for success, 1 for a failure and 2 for a wrong command line. After a signal, 128 + its number."""
     with _catching_signals() as received:
         try:
             return command() or 0
@@ -39,7 +39,9 @@ def exit_code_of(command: Callable[[], int | None]) -> int:
 
 def explain(error: BaseException) -> str:
     if isinstance(error, InputError):
-        return str(error)
+        from napari_maec.io.destination import OutputExists
+
+        return f"{str(error).rstrip('.')} with --overwrite." if isinstance(error, OutputExists) else str(error)
     if hasattr(error, "format_message"):  # the parser's errors, whose class has moved between Typer's releases
         return f"{error.format_message().rstrip('.')}. See --help."
     if isinstance(error, MemoryError):

@@ -78,6 +78,9 @@ def _open(path: Path, options: Options) -> io.Image:
 
 def _split(image: io.Image, text: str) -> list[io.Image]:
     axis, _, listed = text.partition("=")
+    if "," in axis and not listed:
+        outer, _, inner = axis.partition(",")
+        return [view for part in _split(image, outer) for view in _split(part, inner)]
     if listed and not all(index.strip().isdecimal() for index in listed.split(",")):
         raise InputError(f"--split cannot be {text!r}. Give an axis, or an axis and indices, such as c or c=2,0.")
     indices = list(map(int, listed.split(",") if listed else range(image.sizes[image.find_axis(axis)])))

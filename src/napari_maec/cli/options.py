@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
@@ -45,7 +45,8 @@ class Options:
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, whose workers see the same files.")
     ] = None
     split: Annotated[
-        str | None, _reading("--split", "AXIS[=I,J]", "The axis of one file that holds the views, such as c or c=2,0.")
+        str | None,
+        _reading("--split", "AXIS[=I,J]", "The axis that holds the views: c, or c=2,0, or i,v for two axes."),
     ] = None
     select: Annotated[
         str | None, _reading("--select", "AXIS=I,...", "Take one index of these axes, such as t=0,scene=1.")
@@ -78,6 +79,21 @@ def option_name(setting: str) -> str:
     return f"--{setting.replace('_', '-')}"
 
 
+def as_switches(arguments: Sequence[str]) -> list[str]:
+    """With ``--register=false`` as ``--no-register``, so that every setting can be given as ``--name=TEXT``."""
+    spellings = {
+        f"{flag}={value}": flag if value == "true" else f"--no-{flag[2:]}"
+        for flag in (option_name(name) for name, setting in Settings.model_fields.items() if setting.annotation is bool)
+        for value in ("true", "false")
+    }
+    words: list[str] = []
+    for word in arguments:
+        if words and f"{words[-1]}={word.lower()}" in spellings:
+            word = f"{words.pop()}={word}"
+        words.append(spellings.get(word.lower(), word))
+    return words
+
+
 @functools.cache
 def _setting_parameters() -> list[inspect.Parameter]:
     """All default to None, so that only what is typed overrides a settings file or a preset."""
@@ -107,6 +123,6 @@ def _help(name: str, switch: bool) -> str:
         return (
             "The voxel size in µm, one number per axis; none for an attenuation per voxel. Default: auto, the file's."
         )
-    letters = " The axes' letters serve too." if name in AXIS_SETTINGS else ""
+    letters = ", or letters such as y" if name in AXIS_SETTINGS else ""
     default = "the file's t and c" if name == "series_axes" else to_text(setting.default)
-    return f"{setting.description} Give {describe(name, 'accepts')}.{letters} Default: {default}."
+    return f"{setting.description} Give {describe(name, 'accepts')}{letters}. Default: {default}."

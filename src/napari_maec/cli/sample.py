@@ -1,5 +1,6 @@
 """One sample's files and options, opened and checked. No pixel is read yet."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +26,8 @@ class Sample:
     settings: Settings
     files: Sequence[Path]
     warnings: Sequence[str]
+    command_line: str
+    """All that a settings file does not say about a run."""
 
     @property
     def solved(self) -> tuple[str, ...]:
@@ -57,7 +60,9 @@ class Sample:
         return "; ".join([*parts, f"attenuation per {'µm' if settings.spacing else 'voxel'}."])
 
     def _letter(self, name: str) -> str:
-        return self.solved[axis_number(getattr(self.settings, name), len(self.solved), name)]
+        """With its number, by which the warnings know it."""
+        number = axis_number(getattr(self.settings, name), len(self.solved), name)
+        return f"{self.solved[number]} (axis {number})"
 
 
 def open_sample(command: str, paths: Sequence[Path], options: Options, known_path: Path | None = None) -> Sample:
@@ -76,9 +81,23 @@ def open_sample(command: str, paths: Sequence[Path], options: Options, known_pat
         *doubts(settings, views, solved, typed=options.typed.get("spacing", "auto") != "auto"),
         *_passed_over(command, views, options),
     ]
-    data = known and (in_run_units(known, settings, solved) if command == "correct" else known.data)
+    data = known and (in_run_units(known, settings, solved) if command == "correct" else _as_density(known))
     files = [file for image in images for file in image.files]
-    return Sample(command, views, data, settings, files, list(dict.fromkeys(warnings)))
+    line = _command_line(command, paths, options, known_path)
+    return Sample(command, views, data, settings, files, list(dict.fromkeys(warnings)), line)
+
+
+def _as_density(known: io.Image) -> Any:
+    if known.value_unit not in (None, "photons"):
+        raise InputError(f"{known.name} is in {known.value_unit}, and so is no density. Give a file of photons.")
+    return known.data
+
+
+def _command_line(command: str, paths: Sequence[Path], options: Options, known_path: Path | None) -> str:
+    given = {"attenuation" if command == "correct" else "density": known_path and known_path.absolute()}
+    given |= {name: getattr(options, name) for name in ("split", "select", "file_axes")}
+    reading = [f"{option_name(name)}={value}" for name, value in given.items() if value]
+    return shlex.join(["napari-maec", command, *(str(path.absolute()) for path in paths), *reading])
 
 
 def _passed_over(command: str, views: Sequence[io.Image], options: Options) -> Iterator[str]:

@@ -13,6 +13,7 @@ from napari_maec.cli.exits import cancel
 from napari_maec.cli.options import Options
 from napari_maec.cli.sample import Sample
 from napari_maec.io.results import check_result_folder
+from napari_maec.io.summary import verdict
 from napari_maec.pipeline import api
 from napari_maec.pipeline.resources import memory_budget
 from napari_maec.pipeline.result import Outcome
@@ -29,7 +30,8 @@ def check_output(sample: Sample, options: Options) -> None:
     check_result_folder(options.output, shape, images, options.format, sample.files, options.overwrite)
 
 
-def solve(sample: Sample, options: Options) -> None:
+def solve(sample: Sample, options: Options) -> bool:
+    """True if there was nothing to warn of."""
     report(sample.describe())
     for text in sample.warnings:
         warn(text)
@@ -39,7 +41,7 @@ def solve(sample: Sample, options: Options) -> None:
     if loaded:
         views, known = [np.asarray(view) for view in views], None if known is None else np.asarray(known)
     solving = 0.9 if loaded else 0.3  # of the time: a lazy density is denoised as it is written
-    with showing_warnings(), progress_bar() as show:
+    with showing_warnings() as shown, progress_bar() as show:
         result = _call(sample, views, known, _within(show, 0, solving))
         io.save_result(
             replace(result, warnings=(*sample.warnings, *result.warnings)),
@@ -51,13 +53,16 @@ def solve(sample: Sample, options: Options) -> None:
             voxel_size=sample.voxel_size,
             channel_names=sample.channel_names,
             diagnostics=options.diagnostics,
+            command=sample.command_line,
             inputs=sample.files,
             overwrite=options.overwrite,
             progress=_within(show, solving, 1),
             cancel=cancel,
         )
-    share = "" if result.explained is None else f" Attenuation explains {result.explained:.0%} of the disagreement."
-    say(f"Wrote {options.output}.{share}")
+    if not options.diagnostics and any("misfit" in text or "standard error" in text for text in shown):
+        report("To write the misfit and the standard error, give --diagnostics.")
+    say(f"Wrote {options.output}. {verdict(result)}")
+    return not (shown or sample.warnings)
 
 
 def _call(sample: Sample, views: Sequence[Any], known: Any, progress: Callable[[Progress], None]) -> Outcome:

@@ -15,6 +15,10 @@ PathLike = str | os.PathLike[str]
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
+class OutputExists(InputError):
+    """An earlier result is in the way. A front end can add how its user asks to overwrite."""
+
+
 def check_folder(
     destination: PathLike,
     names: Sequence[str],
@@ -115,7 +119,7 @@ def _lies_in(inner: Path, outer: Path) -> bool:
 
 def _require_vacancy(folder: Path, names: Sequence[str], overwrite: bool) -> None:
     if not overwrite and (taken := [name for name in names if os.path.lexists(folder / name)]):
-        raise InputError(f"{folder} already holds {', '.join(taken)}. Choose another output, or ask to overwrite.")
+        raise OutputExists(f"{folder} already holds {', '.join(taken)}. Choose another output, or ask to overwrite.")
 
 
 def _require_room(folder: Path, needed_bytes: int) -> None:

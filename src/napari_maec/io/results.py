@@ -49,6 +49,7 @@ def save_result(
     voxel_size: Sequence[float | None] | None = None,
     channel_names: Sequence[str] = (),
     diagnostics: bool = False,
+    command: str = "",
     inputs: Iterable[PathLike] = (),
     overwrite: bool = False,
     progress: Callable[[Progress], None] | None = None,
@@ -68,6 +69,8 @@ def save_result(
         µm for each of the axes z, y and x, or None, where the settings do not tell it.
     diagnostics
         Also write the misfit and the standard error.
+    command
+        What was run, for the record in ``settings.toml``.
     inputs, overwrite
         The files that were read, which are never replaced; and whether an earlier result is.
     progress, cancel
@@ -100,10 +103,11 @@ def save_result(
                 value_unit=_VALUE_UNITS.get(name, per_length), batch=batch, progress=part.report, cancel=cancel,
             )  # fmt: skip
         monitor.part(0.97, 1, "Drawing the summary").report(0)
-        result = replace(result, warnings=tuple(dict.fromkeys([*result.warnings, *late])))
+        if late:
+            result = replace(result, warnings=tuple(dict.fromkeys([*result.warnings, *late])), converged=False)
         written = {name: staging / (name + ending) for name in images if name not in _DIAGNOSTICS}
         write_summary(staging / "summary.png", result, views, written, names, solved, per_length)
-        write_settings(staging / SETTINGS_FILE, settings, result)
+        write_settings(staging / SETTINGS_FILE, settings, result, command)
         monitor.check()
     if progress:
         progress(Progress("Done", 1.0))
@@ -147,11 +151,13 @@ def _shares(names: Sequence[str], monitor: Monitor) -> Iterator[tuple[str, Monit
 
 @contextmanager
 def _late_warnings() -> Iterator[list[str]]:
-    """What the blocks of a lazy result log while they are computed, which its ``warnings`` could not know."""
+    """A lazy block whose denoiser has not converged logs it, too late for the result's ``warnings``."""
+    from napari_maec.pipeline.correction import warn_unconverged
+
     texts: list[str] = []
 
     def note(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
+        if record.funcName == warn_unconverged.__name__:
             texts.append(record.getMessage())
         return True
 

@@ -45,7 +45,7 @@ def section_of(
         "excitation_attenuation": solved[settings.sheet_axis], "emission_attenuation": solved[settings.camera_axis]
     }  # fmt: skip
     others = [] if settings.angle_axis is None or not settings.angles else [solved[settings.angle_axis]]
-    others += sorted(solved[::-1], key=lambda axis: sizes[axis] == 1)
+    others += [axis for axis in solved[::-1] if sizes[axis] > 1]
     shown = sorted(list(dict.fromkeys([*lit.values(), *others]))[:2], key=solved.index)
     rows, columns = ["", *shown][-2:]
     height, width = sizes.get(rows, 1), sizes[columns]

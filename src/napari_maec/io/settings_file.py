@@ -39,7 +39,8 @@ def save_settings(settings: Settings, path: PathLike) -> None:
 def load_settings(path: PathLike) -> Settings:
     """The settings in a saved or hand-written file. What it leaves out keeps its default."""
     path = Path(path).expanduser()
-    values = _parse(path)
+    if not (values := _parse(path)):
+        raise InputError(f"{path} holds no settings. Save it again, or leave it out.")
     version = values.pop("format_version", SETTINGS_VERSION)
     if type(version) is not int or version < 1:
         raise InputError(f"{path}: format_version cannot be {version!r}. Give {SETTINGS_VERSION}, or leave it out.")
@@ -58,13 +59,14 @@ def load_settings(path: PathLike) -> Settings:
         raise InputError(f"{path}: {error}") from None
 
 
-def write_settings(path: Path, settings: Settings, result: Outcome | None = None) -> None:
-    """With a ``result``, a report on it follows the settings."""
+def write_settings(path: Path, settings: Settings, result: Outcome | None = None, command: str = "") -> None:
+    """With a ``result``, a report on it and on the ``command`` that made it follows the settings."""
     text = "# Settings of napari-maec. Repeat the run with --settings, or with napari_maec.io.load_settings.\n"
     text += _lines({"format_version": SETTINGS_VERSION, **dict(settings)})
     if result is not None:
         text += "\n# What follows is a record, which loading ignores.\n[report]\n"
-        text += _lines({"napari_maec": __version__, "converged": result.converged, "explained": result.explained})
+        text += _lines({"napari_maec": __version__} | ({"command": command} if command else {}))
+        text += _lines({"converged": result.converged, "explained": result.explained})
         text += tomli_w.dumps({"warnings": list(result.warnings)})
         for part in result.parts:
             resolved = {name: value for name, value in part.settings if value != getattr(settings, name)}
@@ -95,6 +97,7 @@ def _parse(path: Path) -> dict[str, Any]:
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
     # Keys and values are ASCII, so a legacy code page can show only in comments and the report, and does no harm.
     text = raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # from a copy out of a mail or a web page
     if "\0" in text:
         raise InputError(f"{path} is not a text file in a known encoding. Give a settings.toml, saved as UTF-8.")
     try:

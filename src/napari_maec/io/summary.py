@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.font_manager import FontProperties, findfont, get_font
@@ -18,6 +19,7 @@ _MOST_VIEWS = 4
 _MOST_WARNINGS = 8
 _BAND = 0.05  # the share of the rays that a profile averages
 _MARK = "#00b7c7"
+_PHOTONS = colormaps["gray"].with_extremes(bad="#27405c")  # where a view does not reach, white would look saturated
 
 
 def write_summary(
@@ -46,13 +48,15 @@ def write_summary(
     figure.savefig(path, dpi=110, format="png", facecolor="white")
 
 
+def verdict(result: Outcome) -> str:
+    if result.explained is None:
+        return "One view, corrected for a known attenuation."
+    return f"Attenuation explains {'at least ' if result.parts else ''}{result.explained:.0%} of the disagreement."
+
+
 def _headline(result: Outcome, section: Section) -> str:
-    headline = "One view, corrected for a known attenuation."
-    if result.explained is not None:
-        least = "at least " if result.parts else ""
-        headline = f"Attenuation explains {least}{result.explained:.0%} of the views' disagreement."
     place = ", ".join(f"{axis} = {index}" for axis, index in section.place.items())
-    return headline + (f" Shown at {place}." if place else "")
+    return verdict(result) + (f" Shown at {place}." if place else "")
 
 
 def _notes(warnings: Sequence[str]) -> list[str]:
@@ -86,7 +90,7 @@ def _draw_planes(area: SubFigure, section: Section, rows: int, attenuation_unit:
     for panel, (name, plane) in zip(panels, planes.items(), strict=False):
         attenuation = name in section.light
         drawn = panel.imshow(
-            plane, "magma" if attenuation else "gray", vmin=0, vmax=_upper_limit(plane) if attenuation else brightest,
+            plane, "magma" if attenuation else _PHOTONS, vmin=0, vmax=_upper_limit(plane) if attenuation else brightest,
             extent=(0, width, height, 0), aspect=section.aspect if natural else "auto",
         )  # fmt: skip
         panel.set(xlabel=section.axes[1], ylabel=section.axes[0], **({} if height > 1 else {"yticks": []}))
@@ -119,7 +123,8 @@ def _draw_profiles(left: Axes, right: Axes, section: Section, name: str, attenua
     left.legend(fontsize=8, ncols=6, frameon=False, loc="lower left", bbox_to_anchor=(0, 1))
     left.set_ylabel("Photons")
     right.plot(depth, profile(section.images[name]), color=_MARK)
-    right.set_title(f"{name.replace('_', ' ').capitalize()}, the mean between the dotted lines", size=10)
+    band = ", the mean between the dotted lines" if section.lengths[0] > 1 else ""
+    right.set_title(name.replace("_", " ").capitalize() + band, size=10)
     right.set_ylabel(_printable(attenuation_unit), parse_math=False)
     for panel in (left, right):
         panel.set(xlabel=f"{section.axes[along]} (voxels), along the light", ylim=(0, None))

@@ -73,7 +73,7 @@ class Executor:
     def require(self, size: float, purpose: str, remedy: str = "") -> None:
         if size > self.budget:
             raise OverBudget(
-                f"{purpose} needs {size_text(size)} of memory, and the budget is {size_text(self.budget)}. "
+                f"{purpose} needs {size_text(size)} of memory, and the budget is {size_text(self.budget, math.floor)}. "
                 f"Raise memory{remedy}."
             )
 
