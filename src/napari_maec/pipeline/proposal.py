@@ -1,23 +1,34 @@
 """Proposes the axis, the order, the mirror and the shift of a set of views, without solving."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..prepare.grid import Grid, automatic_binning
 from ..prepare.mistakes import light_trends
 from ..progress import Monitor
-from ..settings import Settings
+from ..settings import Settings, rounded
 from .geometry import SPIM_MEMBERS
-from .job import Request
+from .inputs import collapsed
+from .ratios import given_ratios
+from .request import Request
+
+_OVERLAY_CELLS = 2**22
+_LEAST_TREND = 50  # in χ², of which noise alone gives about 1
 
 
 @dataclass(frozen=True)
 class Proposal:
     settings: Settings
-    """The request's, with the light axes, ``flip`` and ``shift`` set for the views *in the order given*."""
-    swapped: tuple[bool, ...]
-    """Whether the views seem to be in the wrong order: one flag, or one for the sheets and one for the cameras."""
+    """The request's, with the light axes, ``angles``, ``flip`` and ``shift`` for the views in the order given."""
+    order: tuple[int, ...]
+    """The views' numbers, in the order that they should have. If that is another, propose again in that order."""
+    reordered: dict[str, Any]
+    """The settings that belong to single views, for that order."""
+    shift: tuple[float, ...]
     overlay: tuple[np.ndarray, np.ndarray]
     """View 1 and view 2, or the two cameras, aligned and perhaps binned."""
     cell_widths: tuple[float, ...]
@@ -27,32 +38,57 @@ class Proposal:
 
 def propose(request: Request, monitor: Monitor) -> Proposal:
     """For one image of two opposite views, or of four light-sheet views."""
-    settings = request.settings.replace(register=True, shift="auto")
+    angles = request.settings.angles
+    if angles is not None and (len(angles) != 2 or (angles[0] - angles[1]) % 360 != 180 or angles[0] % 180):
+        raise InputError("The check is for two opposite views along an axis. Set angles to none.")
+    settings = request.settings.replace(register=True, shift="auto", angles=None)
     executor = replace(request, settings=settings).executor()
+    # Without a shift, because none can be found while a view is mirrored.
     unmoved = replace(request, settings=settings.replace(shift=(0.0,) * len(executor.shape)))
     acquisition = unmoved.acquire(executor, monitor.part(0, 0.4))
-    axes, turn = acquisition.orientation(1).best()
-    settings = settings.replace(flip=tuple(sorted(set(axes) ^ set(acquisition.settings.flip))))
+    mirrored, turn = acquisition.orientation(1).best()
+    settings = settings.replace(flip=tuple(sorted(set(mirrored) ^ set(acquisition.settings.flip))))
     acquisition = replace(request, settings=settings).acquire(executor, monitor.part(0.4, 0.8))
-    grid = Grid.of(executor.shape, automatic_binning(executor.shape, 2**22))
+    grid = Grid.of(executor.shape, automatic_binning(executor.shape, _OVERLAY_CELLS))
     counts = acquisition.binned(grid, len(request.views), None, monitor.part(0.8, 1, "Binning")).counts
 
-    pairs = [(counts[0], counts[1])]
-    if request.spim:
-        pairs = [(counts[np.equal(m, 0)].sum(axis=0), counts[np.equal(m, 1)].sum(axis=0)) for m in SPIM_MEMBERS]
+    arms = SPIM_MEMBERS if request.spim else ((0, 1),)
+    pairs = [[counts[np.equal(members, end)].sum(axis=0) for end in (0, 1)] for members in arms]
     trends = [light_trends(*pair)[0] for pair in pairs]
-    names = ("sheet_axis", "camera_axis") if request.spim else ("axis",)
-    warnings = list(acquisition.warnings)
+    swapped, warnings = [not trend.rising for trend in trends], list(acquisition.warnings)
     if turn is not None:
         warnings.append(turn.warning("the second camera" if request.spim else "view 2"))
-    if min(trend.strength for trend in trends) < 50 * acquisition.quantum:
+    if min(trend.strength for trend in trends) < _LEAST_TREND * acquisition.quantum:
         warnings.append("The views hardly fade along any axis, so the direction of the light is a guess.")
+    if swapped[-1] and trends[-1].axis in settings.flip:
+        # Each view is lit from the far end of its own grid, which no order mends.
+        swapped[-1] = False
+        if request.spim:
+            warnings.append(
+                "Both cameras look from the last plane of their stacks. Reverse the stacks along that axis."
+            )
+        else:
+            settings = settings.replace(angles=(180.0, 0.0))
+    order = np.flip(np.arange(len(counts)).reshape((2,) * len(arms)), np.flatnonzero(swapped).tolist()).ravel().tolist()
+    names, shift = ("sheet_axis", "camera_axis") if request.spim else ("axis",), acquisition.resolved()["shift"]
     return Proposal(
-        settings.replace(
-            shift=acquisition.resolved()["shift"], **{name: t.axis for name, t in zip(names, trends, strict=True)}
-        ),
-        tuple(not trend.rising for trend in trends),
+        settings.replace(shift=shift, **{name: trend.axis for name, trend in zip(names, trends, strict=True)}),
+        tuple(order),
+        _reordered(request.settings, order, regridded=swapped[-1]),
+        shift,
         (pairs[-1][0] / np.float32(grid.cell_volume), pairs[-1][1] / np.float32(grid.cell_volume)),
         grid.widths,
         tuple(warnings),
     )
+
+
+def _reordered(settings: Settings, order: Sequence[int], regridded: bool) -> dict[str, Any]:
+    cameras = {name: getattr(settings, name) for name in ("offset", "gain", "read_noise", "saturation")}
+    values: dict[str, Any] = {
+        name: tuple(value[view] for view in order) for name, value in cameras.items() if isinstance(value, tuple)
+    }
+    if (ratios := given_ratios(settings, len(order))) is not None:
+        values["view_ratio"] = collapsed([rounded(ratios[view] / ratios[order[0]]) for view in order[1:]])
+    if regridded and settings.transform is not None:
+        values["transform"] = np.linalg.inv(settings.transform)
+    return values

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.simulation import Specimen, simulate, simulate_spim
 from ..progress import Monitor
 from ..settings import Settings
-from .job import Request
+from .request import Request
 from .series import run
 
 

@@ -1,0 +1,103 @@
+"""Arrows on the canvas that show where each view's light comes from, in the colours of the form's rows."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QObject
+
+from ..errors import InputError
+from .form import Form
+from .layers import OwnLayers
+from .parts import check_box, deferred
+from .task import Task
+from .views import COLOURS
+
+__all__ = ["Arrows"]
+
+_LENGTH = 0.09  # of the field
+
+
+class Arrows(QObject):
+    """They lie inside the field and in the plane on screen, so they change neither the zoom nor the sliders."""
+
+    def __init__(self, parent: QObject, viewer: Any, form: Form, group: str) -> None:
+        super().__init__(parent)
+        self._viewer, self._form, self._layers = viewer, form, OwnLayers(viewer, f"{group} arrows")
+        self._drawn = False
+        self.box = check_box(
+            "Light arrows",
+            "Show each view's light on the canvas. Light that goes into the screen is drawn as arrows that meet, "
+            "and light that comes out of it as arrows that part.",
+        )
+        self.box.setChecked(True)
+        self.timer = deferred(self, self._draw)
+        self.box.toggled.connect(self.refresh)
+        form.changed.connect(self.refresh)
+
+    def refresh(self) -> None:
+        self.timer.start(0)
+
+    def clear(self) -> None:
+        self._drawn = False
+        self._layers.remove()
+        self.timer.stop()
+
+    def _draw(self) -> None:
+        if self._form.views.layers[0] is None or not self.box.isChecked():
+            return self.clear()
+        try:
+            task = self._form.task()
+        except InputError:  # such as a number that is half typed
+            return None
+        if self._drawn and self._layers.get("arrows") is None:  # the user deleted them
+            return self.box.setChecked(False)
+        index, voxel = task.locate(self._viewer, self._viewer.dims.point)
+        shown = task.on_screen(self._viewer, self._viewer.dims.ndisplay)
+        arrows = [(a, colour) for ray, colour in _rays(task) for a in _arrows(ray, task.shape, voxel, shown)]
+        if not arrows or len(task.views[0].shape) < 2:
+            return self.clear()
+        data = np.zeros((len(arrows), 2, len(task.views[0].shape)))
+        data[:, 0, task.series], data[:, :, task.spatial] = index, [arrow for arrow, _ in arrows]
+        with self._layers.keeping_selection():
+            layer = self._layers.show(
+                "arrows", "light", data, task.views[0].placement, "vectors", vector_style="arrow", opacity=1.0
+            )
+        layer.edge_color = [colour for _, colour in arrows]
+        layer.edge_width = 0.1 * _LENGTH * min(task.shape[axis] for axis in shown)
+        self._layers.lift()
+        self._drawn = True
+        return self.timer.stop()  # adding and lifting the layer asked for another round
+
+
+def _rays(task: Task) -> Iterator[tuple[np.ndarray, str]]:
+    """The direction of each light, or of each camera's gaze, with its colour."""
+    settings, ndim = task.settings, len(task.shape)
+    for colours, axis in zip(COLOURS, task.light_axes, strict=False):
+        if axis == "auto" or not -ndim <= axis < ndim:
+            continue
+        others = [other for other in range(ndim) if other != axis % ndim] or [axis]
+        across = others[-1] if settings.angle_axis is None else settings.angle_axis % ndim
+        for angle, colour in zip(settings.angles or (0, 180)[: len(task.views)], colours, strict=False):
+            ray = np.zeros(ndim)
+            ray[across], ray[axis] = math.sin(math.radians(angle)), math.cos(math.radians(angle))
+            yield ray.round(6), colour
+
+
+def _arrows(ray: np.ndarray, shape: tuple[int, ...], voxel: np.ndarray, shown: list[int]) -> Iterator[np.ndarray]:
+    """As (start, vector), in voxels."""
+    half = (np.array(shape) - 1) / 2
+    centre, axes = np.clip(voxel, 0, 2 * half), np.eye(len(shape))[shown]
+    centre[shown] = half[shown]
+    if ray[shown].any():
+        flat = ray * axes.sum(axis=0)
+        flat /= np.abs(flat).max()
+        aside = axes[np.argmin(np.abs(flat[shown]))] * (len(shown) > 1)
+        for offset in (-0.3, 0, 0.3):
+            yield np.array([centre + half * (offset * aside - flat), 2 * _LENGTH * half * flat])
+    elif len(shown) == 2:
+        inwards = ray.sum() > 0
+        corner = centre + half * (0.85 * (-1 if inwards else 1) * axes[1] - 0.85 * axes[0])
+        for spoke in 0.12 * half * np.concatenate([axes, -axes]):
+            yield np.array([corner + spoke, -0.9 * spoke] if inwards else [corner + 0.1 * spoke, 0.9 * spoke])

@@ -1,0 +1,76 @@
+"""The life of a dock widget. napari tells it nothing when its dock closes, so it watches for the loss of its parent."""
+
+from typing import Any
+
+from qtpy.QtCore import QEvent, QEventLoop, QSize, QTimer
+from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+
+from .status import Status
+from .worker import Worker
+
+__all__ = ["Docked"]
+
+
+class Docked(QWidget):
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        # napari's proxy wraps a layer anew at every look, and so hides whether it is the same one.
+        self._viewer = getattr(viewer, "__wrapped__", viewer)
+        self._attached = False
+        self._activities: list[Worker | QTimer] = []
+        self.status: Status
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    @property
+    def busy(self) -> bool:
+        activities = [self.status.worker, *self._activities]
+        return any(each.busy if isinstance(each, Worker) else each.isActive() for each in activities)
+
+    @property
+    def error(self) -> str | None:
+        """The sentence on show, if the last action failed."""
+        return self.status.error
+
+    def cancel(self) -> None:
+        self.status.cancel()
+
+    def wait(self) -> None:
+        """Return when nothing is left to do. The window stays alive meanwhile."""
+        loop, timer = QEventLoop(), QTimer()
+        timer.timeout.connect(loop.quit)
+        timer.start(5)
+        while self.busy:
+            loop.exec()
+
+    def sizeHint(self) -> QSize:
+        return QSize(330, 500)
+
+    def event(self, event: QEvent | None) -> bool:
+        if event is not None and event.type() == QEvent.Type.ParentChange:
+            if self.parent() is None and self._attached:
+                self._detach()
+            elif self.parent() is not None and not self._attached:
+                self._attach()
+        return bool(super().event(event))
+
+    def _lay_out(self, *widgets: QWidget) -> None:
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 4, 6, 4)
+        layout.setSpacing(5)
+        for widget in (*widgets, self.status):
+            layout.addWidget(widget)
+
+    def _subscriptions(self) -> list[tuple[Any, Any]]:
+        """The viewer's events, each with the method that hears it while the widget is docked."""
+        return []
+
+    def _attach(self) -> None:
+        self._attached = True
+        for emitter, method in self._subscriptions():
+            emitter.connect(method)
+
+    def _detach(self) -> None:
+        self._attached = False
+        for emitter, method in self._subscriptions():
+            emitter.disconnect(method)
+        self.cancel()

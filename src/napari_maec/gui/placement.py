@@ -1,0 +1,54 @@
+"""Where a layer's voxels lie in the world, so that results overlay their inputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from napari.utils.transforms import CompositeAffine
+
+__all__ = ["Placement", "micrometres"]
+
+_KEYWORDS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+
+
+def micrometres(unit: Any) -> float | None:
+    """The size of one of napari's units; None for pixels, seconds and the like."""
+    return float(f"{(1 * unit).m_as('µm'):.12g}") if unit.dimensionality == {"[length]": 1} else None
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    keywords: dict[str, Any]
+    """For a new layer on this grid."""
+
+    @classmethod
+    def of(cls, layer: Any) -> "Placement":
+        state = layer.as_layer_data_tuple()[1]
+        return cls({name: state[name] for name in _KEYWORDS})
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """From voxel indices to the world, homogeneous, with lengths in µm."""
+        sizes = [micrometres(unit) or 1.0 for unit in self.keywords["units"]]
+        return np.diag([*sizes, 1.0]) @ self.keywords["affine"] @ self._own.affine_matrix
+
+    @property
+    def _own(self) -> CompositeAffine:
+        return CompositeAffine(**{name: self.keywords[name] for name in _KEYWORDS[:4]})
+
+    def matrix_on(self, axes: Sequence[int]) -> np.ndarray:
+        return self.matrix[np.ix_([*axes, -1], [*axes, -1])]
+
+    def cells(self, corner: Sequence[float], widths: Sequence[float]) -> "Placement":
+        """A grid of cells ``widths`` voxels wide, the first of which begins with the voxel ``corner``."""
+        centre = np.add(corner, (np.array(widths) - 1) / 2)
+        moved = {"scale": np.multiply(self.keywords["scale"], widths), "translate": self._own(centre)}
+        return replace(self, keywords=self.keywords | moved)
+
+    def voxel_at(self, point: Sequence[float], units: Sequence[Any] | None) -> np.ndarray:
+        """The fractional indices under a point of the world. Like napari, this counts axes from the last."""
+        ndim = len(self.keywords["scale"])
+        sizes = [micrometres(unit) or 1.0 for unit in (units or self.keywords["units"])[-ndim:]]
+        world = np.multiply([*[0.0] * ndim, *point][-ndim:], sizes)
+        return np.linalg.solve(self.matrix, [*world, 1.0])[:-1]

@@ -1,0 +1,142 @@
+"""The live preview: one layer that follows the smoothing, on the plane on screen or in a drawn rectangle."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qtpy.QtCore import QObject, Signal
+
+from ..errors import InputError
+from ..progress import Monitor
+from .form import Form
+from .layers import OwnLayers, contrast, style_of
+from .parts import button, check_box, column, combo_box, deferred, row
+from .status import Status
+from .task import Task
+from .worker import Worker
+
+if TYPE_CHECKING:
+    from ..pipeline.preview import Preview
+
+__all__ = ["LivePreview"]
+
+_WEIGHTS = ("lambda_alpha", "lambda_beta", "nonlocal_strength")
+_AUTOMATIC = dict.fromkeys(_WEIGHTS, "auto")
+
+
+class LivePreview(QObject):
+    shown = Signal()
+
+    def __init__(self, parent: QObject, viewer: Any, form: Form, status: Status, group: str) -> None:
+        super().__init__(parent)
+        self._viewer, self._form, self._status = viewer, form, status
+        self.layers, self.worker = OwnLayers(viewer, f"{group} preview"), Worker(self)
+        self._preview: Preview | None = None
+        self._prepared_for: Any = None
+        self._asked: Any = None
+        self.box = check_box("Live preview", "Follow the smoothing on the plane on screen, or in a drawn region.")
+        self.image = combo_box("What the preview shows.")
+        self.image.addItems([*["excitation attenuation", "emission attenuation"] * form.spim] or ["attenuation"])
+        self.image.addItem("density")
+        draw = button("Draw region", "Preview only a rectangle. Delete its layer to see the whole plane.", self.draw)
+        self.controls = column(row(self.box, draw), self.image)
+        self.timer = deferred(self, self._update)
+        for signal in (self.box.toggled, self.image.currentIndexChanged, form.changed):
+            signal.connect(self.refresh)
+        form.inputs_changed.connect(self._forget)
+        form.sections.sliders["lambda_alpha"].moved.connect(self._follow_attenuation)
+        form.sections.sliders["lambda_beta"].moved.connect(self._follow_density)
+        self.worker.failed.connect(status.fail)
+
+    def refresh(self) -> None:
+        self.timer.start(0)
+
+    def stop(self) -> None:
+        self.box.setChecked(False)
+        self._forget()
+        self.layers.remove()
+        self.timer.stop()
+
+    def draw(self) -> None:
+        with self._status.reporting():
+            placement = self._form.task().views[0].placement
+            if (ndim := len(placement.keywords["scale"])) < 2:
+                raise InputError("A line has no region to draw. Tick “Live preview” to see all of it.")
+            self.layers.remove("region")
+            style = {"ndim": ndim, "face_color": "transparent", "edge_color": "#18a5e0", "edge_width": 2}
+            layer = self.layers.show("region", "preview region", None, placement, "shapes", **style)
+            layer.mode = "add_rectangle"
+            layer.events.data.connect(self._region_edited)
+            self.box.setChecked(True)
+
+    def _region_edited(self) -> None:
+        self.refresh()
+
+    def _follow_attenuation(self) -> None:
+        self.image.setCurrentIndex(self.image.currentIndex() % (self.image.count() - 1))
+        self.box.setChecked(True)
+
+    def _follow_density(self) -> None:
+        self.image.setCurrentText("density")
+        self.box.setChecked(True)
+
+    def _forget(self) -> None:
+        self.worker.cancel()
+        self._preview = self._prepared_for = self._asked = None
+
+    def _update(self) -> None:
+        if not self.box.isChecked() or self._form.views.layers[0] is None:
+            return self.stop()
+        with self._status.reporting():
+            task = self._form.task()
+            index, voxel = task.locate(self._viewer, self._viewer.dims.point)
+            if (basis := (task.settings.replace(**_AUTOMATIC), index)) != self._prepared_for:
+                self._preview, self._prepared_for, self._asked = None, basis, None
+                self._status.say("Preparing the preview…")
+                self.worker.start(partial(_prepare, task, index), self._prepared)
+            elif self._preview is not None:  # else it is being prepared, which the weights do not make stale
+                region, name = self._region(task, voxel), self.image.currentText().replace(" ", "_")
+                weights = {weight: getattr(task.settings, weight) for weight in _WEIGHTS}
+                if (region, name, weights) != self._asked:
+                    self._asked = region, name, weights
+                    work = partial(self._preview.update, region, name, **weights)
+                    self.worker.start(work, partial(self._show, task, index, region, name))
+        return None
+
+    def _prepared(self, preview: "Preview") -> None:
+        self._preview = preview
+        self._form.sections.show_chosen(preview.settings, *_WEIGHTS)
+        self.refresh()
+
+    def _region(self, task: Task, voxel: np.ndarray) -> tuple[slice, ...]:
+        shown, last = task.on_screen(self._viewer, 2), np.array(task.shape) - 1
+        low, high = voxel.copy(), voxel.copy()
+        low[shown], high[shown] = 0, last[shown]
+        drawn = self.layers.get("region")
+        if drawn is not None and len(drawn.data) and drawn.ndim == len(task.views[0].shape):
+            view, corners = task.views[0].placement, [drawn.data_to_world(corner) for corner in drawn.data[-1]]
+            box = np.rint([view.voxel_at(corner, drawn.units)[task.spatial] for corner in corners])
+            spanned = [axis for axis in shown if np.ptp(box[:, axis]) > 0]
+            low[spanned], high[spanned] = box.min(axis=0)[spanned], box.max(axis=0)[spanned]
+        return tuple(slice(a, b + 1) for a, b in zip(*np.clip([low, high], 0, last).tolist(), strict=True))
+
+    def _show(
+        self, task: Task, index: tuple[int, ...], region: tuple[slice, ...], name: str, image: np.ndarray
+    ) -> None:
+        style, earlier = style_of(name) | {"metadata": {"shows": name}}, self.layers.get("image")
+        # The contrast stays while a weight moves, so that only the smoothing is seen to change.
+        if earlier is None or earlier.metadata["shows"] != name:
+            style["contrast_limits"] = contrast(image)
+            if earlier is not None:
+                earlier.colormap = style["colormap"]
+        with self.layers.keeping_selection():
+            self.layers.show("image", "preview", *task.placed(image, index, [part.start for part in region]), **style)
+        if not self._status.worker.busy:
+            self._status.say("This is a preview. Press Run for the result.")
+        self.shown.emit()
+
+
+def _prepare(task: Task, index: tuple[int, ...], monitor: Monitor) -> "Preview":
+    from ..pipeline.preview import Preview
+
+    return Preview(task.request(index), monitor)

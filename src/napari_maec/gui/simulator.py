@@ -1,0 +1,91 @@
+"""The "Simulator" widget: how well would a specimen this dim and this thick be corrected?"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from magicgui.widgets import ComboBox, Container, LineEdit
+from napari.layers import Image
+
+from ..errors import InputError
+from ..progress import Monitor
+from .docked import Docked
+from .layers import UNIT, OwnLayers, contrast, style_of
+from .parts import paragraph, scrolling, sentence
+from .placement import Placement
+from .samples import view_layers
+from .status import Status
+
+if TYPE_CHECKING:
+    from ..pipeline.trial import Trial
+
+__all__ = ["Simulator"]
+
+_MICROSCOPES = {
+    "two views, 2D": ((256, 256), False),
+    "two views, 3D": ((48, 96, 96), False),
+    "four views, 3D": ((48, 96, 96), True),
+}
+_PHOTONS = "What the brightest voxel would give without attenuation. A camera's counts are photons times its gain."
+_DEPTH = "Along the thickest ray. At 1, 37% of the light gets through; at 3, 5%; at 5, less than 1%."
+
+
+class Simulator(Docked):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.status = Status("Simulate", "Simulate the views, correct them, and compare with the truth.", self.run)
+        self._layers, self._shown = OwnLayers(self._viewer, "simulator"), ""
+        self.microscope = ComboBox(label="Microscope", choices=list(_MICROSCOPES))
+        self.specimen = ComboBox(label="Specimen", choices=["embryo", "tissue"])
+        self.specimen.tooltip = paragraph("An embryo floats in clear medium. Tissue fills the field.")
+        self.photons = LineEdit("200", label="Photons", tooltip=paragraph(_PHOTONS))
+        self.optical_depth = LineEdit("2.5", label="Optical depth", tooltip=paragraph(_DEPTH))
+        self._fields = Container(widgets=[self.microscope, self.specimen, self.photons, self.optical_depth])
+        self.outcome = sentence(
+            "The simulation has photon noise, and neither blur nor stripes: expect less of real data."
+        )
+        self._lay_out(scrolling(self._fields.native, self.outcome))
+        self._attach()
+
+    def run(self) -> None:
+        with self.status.reporting():
+            microscope, numbers = self.microscope.value, (_number(self.photons), _number(self.optical_depth))
+            work = partial(_try, *_MICROSCOPES[microscope], self.specimen.value, *numbers)
+            self.status.start(work, partial(self._show, microscope))
+
+    def _show(self, microscope: str, trial: "Trial") -> Iterator[None]:
+        if microscope != self._shown:
+            self._layers.remove()
+        self._shown, views = microscope, view_layers(trial.views, (1.0,) * trial.views[0].ndim)
+        placement = Placement.of(Image(views[0][0], **views[0][1]))
+        for number, (view, keywords, _) in enumerate(views, 1):
+            self._layers.show(
+                f"view {number}", keywords["name"], view, placement, contrast_limits=keywords["contrast_limits"]
+            )
+            yield
+        for name, truth in trial.truths.items():
+            unit = "photons" if name == "density" else "1/µm"
+            for kind, image in (("true", truth), ("recovered", trial.recovered[name])):
+                title = f"{kind} {name.replace('_', ' ')} (simulated)"
+                style = style_of(name) | {"contrast_limits": contrast(truth), "metadata": {UNIT: unit}}
+                self._layers.show(title, title, image, placement, **style)
+                yield
+        errors = [f"The {name.replace('_', ' ')} is off by {error:.0%}." for name, error in trial.errors.items()]
+        errors.append(f"Uncorrected, the mean of the views is off by {trial.uncorrected_error:.0%}.")
+        self.outcome.setText(
+            "\n".join([*errors, "", "These are root-mean-square errors, on simulated data without blur or stripes."])
+        )
+        self.status.say("")
+
+
+def _number(field: LineEdit) -> float:
+    try:
+        return float(field.value)
+    except ValueError:
+        raise InputError(f"“{field.label}” cannot be “{field.value}”. Give a number.") from None
+
+
+def _try(shape: tuple[int, ...], spim: bool, specimen: Any, photons: float, depth: float, monitor: Monitor) -> "Trial":
+    from ..pipeline.trial import try_out
+
+    return try_out(shape, spim, specimen, photons, depth, monitor)

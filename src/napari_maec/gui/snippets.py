@@ -1,0 +1,102 @@
+"""A task as a Python call and as a command, each of which gives the widget's arrays."""
+
+import math
+import os
+import shlex
+import subprocess
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..settings import Settings, to_text
+from .task import Input, Task
+
+__all__ = ["command", "python_call"]
+
+# By what is known.
+_FUNCTIONS = {"": "estimate", "attenuation": "correct_density", "density": "fit_attenuation"}
+_COMMANDS = {"": "estimate", "attenuation": "correct", "density": "fit"}
+
+
+def python_call(task: Task) -> str:
+    """For napari's console, where ``viewer`` is defined."""
+    views = [_expression(view) for view in task.views]
+    if task.spim:
+        views = [f"[{views[0]}, {views[1]}]", f"[{views[2]}, {views[3]}]"]
+    arguments = [f"[{', '.join(views)}]", *map(_expression, task.known.values())]
+    arguments += [f"{name}={_literal(value)}" for name, value in _stated(task).items()]
+    function = "estimate_spim" if task.spim else _FUNCTIONS["".join(task.known)]
+    lines = "".join(f"    {argument},\n" for argument in arguments)
+    return f"import napari_maec as maec\n\nresult = maec.{function}(\n{lines})\n"
+
+
+def command(task: Task) -> tuple[str, dict[str, str]]:
+    """The command, and the files that it names which are still to be saved, each with its layer's name."""
+    shape = task.views[0].shape
+    if 1 in shape or len(task.series) > 2:
+        raise InputError(
+            "The command line takes no axis of length 1, and at most two series axes. Copy the Python call instead."
+        )
+    unsaved: dict[str, str] = {}
+
+    def file_of(each: Input, stand_in: str) -> str:
+        if _is_in_file(each) and not each.part:
+            return str(Path(str(each.path)).absolute())
+        unsaved[stand_in] = each.name
+        return stand_in
+
+    words = _parts_of_files(task)
+    if words is None:
+        words = [file_of(view, f"view_{number}.tif") for number, view in enumerate(task.views, 1)]
+        if len(shape) > 2:  # the file may name its axes otherwise than the widget took them
+            series, spatial = iter("tc"), iter("zyx"[-len(task.spatial) :])
+            words.append(
+                "--file-axes=" + "".join(next(series if a in task.series else spatial) for a in range(len(shape)))
+            )
+    words += [f"--{kind}={file_of(each, f'known_{kind}.tif')}" for kind, each in task.known.items()]
+    # Without a spacing the command would take the file's.
+    for name, value in (_stated(task) | {"spacing": task.settings.spacing}).items():
+        option = name.replace("_", "-")
+        words.append(f"--{'no-' * (not value)}{option}" if isinstance(value, bool) else f"--{option}={to_text(value)}")
+    words = ["napari-maec", "spim" if task.spim else _COMMANDS["".join(task.known)], *words, "-o", "results"]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words), unsaved
+
+
+def _stated(task: Task) -> dict[str, Any]:
+    """The light's axes, and every setting that is not its default."""
+    settings, axes = task.settings, ("sheet_axis", "camera_axis") if task.spim else ("axis",)
+    defaults = Settings(preset=settings.preset)
+    return {
+        name: value
+        for name, value in settings
+        if name in axes or value != (None if name == "preset" else getattr(defaults, name))
+    }
+
+
+def _expression(each: Input) -> str:
+    return f"viewer.layers[{each.name!r}].data" + ("" if each.level is None else f"[{each.level}]")
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_literal, value))}{',' * (len(value) == 1)})"
+    return "float('inf')" if value == math.inf else repr(value)
+
+
+def _is_in_file(each: Input) -> bool:
+    return each.path is not None and not each.level
+
+
+def _parts_of_files(task: Task) -> list[str] | None:
+    """The files with ``--select`` and ``--split``, if the views are parts of files that those options can name."""
+    views, first = task.views, task.views[0].part
+    if not first or not all(_is_in_file(view) and view.part.keys() == first.keys() for view in views):
+        return None
+    paths = list(dict.fromkeys(str(view.path) for view in views))
+    indices = {axis: list(dict.fromkeys(view.part[axis] for view in views)) for axis in first}
+    split = [f"--split={axis}={','.join(map(str, each))}" for axis, each in indices.items() if len(each) > 1]
+    select = ",".join(f"{axis}={each[0]}" for axis, each in indices.items() if len(each) == 1)
+    if len(split) > 1 or list(product(paths, *indices.values())) != [(v.path, *v.part.values()) for v in views]:
+        return None
+    return [*paths, *split, *[f"--select={select}"] * bool(select)]

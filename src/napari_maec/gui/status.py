@@ -1,0 +1,88 @@
+"""The foot of a panel, which never scrolls away: the main button, Cancel, the progress, and one message."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from qtpy.QtWidgets import QProgressBar, QWidget
+
+from ..errors import InputError
+from ..progress import Progress
+from .parts import button, column, row, sentence
+from .task import Task
+from .wording import in_panel_words
+from .worker import Done, Work, Worker
+
+__all__ = ["Status"]
+
+_ERROR_STYLE = "border-left: 4px solid #e5484d; border-radius: 0; padding-left: 4px;"
+
+
+class Status(QWidget):
+    """Owns the worker for the jobs that the user waits for."""
+
+    def __init__(self, text: str, tooltip: str, action: Callable[[], None]) -> None:
+        super().__init__()
+        self.worker = Worker(self)
+        self.error: str | None = None
+        self._needed: list[Any] = []
+        self.label, self.bar = sentence(), QProgressBar()
+        self.main_button = button(text, tooltip, action)
+        self.main_button.setStyleSheet("font-weight: bold; padding: 6px;")
+        self.cancel_button = button("Cancel", "Stop, and leave the layers as they were.", self.cancel)
+        self.cancel_button.setStyleSheet("padding: 6px;")
+        column(self.label, self.bar, row(self.main_button, self.cancel_button), into=self)
+        self.worker.progressed.connect(self._progressed)
+        self.worker.failed.connect(self.fail)
+        self.worker.busy_changed.connect(self._set_busy)
+        self._set_busy(False)
+        self.say("")
+
+    def start(self, work: Work, done: Done, task: Task | None = None) -> None:
+        """``task`` names the layers whose deletion cancels the job."""
+        self._needed = [] if task is None else [each.layer_id for each in task.inputs]
+        self.say("Starting. The first job after installing also compiles the solver.")
+        self.bar.setValue(0)
+        self.worker.start(work, done)
+
+    def cancel(self) -> None:
+        if self.worker.busy:
+            self.worker.cancel()
+            self.say("Cancelled.")
+
+    def cancel_if_using(self, removed: Any) -> None:
+        if self.worker.busy and removed.unique_id in self._needed:
+            self.worker.cancel()
+            self.say(f"Cancelled, because “{removed.name}” was deleted.")
+
+    def say(self, text: str) -> None:
+        self._show(text, "")
+        self.error = None
+
+    def fail(self, text: str) -> None:
+        self.error = in_panel_words(text)
+        self._show(self.error, _ERROR_STYLE)
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """What the user can mend becomes the message."""
+        try:
+            yield
+        except (InputError, OSError) as error:
+            self.fail(str(error))
+
+    def _show(self, text: str, style: str) -> None:
+        self.label.setText(text)
+        self.label.setVisible(bool(text))
+        if style != self.label.styleSheet():
+            self.label.setStyleSheet(style)
+
+    def _progressed(self, progress: Progress) -> None:
+        self.bar.setValue(round(100 * progress.fraction))
+        if progress.stage and self.error is None:
+            self.say(f"{progress.stage}…")
+
+    def _set_busy(self, busy: bool) -> None:
+        self.bar.setVisible(busy)
+        self.main_button.setEnabled(not busy)
+        self.cancel_button.setEnabled(busy)

@@ -1,0 +1,98 @@
+"""What tells whether to trust a result: its verdict and warnings, a profile at the cursor, and the convergence."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qtpy.QtWidgets import QWidget
+
+from ..progress import Monitor
+from .jobs import Finished
+from .parts import check_box, column, combo_box, paragraph, row, sentence
+from .plot import Curve, Plot
+from .views import COLOURS
+from .wording import in_panel_words, sides, verdict
+from .worker import Worker
+
+if TYPE_CHECKING:
+    from ..pipeline.profiles import Profile
+
+__all__ = ["Trust"]
+
+
+class Trust(QWidget):
+    def __init__(self, viewer: Any, spim: bool) -> None:
+        super().__init__()
+        self._viewer, self.worker = viewer, Worker(self)
+        self._finished: Finished | None = None
+        self._place: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())
+        self._asked: Any = None
+        self.verdict, self.place = sentence(), sentence()
+        self.arm = combo_box("The direction of the profile.")
+        self.arm.addItems(["Along the sheets", "Along the cameras' axis"])
+        self.profile, self.convergence = Plot(150), Plot(90, logarithmic=True)
+        self.profile.setToolTip(
+            paragraph("In photons. The thin lines are the model's fit to the views, and should follow them closely.")
+        )
+        self.convergence.setToolTip(paragraph("How far the attenuation was from its final value, by estimate."))
+        self.diagnostics = {
+            "misfit": check_box("Misfit layer", "Where the model fails, in standard deviations. Noise alone gives 1."),
+            "standard_error": check_box("Uncertainty layer", "The density's standard error from noise, in photons."),
+        }
+        boxes = row(*self.diagnostics.values())
+        column(self.verdict, self.arm, self.place, self.profile, boxes, self.convergence, into=self)
+        self.arm.setVisible(spim)
+        self.arm.currentIndexChanged.connect(self._ask)
+        self.worker.busy_changed.connect(self._ask)
+        self.worker.failed.connect(self.place.setText)
+
+    def describe(self, finished: Finished | None) -> None:
+        self.worker.cancel()
+        self._finished, self._asked = finished, None
+        self.profile.draw([])
+        self.convergence.draw([])
+        if finished is None:
+            return
+        result = finished.result
+        warnings = [f"• {in_panel_words(text)}" for text in result.warnings]
+        self.verdict.setText("\n".join([verdict(result.explained, len(warnings)), *warnings]))
+        self.convergence.setVisible(len(result.convergence) > 1)
+        if len(result.convergence) > 1:
+            label = "converged" if result.converged else "not converged"
+            self.convergence.draw([Curve(np.array(result.convergence), f"solver's error: {label}")], "iteration")
+        index, _ = finished.task.locate(self._viewer, self._viewer.dims.point)
+        self._place = index, tuple(n // 2 for n in finished.task.shape)
+        self._ask()
+
+    def point_at(self, position: Sequence[float]) -> None:
+        """Outside the image, the profile stays where it was."""
+        if self._finished is not None:
+            task = self._finished.task
+            index, voxel = task.locate(self._viewer, position)
+            if np.all((voxel >= 0) & (voxel < task.shape)):
+                self._place = index, tuple(voxel.tolist())
+                self._ask()
+
+    def _ask(self) -> None:
+        """A profile under way is finished first, or a cursor that keeps moving would never get one."""
+        wanted = (*self._place, self.arm.currentIndex())
+        if self._finished is not None and not self.worker.busy and wanted != self._asked:
+            self._asked = wanted
+            self.worker.start(partial(_profile, self._finished, *wanted), partial(self._draw, *wanted[1:]))
+
+    def _draw(self, voxel: tuple[int, ...], arm: int, profile: "Profile") -> None:
+        ndim, curves = len(voxel), []
+        ends = sides(profile.axis, ndim)
+        names = ends if profile.opposite else ("view 1", "view 2")
+        for view, fit, name, colour in zip(profile.views, profile.fits, names, COLOURS[arm], strict=False):
+            curves += [Curve(view, name, colour, 3.5, 0.5), Curve(fit, "", colour)]
+        self.profile.draw([*curves, Curve(profile.density, "corrected")], f"voxels, {ends[0]} to {ends[1]}")
+        where = ", ".join(f"{'zyx'[axis - ndim]} = {at}" for axis, at in enumerate(voxel) if axis != profile.axis)
+        self.place.setText(f"Views (thick) and fit (thin) at the cursor, {where}:" if where else "Views and fit:")
+
+
+def _profile(finished: Finished, index: tuple[int, ...], voxel: tuple[int, ...], arm: int, _: Monitor) -> "Profile":
+    from ..pipeline.profiles import along_light
+
+    return along_light(finished.result, finished.task.request().views, voxel, index, arm)

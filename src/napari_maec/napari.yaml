@@ -1,0 +1,48 @@
+name: napari-maec
+display_name: Attenuation correction
+categories: ["Image Processing", "IO"]
+contributions:
+  commands:
+    - id: napari-maec.two_views
+      title: Two opposite views
+      python_name: napari_maec.gui.panel:TwoViews
+    - id: napari-maec.four_views
+      title: Four-view light sheet
+      python_name: napari_maec.gui.panel:FourViews
+    - id: napari-maec.simulator
+      title: Simulator
+      python_name: napari_maec.gui.simulator:Simulator
+    - id: napari-maec.read
+      title: Open with axes and voxel size
+      python_name: napari_maec.gui.reader:get_reader
+    - id: napari-maec.pair_2d
+      title: Simulate two views in 2D
+      python_name: napari_maec.gui.samples:pair_2d
+    - id: napari-maec.pair_3d
+      title: Simulate two views in 3D
+      python_name: napari_maec.gui.samples:pair_3d
+    - id: napari-maec.light_sheet
+      title: Simulate a four-view light sheet
+      python_name: napari_maec.gui.samples:light_sheet
+  widgets:
+    - command: napari-maec.two_views
+      display_name: Two opposite views
+    - command: napari-maec.four_views
+      display_name: Four-view light sheet
+    - command: napari-maec.simulator
+      display_name: Simulator
+  readers:
+    - command: napari-maec.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.lsm", "*.zarr", "*.czi", "*.lif", "*.nd2", "*.ims", "*.xml", "*.h5"]
+  sample_data:
+    - key: pair_2d
+      display_name: Two opposite views, 2D (simulated)
+      command: napari-maec.pair_2d
+    - key: pair_3d
+      display_name: Two opposite views, 3D (simulated)
+      command: napari-maec.pair_3d
+    - key: light_sheet
+      display_name: Four-view light sheet (simulated)
+      command: napari-maec.light_sheet
