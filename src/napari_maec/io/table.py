@@ -16,6 +16,7 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 
 _SEPARATORS = "\t;|, "
 _MISSING = {"", "-", "nan", "na", "n/a", "#n/a", "null", "none"}
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 # What a number looks like, by its decimal mark. The other mark, a space or an apostrophe may group thousands.
 _NUMBER = {
     mark: re.compile(
@@ -95,12 +96,16 @@ def read_table(path: Path, *, encoding: str | None = None, decimal: str | None =
     if not inside:
         raise InputError(f"{path.name} has no columns of numbers. Save it as CSV, one row per range bin.")
     first, last = inside[0], inside[-1]
-    # Rows at either end that start with a number are data with a gap or a fault, and are not to be lost.
-    while first > 0 and _is_number(rows[first - 1][1][0]) and len(rows[first - 1][1]) == width:
+    # Rows at either end that start with a number are data with a gap or a fault, and are not to be lost. So is a row
+    # of numbers below a header. With no header above it, "range, 355, 387" is the header.
+    while first > 0 and len(cells := rows[first - 1][1]) == width:
+        below_header = first > 1 and len(rows[first - 2][1]) == width and all(rows[first - 2][1][i] for i in columns)
+        if not (_is_number(cells[0]) or (_is_data(cells) and below_header)):
+            break
         first -= 1
     while last + 1 < len(rows) and _is_number(rows[last + 1][1][0]):
         last += 1
-    body = [(n, cells) for n, cells in rows[first : last + 1] if not cells[0].startswith("#")]
+    body = [(n, cells) for n, cells in rows[first : last + 1] if not _is_comment(cells)]
     for n, cells in body:
         if any(cells[width:]) or (len(cells) < width and (separator == " " or n == body[-1][0]) and not is_body(cells)):
             raise InputError(f"{path.name}, line {n} has {len(cells)} values, and most have {width}. Correct it.")
@@ -181,8 +186,12 @@ def _is_text(cell: str) -> bool:
     return cell.lower() not in _MISSING and not _is_number(cell)
 
 
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0])
+
+
 def _is_data(cells: list[str]) -> bool:
-    return not cells[0].startswith("#") and sum(map(_is_number, cells)) >= 2
+    return not _is_comment(cells) and sum(map(_is_number, cells)) >= 2
 
 
 def _value(cell: str, mark: str) -> float:

@@ -83,7 +83,7 @@ def infer(likelihood: Likelihood, problem: Problem, lambda_alpha: Weight, lambda
             f"The counts vary {dispersion:.1f} times as much as photon noise allows. The uncertainty and the automatic "
             "smoothing allow for that; check that these are raw photon counts."
         )
-    if not fit.converged:
+    if not fit.converged or 4 * sum(not refit.converged for refit in refits) > draws:
         warnings.append("The solver stopped before it converged. Narrow the range to where there is signal.")
     return Inference(fit, pilot, refits, weights[0], weights[1], dispersion, warnings)
 
@@ -123,11 +123,11 @@ def _dispersion(likelihood: Likelihood, fit: Fit) -> float:
 def _misfit(likelihood: Likelihood, fit: Fit, range_m: np.ndarray) -> list[str]:
     """A warning if some stretch of the counts lies further from the fit than noise explains."""
     width = max(range_m.size // 50, 3)
-    gradient, information = (
+    residual, variance = (
         width * ndimage.uniform_filter1d(array, width, axis=0, mode="constant")
-        for array in likelihood.derivatives(fit.depth)
+        for array in likelihood.residuals(fit.depth)
     )
-    far_off = range_m[(np.abs(gradient) > 6 * np.sqrt(information + 10)).any(axis=1)]
+    far_off = range_m[(np.abs(residual) > 6 * np.sqrt(np.abs(variance) + 10)).any(axis=1)]
     if far_off.size == 0:
         return []
     return [

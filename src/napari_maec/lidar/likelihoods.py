@@ -24,6 +24,9 @@ class Likelihood(Protocol):
     def derivatives(self, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient, and the Fisher information."""
 
+    def residuals(self, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The counts that this depth leaves unexplained, and their variance if it is the truth."""
+
     def times(self, factor: float) -> "Likelihood":
         """The same, with each count worth ``factor`` photons."""
 
@@ -41,8 +44,10 @@ class KnownBackscatter:
         return np.log((self.channel.gain.sum(axis=0) + 1) / (np.maximum(self.channel.net.sum(axis=0), 0) + 1))
 
     def loss(self, depth: np.ndarray) -> float:
-        mean = self.channel.gain * np.exp(-depth) + self.channel.background + TINY
-        return float(special.kl_div(self.channel.counts, mean).sum())
+        return float(special.kl_div(self.channel.counts, self._mean(depth)).sum())
+
+    def residuals(self, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.channel.counts - self._mean(depth), self._mean(depth)
 
     def derivatives(self, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         signal = self.channel.gain * np.exp(-depth)
@@ -54,6 +59,9 @@ class KnownBackscatter:
 
     def redrawn(self, depth: np.ndarray, rng: np.random.Generator) -> "KnownBackscatter":
         return KnownBackscatter(self.channel.redrawn(np.exp(-depth), rng))
+
+    def _mean(self, depth: np.ndarray) -> np.ndarray:
+        return self.channel.gain * np.exp(-depth) + self.channel.background + TINY
 
 
 @dataclass(frozen=True)
@@ -89,6 +97,10 @@ class SharedBackscatter:
         share = special.expit(depth + self._offset)
         of_signal, in_all = self._variances(share)
         return of_signal / in_all * self._imbalance(share), of_signal**2 / in_all
+
+    def residuals(self, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        share = special.expit(depth + self._offset)
+        return self._imbalance(share), self._variances(share)[1]
 
     def times(self, factor: float) -> "SharedBackscatter":
         return SharedBackscatter(self.near.times(factor), self.far.times(factor))

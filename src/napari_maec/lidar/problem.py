@@ -28,6 +28,8 @@ STIFFNESS = (1e-3, 1e5, 1e13)
 GUARD = 1e-14
 # An optical depth below this over the whole range counts as clean air when sizes are compared.
 LEAST_SIZE = 0.05
+# The counts are exponential in the depth, so their curvature says nothing about a longer step than this.
+LONGEST_STEP = 2.0
 LARGEST_BAND = 100_000_000
 
 
@@ -92,6 +94,7 @@ class Problem:
             on_depth = pull / self.steps
             on_depth[:-1] -= on_depth[1:]
             step = linalg.cho_solve_banded((factor, True), on_depth.ravel(), check_finite=False).reshape(self.shape)
+            step /= max(np.abs(step).max() / LONGEST_STEP, 1)
             step[1:] -= step[:-1]
             return step / self.steps
 

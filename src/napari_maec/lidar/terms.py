@@ -7,7 +7,7 @@ from ..solver.sdmm import RELAXATION, Term
 from .likelihoods import Likelihood
 
 LEAST_INFORMATION = 1e-3
-# The most that a prior's penalty changes at once. A row that breaks its constraint must stiffen faster than its
+# The most that a penalty changes at once. A row that breaks its constraint must stiffen faster than its
 # neighbours soften, or a spike runs away where the counts are few.
 STIFFEN_BY, SOFTEN_BY = 64.0, 8.0
 
@@ -20,12 +20,13 @@ class Counts(Term):
 
     def __init__(self, likelihood: Likelihood, steps: np.ndarray, x: np.ndarray) -> None:
         self._likelihood, self._steps = likelihood, steps
+        self.penalties = np.zeros_like(x)
         self.adapt(x)
 
     def adapt(self, x: np.ndarray) -> None:
         # Adding the gradient keeps a step below one unit of depth, over which the curvature holds.
         gradient, information = self._likelihood.derivatives(np.cumsum(self._steps * x, axis=0))
-        self.penalties = information + np.abs(gradient) + LEAST_INFORMATION
+        self.penalties = np.maximum(information + np.abs(gradient) + LEAST_INFORMATION, self.penalties / SOFTEN_BY)
 
     def sweep(self, x: np.ndarray, pull: np.ndarray) -> None:
         gradient, _ = self._likelihood.derivatives(np.cumsum(self._steps * x, axis=0))
