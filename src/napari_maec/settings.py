@@ -27,6 +27,7 @@ _PUBLISHED = {
     "register": False,
     "saturation": None,
     "mask_padding": False,
+    "keep_brightness": False,
 }
 _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\+?\d+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
@@ -124,6 +125,9 @@ class Settings(BaseModel):
     nonlocal_strength: Positive | Auto = _setting(
         "auto", "smoothing", "Non-local strength", "The nonlocal denoiser's strength, near 1. Larger values remove "
         "more noise and more detail.", 'a positive number, or "auto"')
+    keep_brightness: bool = _setting(
+        True, "smoothing", "Keep brightness", "Give back the light that denoising takes from small, dim structures.",
+        "true or false")
     binning: Count | tuple[Count, ...] | Auto = _setting(
         "auto", "smoothing", "Binning", "Voxels summed along each axis to find the attenuation. The density keeps "
         "full resolution.", 'a whole number of 1 or more, one per axis, or "auto"')
@@ -146,7 +150,7 @@ class Settings(BaseModel):
         "auto", "solver", "c3", "The SDMM's scale for positivity.", 'a positive number, or "auto"')
     preset: Literal["published"] | None = _setting(
         None, "solver", "Preset", "published is the paper's model alone: unknown surroundings, no binning, a ratio "
-        "of 1, no alignment and no masks. Other settings override it.", '"published" or none')
+        "of 1, no alignment, no masks and plain TV. Other settings override it.", '"published" or none')
     memory: Count | None = _setting(
         None, "solver", "Memory", "The budget, such as 2GB. None follows the free memory.",
         'bytes, a size such as "2GB", or none')

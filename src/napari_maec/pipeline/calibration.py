@@ -11,7 +11,7 @@ from ..prepare.camera import Camera, Grain, dark_calibration, doubts, photon_siz
 from ..prepare.masks import saturation_level, zeros_stand_apart
 from ..prepare.recording import Recording
 from ..prepare.regions import Region, bright_crops
-from ..prepare.resampling import detail_kept
+from ..prepare.resampling import noise_kept
 from ..prepare.source import Source
 from ..prepare.survey import Survey
 from ..settings import Settings, rounded
@@ -114,5 +114,6 @@ def _aligned_grains(recordings: Sequence[Recording], crops: Sequence[Region]) ->
     for recording, shift in zip(recordings, shifts, strict=True):
         moved = replace(recording, shift=tuple(shift.tolist()))
         grain = Grain.of([(crop.values, crop.valid) for crop in map(moved.read, crops)])
-        grains.append(replace(grain, detail=grain.detail / np.float32(math.prod(map(detail_kept, shift)))))
+        kept = math.prod(noise_kept(along, seen_through=(1, -2, 1)) for along in shift)
+        grains.append(replace(grain, detail=grain.detail / math.sqrt(kept)))
     return grains

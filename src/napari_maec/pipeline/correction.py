@@ -1,7 +1,6 @@
-"""The full-resolution images, tile by tile, and the choice of the denoiser's strength."""
+"""The full-resolution images, tile by tile."""
 
 import logging
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -20,7 +19,7 @@ from ..solver.density import DensityProblem, Exposure
 from ..solver.frame import Frame
 from ..solver.nonlocal_means import REACH, nonlocal_means
 from ..solver.sdmm import Convergence, Stopping
-from ..solver.search import least_score
+from .denoising import DenoisingTrial, with_brightness_kept
 from .shading import Shading
 
 _FROM_VIEWS = ("density", "standard_error", "misfit")
@@ -94,43 +93,21 @@ class Correction:
         return images
 
     def tuned(self, crops: Sequence[Region], monitor: Monitor) -> Self:
-        """With the denoiser's strength resolved: the one that best predicts a fifth of the photons from the rest."""
-        settings = self.settings
+        """With the denoiser's strength resolved on ``crops``."""
+        settings, sizes = self.settings, self.sizes
         weight = 0.0 if settings.lambda_beta == "auto" else settings.lambda_beta
         strength = 1.0 if settings.nonlocal_strength == "auto" else settings.nonlocal_strength
-        sizes = self.sizes
         if settings.denoiser != "none":
             monitor.report(0)
+            noise_kept = float(np.mean([recording.noise_kept for recording in self.recordings]))
             exposures = [self._exposure(*self._views(crop)) for crop in crops]
-            photons, light = (
-                np.concatenate([getattr(e, name).ravel() for e in exposures]) for name in ("photons", "light")
-            )
-            sizes = replace(exposures[0], photons=photons, light=light).sizes()
+            trial = DenoisingTrial(exposures, noise_kept, settings.keep_brightness, monitor.check)
+            sizes = trial.sizes
             if settings.denoiser == "tv" and settings.lambda_beta == "auto":
-                weight = self._best_weight(exposures, sizes, monitor)
+                weight = rounded(trial.best_weight(self._frame))
             if settings.denoiser == "nonlocal" and settings.nonlocal_strength == "auto":
-                splits = [exposure.split() for exposure in exposures]
-                strength = rounded(
-                    least_score(
-                        lambda h: sum(_error(nonlocal_means(kept, h, monitor.check), rest) for kept, rest in splits),
-                        1.0,
-                        1.5,
-                        3,
-                    )
-                )
+                strength = rounded(trial.best_strength())
         return replace(self, sizes=sizes, settings=settings.replace(lambda_beta=weight, nonlocal_strength=strength))
-
-    def _best_weight(self, exposures: Sequence[Exposure], sizes: tuple[float, float], monitor: Monitor) -> float:
-        splits = [exposure.split() for exposure in exposures]
-        problems = [DensityProblem(kept, self._frame(kept), sizes) for kept, _ in splits]
-
-        def score(weight: float) -> float:
-            for problem in problems:
-                problem.solve(weight, Stopping(0.02, 60), monitor.check)
-            return sum(_error(problem.density, rest) for problem, (_, rest) in zip(problems, splits, strict=True))
-
-        # The best weight grows as the square root of the photons, of which the split kept four fifths.
-        return rounded(least_score(score, 0.35 * self.quantum / sizes[1], 1.8, 4) / math.sqrt(0.8))
 
     def _widened(self, region: Region) -> Region:
         return grown(region, self.margin, self.shading.grid.shape)
@@ -162,15 +139,13 @@ class Correction:
 
     def _density(self, exposure: Exposure) -> np.ndarray:
         settings = self.settings
-        if settings.denoiser == "nonlocal":
-            return nonlocal_means(exposure, float(settings.nonlocal_strength), self.check)
-        if settings.denoiser == "none" or settings.lambda_beta == 0:
+        if settings.denoiser == "none" or (settings.denoiser == "tv" and settings.lambda_beta == 0):
             return exposure.closed_form()
-        problem = DensityProblem(exposure, self._frame(exposure), self.sizes)
-        stopping = Stopping(settings.tolerance, settings.max_iterations)
-        self.solved(problem.solve(float(settings.lambda_beta), stopping, self.check, self.constants))
-        return problem.density
-
-
-def _error(estimate: np.ndarray, independent: np.ndarray) -> float:
-    return float(np.sum(np.square(estimate - independent, dtype=float)))
+        if settings.denoiser == "nonlocal":
+            density = nonlocal_means(exposure, float(settings.nonlocal_strength), self.check)
+        else:
+            problem = DensityProblem(exposure, self._frame(exposure), self.sizes)
+            stopping = Stopping(settings.tolerance, settings.max_iterations)
+            self.solved(problem.solve(float(settings.lambda_beta), stopping, self.check, self.constants))
+            density = problem.density
+        return with_brightness_kept(density, exposure) if settings.keep_brightness else density

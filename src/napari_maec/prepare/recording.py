@@ -12,7 +12,7 @@ from ..filters import along, dilate
 from .camera import Camera
 from .masks import Padding
 from .regions import Region, extent
-from .resampling import LANCZOS_REACH, lanczos, resample
+from .resampling import LANCZOS_REACH, lanczos, noise_kept, resample
 from .source import Source
 
 _SPLINE_REACH = 10  # a cubic spline's prefilter has faded to 2e-6 by then
@@ -45,6 +45,12 @@ class Recording:
         shift = np.eye(len(self.shift) + 1)
         shift[:-1, -1] = self.shift
         return shift if self.transform is None else np.linalg.inv(self.transform) @ shift
+
+    @property
+    def noise_kept(self) -> float:
+        """The share of the noise's variance that resampling leaves. A transform meets every fraction of a voxel."""
+        shifts = self.shift if self.transform is None else (0.3,) * len(self.shift)
+        return math.prod(noise_kept(shift) for shift in shifts if shift % 1)
 
     def holding(self, region: Region) -> "Recording":
         return replace(self, source=self.source.holding(self._needed(region)))

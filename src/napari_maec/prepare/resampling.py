@@ -36,7 +36,7 @@ def lanczos(positions: np.ndarray, width: int) -> sparse.csr_array:
     return taps(columns, weights / weights.sum(axis=1, keepdims=True), width)
 
 
-def detail_kept(shift: float) -> float:
-    """The share of white noise's second difference that is left after a shift."""
+def noise_kept(shift: float, seen_through: Sequence[float] = (1.0,)) -> float:
+    """The share of white noise's variance that is left after a shift, as a filter ``seen_through`` finds it."""
     weights = lanczos(np.array([LANCZOS_REACH + shift % 1]), 2 * LANCZOS_REACH + 2).toarray()[0]
-    return float(np.linalg.norm(np.convolve(weights, [1, -2, 1])) / np.sqrt(6))
+    return float(np.sum(np.convolve(weights, seen_through) ** 2) / np.sum(np.square(seen_through)))

@@ -58,12 +58,16 @@ class Exposure:
         count, mean_light = np.sum(photons**2) / photons.sum(), np.sum(photons * light) / photons.sum()
         return float(count / mean_light), float(math.sqrt(self.variance(count)) / mean_light)
 
-    def split(self) -> tuple["Exposure", np.ndarray]:
-        """An exposure with four fifths of the photons, and an independent estimate of the density from the rest."""
+    def split(self, noise_kept: float) -> tuple["Exposure", np.ndarray]:
+        """An exposure with four fifths of the photons, and an independent estimate of the density from the rest.
+
+        The two are independent only if the split is as noisy as the data, of whose variance resampling left a share.
+        """
         rng = np.random.default_rng(0)
-        quanta = np.rint(np.clip(self.photons / self.quantum, 0, 1e15)).astype(np.int64)
+        quanta = np.rint(np.clip(self.photons / (noise_kept * self.quantum), 0, 1e15)).astype(np.int64)
         rest = self.photons * np.where(quanta > 0, rng.binomial(quanta, 0.2) / np.maximum(quanta, 1), 0.2)
-        rest = (rest + 0.4 * math.sqrt(self.read_variance) * rng.standard_normal(rest.shape)).astype(np.float32)
+        rest += 0.4 * math.sqrt(noise_kept * self.read_variance) * rng.standard_normal(rest.shape)
+        rest = rest.astype(np.float32)
         kept = replace(
             self, photons=self.photons - rest, light=0.8 * self.light, read_variance=0.8 * self.read_variance
         )
