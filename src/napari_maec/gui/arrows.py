@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject
 from ..errors import InputError
 from .form import Form
 from .layers import OwnLayers
-from .parts import check_box, deferred
+from .parts import Parent, check_box, deferred
 from .task import Task
 from .views import COLOURS
 
@@ -22,7 +22,7 @@ _LENGTH = 0.09  # of the field
 class Arrows(QObject):
     """They lie inside the field and in the plane on screen, so they change neither the zoom nor the sliders."""
 
-    def __init__(self, parent: QObject, viewer: Any, form: Form, group: str) -> None:
+    def __init__(self, parent: Parent, viewer: Any, form: Form, group: str) -> None:
         super().__init__(parent)
         self._viewer, self._form, self._layers = viewer, form, OwnLayers(viewer, f"{group} arrows")
         self._drawn = False

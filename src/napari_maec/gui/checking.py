@@ -10,7 +10,7 @@ from .form import Form
 from .layers import OwnLayers, contrast
 from .status import Status
 from .task import Task
-from .wording import direction, in_panel_words
+from .wording import bullets, direction
 
 if TYPE_CHECKING:
     from ..pipeline.proposal import Proposal
@@ -69,7 +69,7 @@ class Check:
                 contrast_limits=contrast(image),
             )
             yield
-        self._status.say(" ".join([*_findings(task, proposal, reordered), *map(in_panel_words, proposal.warnings)]))
+        self._status.say("\n".join([" ".join(_findings(task, proposal, reordered)), *bullets(proposal.warnings)]))
 
 
 def _propose(task: Task, index: tuple[int, ...], monitor: Monitor) -> "Proposal":
@@ -81,7 +81,8 @@ def _propose(task: Task, index: tuple[int, ...], monitor: Monitor) -> "Proposal"
 def _findings(task: Task, proposal: "Proposal", reordered: bool) -> Iterator[str]:
     settings, ndim = proposal.settings, len(task.shape)
     if task.spim:
-        yield f"Sheets run {direction(settings.sheet_axis, ndim)}, cameras look {direction(settings.camera_axis, ndim)}."
+        sheets, cameras = direction(settings.sheet_axis, ndim), direction(settings.camera_axis, ndim)
+        yield f"The sheets run {sheets}, and the cameras look {cameras}."
     else:
         yield f"The light runs {direction(int(settings.axis), ndim)}."
     if reordered:

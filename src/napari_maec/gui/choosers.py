@@ -6,7 +6,7 @@ from typing import Any
 from qtpy.QtCore import QObject, Signal
 
 from ..settings import Settings
-from .parts import combo_box
+from .parts import Parent, combo_box
 from .wording import direction, sides
 
 __all__ = ["AxisChooser", "LayerChooser"]
@@ -17,7 +17,7 @@ class LayerChooser(QObject):
 
     changed = Signal()
 
-    def __init__(self, parent: QObject, tooltip: str) -> None:
+    def __init__(self, parent: Parent, tooltip: str) -> None:
         super().__init__(parent)
         self.box = combo_box(tooltip)
         self._options: list[Any] = [None]
@@ -37,6 +37,10 @@ class LayerChooser(QObject):
         self.box.blockSignals(True)
         self.box.clear()
         self.box.addItems(["(choose a layer)", *(layer.name for layer in layers)])
+        # Views' names often differ only at their ends, so the open list shows them whole.
+        widest = max((self.box.fontMetrics().horizontalAdvance(layer.name) for layer in layers), default=0)
+        if (popup := self.box.view()) is not None:
+            popup.setMinimumWidth(min(widest + 50, 800))
         self.layer = self._layer if self._layer in layers else None
         self.box.blockSignals(False)
         self._picked(self.box.currentIndex())
@@ -52,7 +56,7 @@ class AxisChooser(QObject):
 
     changed = Signal()
 
-    def __init__(self, parent: QObject, name: str) -> None:
+    def __init__(self, parent: Parent, name: str) -> None:
         super().__init__(parent)
         self.name, self.box = name, combo_box(Settings.model_fields[name].description or "")
         self._value: Any = Settings.model_fields[name].default

@@ -16,7 +16,7 @@ class Docked(QWidget):
         super().__init__()
         # napari's proxy wraps a layer anew at every look, and so hides whether it is the same one.
         self._viewer = getattr(viewer, "__wrapped__", viewer)
-        self._attached = False
+        self._attached, self._width = False, 300
         self._activities: list[Worker | QTimer] = []
         self.status: Status
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -43,7 +43,7 @@ class Docked(QWidget):
             loop.exec()
 
     def sizeHint(self) -> QSize:
-        return QSize(330, 500)
+        return QSize(self._width, 500)
 
     def event(self, event: QEvent | None) -> bool:
         if event is not None and event.type() == QEvent.Type.ParentChange:

@@ -1,6 +1,7 @@
 """One magicgui field for each setting, with the label, the tooltip and the default that the settings model gives it."""
 
 import math
+import re
 from typing import Any, Literal, get_args, get_origin
 
 from magicgui import widgets
@@ -62,12 +63,12 @@ class TextField(Field):
 
     @value.setter
     def value(self, value: Any) -> None:
-        self.widget.value = self._automatic_text if value == "auto" else to_text(value)
+        self.widget.value = self._automatic_text if value == "auto" else _short(value)
         self.widget.native.setCursorPosition(0)
 
     @property
     def _automatic_text(self) -> str:
-        return "auto" if self.chosen == "auto" else _CHOSEN + to_text(self.chosen)
+        return "auto" if self.chosen == "auto" else _CHOSEN + _short(self.chosen)
 
     def show_chosen(self, chosen: Any) -> None:
         """This changes no setting, so nothing is signalled."""
@@ -117,6 +118,11 @@ class WeightSlider(QSlider):
         if weights := [rounded(weight * 10 ** (position / self._STEPS_PER_DECADE)) for weight in self._centre]:
             self._field.value = tuple(weights) if len(weights) > 1 else weights[0]
             self.moved.emit()
+
+
+def _short(value: Any) -> str:
+    """``15, 20`` for ``(15.0, 20.0)``."""
+    return re.sub(r"\.0\b", "", to_text(value)).replace(",", ", ").strip()
 
 
 def _weights(value: Any) -> list[float]:

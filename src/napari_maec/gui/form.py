@@ -1,9 +1,11 @@
 """The form that both widgets share. It follows the viewer's layers, and turns what it holds into a task."""
 
 import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
 from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
@@ -12,7 +14,7 @@ from ..errors import InputError
 from ..settings import Settings
 from .choosers import LayerChooser
 from .layers import UNIT, is_result
-from .parts import combo_box, labelled
+from .parts import Parent, combo_box, labelled
 from .sections import AXES, Sections
 from .task import Input, Task, layer_settings, spatial_axes
 from .views import Views
@@ -29,7 +31,7 @@ class Form(QObject):
     inputs_changed = Signal()
     """Other layers are chosen, or they hold other data or lie elsewhere."""
 
-    def __init__(self, parent: QObject, viewer: Any, spim: bool) -> None:
+    def __init__(self, parent: Parent, viewer: Any, spim: bool) -> None:
         super().__init__(parent)
         self._viewer, self.spim = viewer, spim
         self._watched: list[Any] = []
@@ -38,7 +40,7 @@ class Form(QObject):
         self.known_kind = combo_box("With the attenuation or the density known, one view is enough.")
         self.known_kind.addItems(_KNOWN)
         self.known = LayerChooser(self, "On view 1's grid: attenuation per unit of the voxel size, or photons.")
-        self.stream_folder = FileEdit(mode="d", value=tempfile.gettempdir())
+        self.stream_folder = FileEdit(FileDialogMode.EXISTING_DIRECTORY, value=Path(tempfile.gettempdir()))
         self.stream_folder.tooltip = "A result that is too large for memory goes into a new folder here, as OME-Zarr."
         self.stream_folder.choose_btn.text = "…"
         self.layer_options, self._rows = labelled(

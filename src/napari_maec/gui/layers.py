@@ -28,9 +28,10 @@ def contrast(image: Any) -> tuple[float, float]:
     return 0.0, float(np.percentile(sample, 99.7)) if sample.size else 1.0
 
 
-def style_of(name: str) -> dict[str, Any]:
+def style_of(name: str, **more: Any) -> dict[str, Any]:
     """For one of a result's images."""
-    return {"colormap": {"density": "gray", "misfit": "viridis", "standard_error": "cividis"}.get(name, "inferno")}
+    colormap = {"density": "gray", "misfit": "viridis", "standard_error": "cividis"}.get(name, "inferno")
+    return {"colormap": colormap, **more}
 
 
 class OwnLayers:

@@ -59,6 +59,9 @@ class Panel(Docked):
         self.runs.changed.connect(self._show_result)
         self.preview.box.toggled.connect(self._drop_overlay)
         form.inputs_changed.connect(self._tidy_soon)
+        for fold in self.folds.values():
+            fold.header.toggled.connect(form.sections.align_labels)
+        self._width = 385 if spim else 340
         self._show_result()
         self._attach()
 

@@ -1,6 +1,7 @@
 """Small pieces of Qt that the panels share."""
 
 from collections.abc import Callable
+from typing import Any, TypeAlias
 
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import (
@@ -19,6 +20,7 @@ from qtpy.QtWidgets import (
 
 __all__ = [
     "Fold",
+    "Parent",
     "button",
     "check_box",
     "column",
@@ -31,6 +33,10 @@ __all__ = [
     "scrolling",
     "sentence",
 ]
+
+
+Parent: TypeAlias = Any
+"""A QObject. PyQt6's stubs would have it be of its child's own class."""
 
 
 class Fold(QWidget):
@@ -61,7 +67,8 @@ class _WheelFilter(QObject):
 
 def ignore_wheel(widget: QWidget) -> None:
     """Scrolling the panel must not change the setting that passes under the pointer."""
-    widget.installEventFilter(_WheelFilter(widget))
+    owner: Parent = widget
+    owner.installEventFilter(_WheelFilter(owner))
 
 
 def combo_box(tooltip: str) -> QComboBox:

@@ -68,7 +68,7 @@ class Plot(QWidget):
             return {power: f"{100 * 10.0**power:g}%" for power in (math.floor(low), top)}
         high = high if high > 0 else 1.0
         decade = 10.0 ** math.floor(math.log10(high))
-        top_value = next(step * decade for step in (1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10) if step * decade >= high)
+        top_value = next(step * decade for step in (1, 1.2, 1.6, 2, 2.4, 3, 4, 5, 6, 8, 10) if step * decade >= high)
         return {share * top_value: f"{share * top_value:g}" for share in (0, 0.5, 1)}
 
     def _paint_axes(self, painter: QPainter, ticks: dict[float, str]) -> QRectF:

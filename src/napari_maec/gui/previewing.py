@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..progress import Monitor
 from .form import Form
 from .layers import OwnLayers, contrast, style_of
-from .parts import button, check_box, column, combo_box, deferred, row
+from .parts import Parent, button, check_box, column, combo_box, deferred, row
 from .status import Status
 from .task import Task
 from .worker import Worker
@@ -27,7 +27,7 @@ _AUTOMATIC = dict.fromkeys(_WEIGHTS, "auto")
 class LivePreview(QObject):
     shown = Signal()
 
-    def __init__(self, parent: QObject, viewer: Any, form: Form, status: Status, group: str) -> None:
+    def __init__(self, parent: Parent, viewer: Any, form: Form, status: Status, group: str) -> None:
         super().__init__(parent)
         self._viewer, self._form, self._status = viewer, form, status
         self.layers, self.worker = OwnLayers(viewer, f"{group} preview"), Worker(self)
@@ -39,7 +39,7 @@ class LivePreview(QObject):
         self.image.addItems([*["excitation attenuation", "emission attenuation"] * form.spim] or ["attenuation"])
         self.image.addItem("density")
         draw = button("Draw region", "Preview only a rectangle. Delete its layer to see the whole plane.", self.draw)
-        self.controls = column(row(self.box, draw), self.image)
+        self.controls = column(row(self.box, self.image), draw)
         self.timer = deferred(self, self._update)
         for signal in (self.box.toggled, self.image.currentIndexChanged, form.changed):
             signal.connect(self.refresh)
@@ -123,7 +123,7 @@ class LivePreview(QObject):
     def _show(
         self, task: Task, index: tuple[int, ...], region: tuple[slice, ...], name: str, image: np.ndarray
     ) -> None:
-        style, earlier = style_of(name) | {"metadata": {"shows": name}}, self.layers.get("image")
+        style, earlier = style_of(name, metadata={"shows": name}), self.layers.get("image")
         # The contrast stays while a weight moves, so that only the smoothing is seen to change.
         if earlier is None or earlier.metadata["shows"] != name:
             style["contrast_limits"] = contrast(image)

@@ -30,7 +30,7 @@ class ResultLayers:
         if not task.series:
             name = "excitation_attenuation" if task.spim else "attenuation"
             placed = task.placed(estimate, (), 0, np.divide(task.shape, estimate.shape))
-            style = style_of(name) | {"contrast_limits": contrast(estimate)}
+            style = style_of(name, contrast_limits=contrast(estimate))
             self.unfinished.show(name, _UNFINISHED_NAMES[name], *placed, **style)
 
     def show(self, finished: Finished, keep_earlier: bool) -> Iterator[None]:
@@ -54,6 +54,7 @@ class ResultLayers:
             else:
                 self._put(self.final, name, _title(name), finished)
         self.unfinished.remove()
+        self._viewer.update_status_from_cursor()  # which still shows an unfinished name
 
     def show_diagnostic(self, finished: Finished, name: str, wanted: bool) -> None:
         if wanted and name in finished.images:
@@ -70,7 +71,7 @@ class ResultLayers:
             "warnings": list(result.warnings),
             UNIT: _UNITS.get(name, task.attenuation_unit),
         }
-        style = style_of(name) | {"contrast_limits": finished.limits[name], "metadata": metadata}
+        style = style_of(name, contrast_limits=finished.limits[name], metadata=metadata)
         group.show(name, title, finished.images[name], task.views[0].placement, **style)
 
 

@@ -10,7 +10,7 @@ from qtpy.QtCore import QObject, Signal
 
 from . import jobs
 from .form import Form
-from .parts import check_box
+from .parts import Parent, check_box
 from .results import ResultLayers
 from .status import Status
 from .task import Task
@@ -23,7 +23,7 @@ class Runs(QObject):
     changed = Signal()
     """There is a new result, or none any more."""
 
-    def __init__(self, parent: QObject, viewer: Any, form: Form, status: Status, group: str) -> None:
+    def __init__(self, parent: Parent, viewer: Any, form: Form, status: Status, group: str) -> None:
         super().__init__(parent)
         self._form, self._status = form, status
         self.layers, self.trust = ResultLayers(viewer, group), Trust(viewer, form.spim)

@@ -32,7 +32,7 @@ def view_layers(views: Sequence[np.ndarray], spacing: Sequence[float]) -> list[L
     """With one contrast for all, so that the views can be compared by eye."""
     names = list(sides(0, len(spacing)))
     if len(views) == 4:
-        names = [f"{sheet} sheet, {camera} camera" for sheet in sides(-1, len(spacing)) for camera in names]
+        names = [f"{sheet}, {camera}" for sheet in sides(-1, len(spacing)) for camera in names]
     shared = {
         "scale": tuple(spacing),
         "units": ("µm",) * len(spacing),

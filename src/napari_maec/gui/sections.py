@@ -5,10 +5,11 @@ from typing import Any
 
 from magicgui.widgets import Container
 from qtpy.QtCore import QObject, Signal
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QLabel, QWidget
 
 from ..settings import Settings, describe, to_text
 from .fields import TextField, WeightSlider, field_for
+from .parts import Parent
 
 __all__ = ["AXES", "FROM_LAYERS", "Sections"]
 
@@ -21,7 +22,7 @@ _TWO_VIEWS_ONLY = ("angles", "angle_axis", "round_trip", "outer_iterations")
 class Sections(QObject):
     changed = Signal()
 
-    def __init__(self, parent: QObject, spim: bool) -> None:
+    def __init__(self, parent: Parent, spim: bool) -> None:
         super().__init__(parent)
         left_out = AXES + _TWO_VIEWS_ONLY * spim
         self.fields = {name: field_for(name) for name in Settings.model_fields if name not in left_out}
@@ -48,6 +49,14 @@ class Sections(QObject):
                 container.native.layout().setSpacing(3)
                 made += [container.native, self.sliders[name]] if name in self.sliders else [container.native]
         return made
+
+    def align_labels(self) -> None:
+        """magicgui does so only when it shows a container itself. Call it once docked, in napari's font."""
+        for container in self._containers:
+            labels = container.native.findChildren(QLabel)
+            width = max(label.sizeHint().width() for label in labels)
+            for label in labels:
+                label.setMinimumWidth(width)
 
     def given(self) -> dict[str, Any]:
         """What differs from the defaults, or from the preset's. It is not validated."""

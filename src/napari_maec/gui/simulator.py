@@ -38,8 +38,8 @@ class Simulator(Docked):
         self.microscope = ComboBox(label="Microscope", choices=list(_MICROSCOPES))
         self.specimen = ComboBox(label="Specimen", choices=["embryo", "tissue"])
         self.specimen.tooltip = paragraph("An embryo floats in clear medium. Tissue fills the field.")
-        self.photons = LineEdit("200", label="Photons", tooltip=paragraph(_PHOTONS))
-        self.optical_depth = LineEdit("2.5", label="Optical depth", tooltip=paragraph(_DEPTH))
+        self.photons = LineEdit(value="200", label="Photons", tooltip=paragraph(_PHOTONS))
+        self.optical_depth = LineEdit(value="2.5", label="Optical depth", tooltip=paragraph(_DEPTH))
         self._fields = Container(widgets=[self.microscope, self.specimen, self.photons, self.optical_depth])
         self.outcome = sentence(
             "The simulation has photon noise, and neither blur nor stripes: expect less of real data."
@@ -67,7 +67,7 @@ class Simulator(Docked):
             unit = "photons" if name == "density" else "1/µm"
             for kind, image in (("true", truth), ("recovered", trial.recovered[name])):
                 title = f"{kind} {name.replace('_', ' ')} (simulated)"
-                style = style_of(name) | {"contrast_limits": contrast(truth), "metadata": {UNIT: unit}}
+                style = style_of(name, contrast_limits=contrast(truth), metadata={UNIT: unit})
                 self._layers.show(title, title, image, placement, **style)
                 yield
         errors = [f"The {name.replace('_', ' ')} is off by {error:.0%}." for name, error in trial.errors.items()]

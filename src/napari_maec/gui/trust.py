@@ -12,7 +12,7 @@ from .jobs import Finished
 from .parts import check_box, column, combo_box, paragraph, row, sentence
 from .plot import Curve, Plot
 from .views import COLOURS
-from .wording import in_panel_words, sides, verdict
+from .wording import bullets, sides, verdict
 from .worker import Worker
 
 if TYPE_CHECKING:
@@ -28,12 +28,12 @@ class Trust(QWidget):
         self._finished: Finished | None = None
         self._place: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())
         self._asked: Any = None
-        self.verdict, self.place = sentence(), sentence()
+        self.verdict, self.place, self.warnings = sentence(), sentence(), sentence()
         self.arm = combo_box("The direction of the profile.")
         self.arm.addItems(["Along the sheets", "Along the cameras' axis"])
-        self.profile, self.convergence = Plot(150), Plot(90, logarithmic=True)
+        self.profile, self.convergence = Plot(150 if spim else 200), Plot(90, logarithmic=True)
         self.profile.setToolTip(
-            paragraph("In photons. The thin lines are the model's fit to the views, and should follow them closely.")
+            paragraph("The thin lines are the model's fit to the views, and should follow them closely.")
         )
         self.convergence.setToolTip(paragraph("How far the attenuation was from its final value, by estimate."))
         self.diagnostics = {
@@ -41,7 +41,7 @@ class Trust(QWidget):
             "standard_error": check_box("Uncertainty layer", "The density's standard error from noise, in photons."),
         }
         boxes = row(*self.diagnostics.values())
-        column(self.verdict, self.arm, self.place, self.profile, boxes, self.convergence, into=self)
+        column(self.verdict, self.arm, self.place, self.profile, self.warnings, boxes, self.convergence, into=self)
         self.arm.setVisible(spim)
         self.arm.currentIndexChanged.connect(self._ask)
         self.worker.busy_changed.connect(self._ask)
@@ -55,14 +55,20 @@ class Trust(QWidget):
         if finished is None:
             return
         result = finished.result
-        warnings = [f"• {in_panel_words(text)}" for text in result.warnings]
-        self.verdict.setText("\n".join([verdict(result.explained, len(warnings)), *warnings]))
+        self.verdict.setText(verdict(result.explained, len(result.warnings)))
+        self.warnings.setText("\n".join(bullets(result.warnings)))
+        self.warnings.setVisible(bool(result.warnings))
         self.convergence.setVisible(len(result.convergence) > 1)
         if len(result.convergence) > 1:
             label = "converged" if result.converged else "not converged"
-            self.convergence.draw([Curve(np.array(result.convergence), f"solver's error: {label}")], "iteration")
-        index, _ = finished.task.locate(self._viewer, self._viewer.dims.point)
-        self._place = index, tuple(n // 2 for n in finished.task.shape)
+            self.convergence.draw(
+                [Curve(np.minimum(result.convergence, 1), f"solver's remaining error ({label})")], "iteration"
+            )
+        task = finished.task
+        index, voxel = task.locate(self._viewer, self._viewer.dims.point)
+        shown, last = task.on_screen(self._viewer, 2), np.array(task.shape) - 1
+        voxel[shown] = last[shown] // 2
+        self._place = index, tuple(np.clip(voxel, 0, last).tolist())
         self._ask()
 
     def point_at(self, position: Sequence[float]) -> None:
@@ -87,9 +93,10 @@ class Trust(QWidget):
         names = ends if profile.opposite else ("view 1", "view 2")
         for view, fit, name, colour in zip(profile.views, profile.fits, names, COLOURS[arm], strict=False):
             curves += [Curve(view, name, colour, 3.5, 0.5), Curve(fit, "", colour)]
+        curves[-1] = curves[-1]._replace(label="fit")
         self.profile.draw([*curves, Curve(profile.density, "corrected")], f"voxels, {ends[0]} to {ends[1]}")
         where = ", ".join(f"{'zyx'[axis - ndim]} = {at}" for axis, at in enumerate(voxel) if axis != profile.axis)
-        self.place.setText(f"Views (thick) and fit (thin) at the cursor, {where}:" if where else "Views and fit:")
+        self.place.setText(f"Photons at the cursor ({where}):" if where else "Photons:")
 
 
 def _profile(finished: Finished, index: tuple[int, ...], voxel: tuple[int, ...], arm: int, _: Monitor) -> "Profile":

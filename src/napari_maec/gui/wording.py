@@ -1,10 +1,11 @@
 """The panel's words for axes, settings and results."""
 
 import re
+from collections.abc import Iterable
 
 from ..settings import Settings
 
-__all__ = ["direction", "in_panel_words", "sides", "title", "verdict"]
+__all__ = ["bullets", "direction", "in_panel_words", "sides", "title", "verdict"]
 
 _SIDES = (("front", "back"), ("top", "bottom"), ("left", "right"))
 # Keywords that are also plain English, such as "offset", read well as they are.
@@ -31,8 +32,14 @@ def in_panel_words(sentence: str) -> str:
     return _KEYWORD.sub(lambda match: f"“{title(match[1])}”" if match[1] else match[0], sentence)
 
 
+def bullets(warnings: Iterable[str]) -> list[str]:
+    return [f"• {in_panel_words(text)}" for text in warnings]
+
+
 def verdict(explained: float | None, warnings: int) -> str:
     fit = "With one view, the fit cannot be checked."
     if explained is not None:
         fit = f"Attenuation explains {explained:.0%} of the difference between the views."
-    return f"{fit} {('No warnings.', 'One warning:')[warnings] if warnings < 2 else f'{warnings} warnings:'}"
+    return (
+        f"{fit} {('No warnings', 'Read the warning below', f'Read the {warnings} warnings below')[min(warnings, 2)]}."
+    )

@@ -15,6 +15,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..errors import Cancelled, InputError
 from ..progress import Monitor, Progress
+from .parts import Parent
 
 __all__ = ["THREAD_NAME", "Done", "Work", "Worker"]
 
@@ -72,7 +73,7 @@ class Worker(QObject):
     failed = Signal(str)
     busy_changed = Signal(bool)
 
-    def __init__(self, parent: QObject) -> None:
+    def __init__(self, parent: Parent) -> None:
         super().__init__(parent)
         self._thread: threading.Thread | None = None
         self._cancel = cancel = _Cancel()

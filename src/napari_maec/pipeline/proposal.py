@@ -49,6 +49,8 @@ def propose(request: Request, monitor: Monitor) -> Proposal:
     mirrored, turn = acquisition.orientation(1).best()
     settings = settings.replace(flip=tuple(sorted(set(mirrored) ^ set(acquisition.settings.flip))))
     acquisition = replace(request, settings=settings).acquire(executor, monitor.part(0.4, 0.8))
+    # Saturated voxels would be holes in the overlay.
+    acquisition.recordings = [replace(r, camera=replace(r.camera, saturation=np.inf)) for r in acquisition.recordings]
     grid = Grid.of(executor.shape, automatic_binning(executor.shape, _OVERLAY_CELLS))
     counts = acquisition.binned(grid, len(request.views), None, monitor.part(0.8, 1, "Binning")).counts
 
@@ -69,7 +71,7 @@ def propose(request: Request, monitor: Monitor) -> Proposal:
             )
         else:
             settings = settings.replace(angles=(180.0, 0.0))
-    order = np.flip(np.arange(len(counts)).reshape((2,) * len(arms)), np.flatnonzero(swapped).tolist()).ravel().tolist()
+    order = np.flip(np.arange(len(counts)).reshape((2,) * len(arms)), tuple(np.flatnonzero(swapped))).ravel().tolist()
     names, shift = ("sheet_axis", "camera_axis") if request.spim else ("axis",), acquisition.resolved()["shift"]
     return Proposal(
         settings.replace(shift=shift, **{name: trend.axis for name, trend in zip(names, trends, strict=True)}),

@@ -1,0 +1,81 @@
+"""A real viewer, which needs a display: ``xvfb-run -a pytest tests/gui``. QT_API chooses the binding."""
+
+import os
+import sys
+import threading
+
+import pytest
+
+import napari_maec as maec
+
+
+@pytest.fixture(scope="session")
+def window(request, tmp_path_factory):
+    """One viewer for all tests that do not close it, since building one takes longer than most of them."""
+    if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        pytest.skip("there is no display; run under xvfb-run")
+    request.getfixturevalue("qapp")
+    import napari
+    from napari.settings import get_settings
+
+    get_settings()._config_path = None  # or the tests' window size and theme would become the developer's
+    get_settings().reset()
+    viewer = napari.Viewer()
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def viewer(window, qtbot):
+    from napari_maec.gui.worker import THREAD_NAME
+
+    yield window
+    window.window.remove_dock_widget("all")
+    window.layers.clear()
+    window.dims.ndisplay, window.theme = 2, "dark"
+    qtbot.waitUntil(lambda: all(thread.name != THREAD_NAME for thread in threading.enumerate()))
+
+
+@pytest.fixture
+def dock(viewer):
+    """Opens a widget as the Plugins menu does."""
+    return lambda name="Two opposite views": viewer.window.add_plugin_dock_widget("napari-maec", name)[1]
+
+
+@pytest.fixture
+def specimen():
+    return maec.simulate((64, 80))
+
+
+@pytest.fixture
+def widget(viewer, dock, specimen):
+    """The two-view widget, on the layers "top" and "bottom"."""
+    for view, name in zip(specimen.views, ("top", "bottom"), strict=True):
+        viewer.add_image(view, name=name)
+    return dock()
+
+
+@pytest.fixture
+def finish():
+    """Runs a widget to its end, and returns the result."""
+
+    def run(widget, **settings):
+        widget.set(**settings)
+        widget.run()
+        widget.wait()
+        assert widget.error is None
+        return widget.result
+
+    return run
+
+
+@pytest.fixture
+def endless(qtbot):
+    """Starts a run that cannot converge, and returns once its attenuation is filling in."""
+
+    def start(widget):
+        widget.set(tolerance=0, max_iterations=10**9, lambda_alpha=30, view_ratio=1)
+        widget.run()
+        qtbot.waitUntil(lambda: bool(list(widget.runs.layers.unfinished)), timeout=120_000)
+
+    return start

@@ -1,0 +1,75 @@
+"""The manifest, the layout on a small screen, and the examples."""
+
+import os
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import napari_maec as maec
+from napari_maec.settings import describe
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def test_the_manifest_is_valid(window):
+    from npe2 import PluginManifest
+
+    manifest = PluginManifest.from_file(ROOT / "napari.yaml")
+    manifest.validate_imports()
+    assert manifest.contributions == PluginManifest.from_distribution("napari-maec").contributions
+
+
+def test_every_setting_has_a_field_with_a_tooltip(widget):
+    for name, setting in maec.Settings.model_fields.items():
+        if name != "axis" and describe(name, "section") != "four views":
+            field = widget.form.sections.fields[name].widget.native
+            assert widget.isAncestorOf(field)
+            assert setting.description in field.toolTip()
+
+
+@pytest.mark.parametrize("name", ["Two opposite views", "Four-view light sheet"])
+def test_run_stays_in_sight_with_every_section_open(viewer, dock, specimen, qtbot, name):
+    viewer.add_image(specimen.density, name="a very long name " * 20)
+    widget = dock(name)
+    for fold in widget.folds.values():
+        fold.header.click()
+    widget.status.fail("A long message. " * 20)
+    window, run = widget.window(), widget.status.main_button
+    window.resize(1366, 700)  # what a title bar and a task bar leave of 768
+    qtbot.wait(50)
+    assert (window.width(), window.height()) == (1366, 700)
+    assert run.visibleRegion().boundingRect() == run.rect()
+    assert widget.width() < 420
+    assert widget.tabs.currentWidget().horizontalScrollBar().maximum() == 0
+
+
+def test_plots_take_the_text_colour_of_the_theme(viewer, widget, finish, qapp):
+    finish(widget)
+    for theme in ("light", "dark"):
+        viewer.theme = theme
+        qapp.processEvents()
+        plot = widget.runs.trust.convergence
+        picture = widget.grab(plot.rect().translated(plot.mapTo(widget, plot.rect().topLeft()))).toImage()
+        shades = [picture.pixelColor(x, y).lightness() for x in range(picture.width()) for y in range(14)]
+        assert max(shades) - min(shades) > 130
+
+
+def test_the_scripted_session(viewer, tmp_path):
+    runpy.run_path(str(ROOT / "examples" / "session.py"))["session"](viewer, tmp_path / "results")
+    assert (tmp_path / "results" / "density.ome.tif").exists()
+    assert viewer.layers["attenuation"].metadata["explained"] > 0.9
+
+
+def test_the_demo_in_a_window(viewer):
+    runpy.run_path(str(ROOT / "examples" / "demo.py"))["start_in"](viewer).wait()
+    assert {"attenuation", "density"} < {layer.name for layer in viewer.layers}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is always a display")
+def test_the_demo_without_a_display(tmp_path):
+    blind = {name: value for name, value in os.environ.items() if name not in ("DISPLAY", "WAYLAND_DISPLAY")}
+    subprocess.run([sys.executable, ROOT / "examples" / "demo.py"], cwd=tmp_path, env=blind, check=True)
+    assert {"summary.png", "density.ome.tif"} < {path.name for path in (tmp_path / "demo-results").iterdir()}
