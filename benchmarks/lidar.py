@@ -1,4 +1,4 @@
-"""The accuracy figures of docs/lidar.md. Usage: python benchmarks/lidar.py [PART ...] [--data FOLDER]
+"""The lidar accuracy figures. Usage: python benchmarks/lidar.py [PART ...] [--data FOLDER]
 
 The parts are raman, facing, series, coverage and public. The last needs the folder of public lidar files.
 """

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from napari_maec.cli.display import say, showing_warnings
 from napari_maec.errors import InputError
 
 TABLE, PLOT = "extinction.csv", "extinction.png"
@@ -19,7 +20,7 @@ def lidar(
     output: Annotated[Path, typer.Option("--output", "-o", help=f"Folder for {TABLE} and {PLOT}.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")] = False,
     counts: Annotated[
-        list[str] | None, _option("File", "Column of raw counts, by name or number. Repeat it for a time series.")
+        list[str] | None, _option("File", "Column of raw counts, by name or number. Repeat it, or give 2-9, for more.")
     ] = None,
     range_column: Annotated[str | None, _option("File", "Column of ranges, by name or number.", "--range")] = None,
     range_unit: Annotated[str | None, _option("File", "m or km, if the header does not say.")] = None,
@@ -65,7 +66,7 @@ def lidar(
     )
     check_folder(output, [PLOT, TABLE], inputs=inputs, overwrite=overwrite)
     for note in columns.notes:
-        typer.echo(note)
+        say(note)
 
     settings: dict[str, Any] = {
         "lambda_alpha": _weight(lambda_alpha),
@@ -85,11 +86,16 @@ def lidar(
             "shots": shots,
         }
         recorded = _one_or_all(columns.counts)
-        profile = raman(columns.range_m, recorded, overlap=columns.overlap, **columns.sounding, **settings)
+        with showing_warnings():
+            profile = raman(columns.range_m, recorded, overlap=columns.overlap, **columns.sounding, **settings)
     else:
         if sounding or overlap or max_range is not None:
             raise InputError(
                 "--sounding, --overlap and --max-range are for a Raman channel. Drop them or --separation."
+            )
+        if len(columns.counts) != 2:
+            raise InputError(
+                f"Facing lidars have two columns of counts, not {len(columns.counts)}. Give --counts twice."
             )
         levels = background or [0.0]
         settings |= {
@@ -99,13 +105,14 @@ def lidar(
             "dead_time_ns": (dead_time, dead_time),
             "shots": (shots, shots),
         }
-        profile = facing(columns.range_m, tuple(columns.counts), **settings)
+        with showing_warnings():
+            profile = facing(columns.range_m, tuple(columns.counts), **settings)
 
     used = " ".join(f"{name}={value}" for name, value in settings.items())
     with staged_folder(output, [PLOT, TABLE], inputs=inputs, overwrite=overwrite) as folder:
         write_plot(folder / PLOT, profile, file.name)
         write_table(folder / TABLE, profile, [f"File: {file.name}", *columns.notes, f"Settings: {used}"])
-    typer.echo(f"Wrote {TABLE} and {PLOT} to {output}, from {profile.range_m[0]:.0f} to {profile.range_m[-1]:.0f} m.")
+    say(f"Wrote {TABLE} and {PLOT} to {output}, from {profile.range_m[0]:.0f} to {profile.range_m[-1]:.0f} m.")
 
 
 def _weight(text: str) -> float | str:

@@ -17,10 +17,12 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 _SEPARATORS = "\t;|, "
 _MISSING = {"", "-", "nan", "na", "n/a", "#n/a", "null", "none"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-# What a number looks like, by its decimal mark. The other mark, a space or an apostrophe may group thousands.
+# What a number looks like, by its decimal mark. The other mark, a space or an apostrophe may group thousands,
+# but not before an exponent.
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[ed][+-]?\d+)?",
+        rf"[+-]?[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+(?:[{mark}]\d*)?"
+        rf"|[+-]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[ed][+-]?\d+)?",
         re.IGNORECASE,
     )
     for mark, group in (".,", ",.")

@@ -53,7 +53,8 @@ def lidar_columns(
     order = slice(None, None, -1 if range_m[0] > range_m[-1] else 1)
     overlap = [] if overlap_column is None else [table.find(overlap_column)]
     air = _named(table, _PRESSURE)[:1] + _named(table, _TEMPERATURE)[:1]
-    chosen = [table.find(name) for name in counts_columns] or _counts(table, {distance, *air, *overlap}, channel_nm)
+    chosen = [column for wanted in counts_columns for column in _span(table, wanted)]
+    chosen = chosen or _counts(table, {distance, *air, *overlap}, channel_nm)
     notes = [f"Range: {_label(table, distance)}, in {unit}. Counts: {', '.join(_label(table, i) for i in chosen)}."]
 
     keywords: dict[str, Any] = {}
@@ -69,6 +70,14 @@ def lidar_columns(
     counts = np.array([table.numbers(i)[order] for i in chosen])
     shares = table.numbers(overlap[0])[order] if overlap else np.ones(range_m.size)
     return LidarColumns(range_m[order], counts, shares, keywords, notes)
+
+
+def _span(table: Table, wanted: str) -> Sequence[int]:
+    """One column, or all those from one number to another, as in ``2-9``."""
+    ends = re.fullmatch(r"(\d+)-(\d+)", wanted)
+    if ends and wanted not in table.names and 1 <= int(ends[1]) <= int(ends[2]) <= len(table.names):
+        return range(int(ends[1]) - 1, int(ends[2]))
+    return [table.find(wanted)]
 
 
 def _counts(table: Table, taken: set[int], channel_nm: float | None) -> list[int]:

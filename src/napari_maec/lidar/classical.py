@@ -89,6 +89,8 @@ def _log_slope(range_m: np.ndarray, above: np.ndarray, below: np.ndarray, window
     if not window_m >= 2 * np.median(np.diff(range_m)):
         raise InputError(f"A window of {window_m} m holds fewer than three bins. Widen it.")
     good = (above > 0) & (below > 0)
+    if np.count_nonzero(good) < 3:
+        raise InputError("Fewer than three bins hold signal above the background. Check the counts and the background.")
     r, y = range_m[good] - range_m.mean(), np.log(above[good] / below[good])
     first = np.searchsorted(range_m[good], range_m - window_m / 2, side="left")
     last = np.searchsorted(range_m[good], range_m + window_m / 2, side="right")
