@@ -12,6 +12,8 @@ from ..compute import serial
 
 Out = TypeVar("Out")
 
+_thread = threading.local()
+
 
 def size_text(size: float, rounding: Callable[[float], int] = math.ceil) -> str:
     """To three digits. Rounded up by default, so that a figure that is said to be needed is enough."""
@@ -43,8 +45,14 @@ class Turnstile:
         self._turns = threading.Semaphore(width) if width else nullcontext()
 
     def __call__(self, task: Callable[[], Out]) -> Out:
-        with self._turns, serial():
+        if getattr(_thread, "has_turn", False):  # it reads another lazy result, and would wait for itself
             return task()
+        _thread.has_turn = True
+        try:
+            with self._turns, serial():
+                return task()
+        finally:
+            _thread.has_turn = False
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Turnstile, ()
