@@ -132,5 +132,6 @@ def _misfit(likelihood: Likelihood, fit: Fit, range_m: np.ndarray) -> list[str]:
         return []
     return [
         f"The model misses the counts between {far_off[0]:.0f} and {far_off[-1]:.0f} m by more than noise explains, "
-        "so the extinction is doubtful there. Check the overlap, dead time and background, or narrow the range."
+        "so the extinction is doubtful there and next to it. Check the overlap, dead time and background, or narrow "
+        "the range."
     ]

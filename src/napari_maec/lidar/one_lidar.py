@@ -108,7 +108,8 @@ def raman(
         bins = fitted_bins(usable)
         warnings.append(
             f"The profile starts at {centres[bins.start]:.0f} m: nearer bins are too dim for any extinction, as with "
-            "incomplete overlap or dead time. It may read low just beyond. Set the minimum range to choose yourself."
+            "incomplete overlap, dead time or a channel that is not Raman. It may read low just beyond. "
+            "Set the minimum range to choose yourself."
         )
     if guessed[bins].mean() > 0.1:
         warnings.append(
