@@ -116,8 +116,8 @@ def save_result(
 def check_result_folder(
     folder: PathLike, shape: Sequence[int], images: int, format: str, inputs: Iterable[PathLike], overwrite: bool
 ) -> None:
-    """Refuse a folder that cannot take so many images. How far OME-Zarr will compress them is not known."""
-    needed = 4 * images * math.prod(shape) if format == "tiff" else 0
+    """Refuse a folder that cannot take so many images, even if OME-Zarr compresses them a hundredfold."""
+    needed = 4 * images * math.prod(shape) // (1 if format == "tiff" else 100)
     check_folder(folder, ENTRIES, inputs=inputs, overwrite=overwrite, needed_bytes=needed)
 
 

@@ -39,8 +39,7 @@ def save_settings(settings: Settings, path: PathLike) -> None:
 def load_settings(path: PathLike) -> Settings:
     """The settings in a saved or hand-written file. What it leaves out keeps its default."""
     path = Path(path).expanduser()
-    if not (values := _parse(path)):
-        raise InputError(f"{path} holds no settings. Save it again, or leave it out.")
+    values = _parse(path)
     version = values.pop("format_version", SETTINGS_VERSION)
     if type(version) is not int or version < 1:
         raise InputError(f"{path}: format_version cannot be {version!r}. Give {SETTINGS_VERSION}, or leave it out.")
@@ -53,6 +52,8 @@ def load_settings(path: PathLike) -> Settings:
     report = values.pop("report", {})
     if astray := [name for name in Settings.model_fields if isinstance(report, dict) and name in report]:
         raise InputError(f"{path}: {astray[0]} stands under [report], which is not loaded. Move it above that line.")
+    if not values:
+        raise InputError(f"{path} holds no settings. Save it again, or leave it out.")
     try:
         return Settings(**{key: from_text(key, v) if isinstance(v, str) else v for key, v in values.items()})
     except InputError as error:
@@ -95,8 +96,11 @@ def _parse(path: Path) -> dict[str, Any]:
     if len(raw) > _MOST_BYTES:
         raise InputError(f"{path} is too large to be a settings file. Give a settings.toml.")
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
-    # Keys and values are ASCII, so a legacy code page can show only in comments and the report, and does no harm.
-    text = raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:  # keys and values are ASCII, so a wrong code page can garble only what is not loaded
+        text = raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # from a copy out of a mail or a web page
     if "\0" in text:
         raise InputError(f"{path} is not a text file in a known encoding. Give a settings.toml, saved as UTF-8.")
