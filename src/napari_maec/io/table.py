@@ -166,7 +166,7 @@ def _names(above: list[list[str]], width: int, separator: str) -> list[str]:
     if not headers:
         return [""] * width
     names = headers[-1]
-    if len(headers) > 1 and any(cell.strip("()[]") in ("m", "km", "hPa") for cell in names):
+    if len(headers) > 1 and any(cell.strip("()[]") in ("m", "km", "hPa", "-") for cell in names):
         names = [f"{name} {unit}".strip() for name, unit in zip(headers[-2], names, strict=False)]
     return names + [""] * (width - len(names))
 

@@ -14,6 +14,7 @@ _RANGE = r"range|dist|^r\b"
 _HEIGHT = r"\balt|height|hght|^z\b"
 _PRESSURE = r"\bpres|^p\b"
 _TEMPERATURE = r"\btemp|^t\b.*\b[ck]\b"
+_ELASTIC = r"(?<!\d)(355|532|1064)(?!\d)"  # a laser's own wavelength, so hardly the Raman channel
 _METRES = {r"km|kilomet\w+": 1e3, r"m|met(er|re)s?": 1.0, "ft|feet": 0.3048}
 
 
@@ -45,7 +46,7 @@ def lidar_columns(
     if range_column is not None:
         distance = table.find(range_column)
     else:
-        distance = next(iter(_named(table, _RANGE) + _named(table, _HEIGHT)), 0)
+        distance = next(iter(_named(table, _RANGE) + _named(table, _HEIGHT) + _named(table, r"\bk?m\b")), 0)
     range_m, unit = _metres(table, distance, range_unit, "Give --range-unit m or km.")
     if np.isnan(range_m).any():
         line = table.rows[np.argmax(np.isnan(range_m))][0]
@@ -83,7 +84,7 @@ def _span(table: Table, wanted: str) -> Sequence[int]:
 def _counts(table: Table, taken: set[int], channel_nm: float | None) -> list[int]:
     free = [i for i, name in enumerate(table.names) if i not in taken and (name or any(r[i] for _, r in table.rows))]
     needed = 2 if channel_nm is None else 1
-    if len(free) > needed and channel_nm is not None:
+    if channel_nm is not None and (len(free) > needed or set(free) & set(_named(table, _ELASTIC))):
         free = [i for i in free if re.search(rf"(?<!\d){channel_nm:.0f}(?!\d)", table.names[i])]
     if len(free) != needed:
         raise InputError(f"Say which columns of {table.path.name} hold the counts, with --counts. {table.choices()}")

@@ -45,8 +45,8 @@ class Channel:
 
     def reached(self) -> np.ndarray:
         """The bins up to the last one behind which there is still signal, over a tenth of the range."""
-        width = max(np.count_nonzero(self.gain.any(axis=1)) // 10, 3)
-        end = len(self.gain) - np.argmax(self.gain.any(axis=1)[::-1])
+        present = np.flatnonzero(self.gain.any(axis=1))
+        width, end = max(present.size // 10, 3), int(present[-1]) + 1 if present.size else len(self.gain)
         net, counts, error = (
             window_sums(np.pad(array[:end], ((0, width - 1), (0, 0)), mode="symmetric"), width)
             for array in (self.net, self.counts, self.background_error)
