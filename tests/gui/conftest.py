@@ -1,5 +1,6 @@
 """A real viewer, which needs a display: ``xvfb-run -a pytest tests/gui``. QT_API chooses the binding."""
 
+import gc
 import os
 import sys
 import threading
@@ -21,7 +22,10 @@ def window(request, tmp_path_factory):
     get_settings()._config_path = None  # or the tests' window size and theme would become the developer's
     get_settings().reset()
     viewer = napari.Viewer()
+    maec.estimate(maec.simulate((16, 16)).views)
+    gc.freeze()  # napari collects garbage whenever a layer goes, and need not look through every module each time
     yield viewer
+    gc.unfreeze()
     viewer.close()
 
 

@@ -89,7 +89,7 @@ def test_the_result_tab_tells_whether_to_trust_it(viewer, widget, specimen, fini
     assert f"{result.explained:.0%}" in trust.verdict.text()
     assert "not converged" in trust.warnings.text()
     assert "“Most iterations”" in trust.warnings.text()
-    np.testing.assert_array_equal(trust.convergence.curves[0].values, result.convergence)
+    np.testing.assert_array_equal(trust.convergence.curves[0].values, np.minimum(result.convergence, 1))
     viewer.cursor.position = (10.0, 25.0)
     widget.wait()
     top, fit, *_ = trust.profile.curves

@@ -25,7 +25,7 @@ class Arrows(QObject):
     def __init__(self, parent: Parent, viewer: Any, form: Form, group: str) -> None:
         super().__init__(parent)
         self._viewer, self._form, self._layers = viewer, form, OwnLayers(viewer, f"{group} arrows")
-        self._drawn = False
+        self._drawn: Any = None
         self.box = check_box(
             "Light arrows",
             "Show each view's light on the canvas. Light that goes into the screen is drawn as arrows that meet, "
@@ -40,7 +40,7 @@ class Arrows(QObject):
         self.timer.start(0)
 
     def clear(self) -> None:
-        self._drawn = False
+        self._drawn = None
         self._layers.remove()
         self.timer.stop()
 
@@ -60,15 +60,15 @@ class Arrows(QObject):
             return self.clear()
         data = np.zeros((len(arrows), 2, len(task.views[0].shape)))
         data[:, 0, task.series], data[:, :, task.spatial] = index, [arrow for arrow, _ in arrows]
-        with self._layers.keeping_selection():
-            layer = self._layers.show(
-                "arrows", "light", data, task.views[0].placement, "vectors", vector_style="arrow", opacity=1.0
-            )
-        layer.edge_color = [colour for _, colour in arrows]
-        layer.edge_width = 0.1 * _LENGTH * min(task.shape[axis] for axis in shown)
-        self._layers.lift()
-        self._drawn = True
-        return self.timer.stop()  # adding and lifting the layer asked for another round
+        colours, placement = [colour for _, colour in arrows], task.views[0].placement
+        if (drawing := (data.tolist(), colours, placement.matrix.tolist())) != self._drawn:
+            with self._layers.keeping_selection():
+                layer = self._layers.show(
+                    "arrows", "light", data, placement, "vectors", vector_style="arrow", opacity=1
+                )
+            layer.edge_color, layer.edge_width = colours, 0.1 * _LENGTH * min(task.shape[axis] for axis in shown)
+            self._drawn = drawing
+        return self._layers.lift()
 
 
 def _rays(task: Task) -> Iterator[tuple[np.ndarray, str]]:

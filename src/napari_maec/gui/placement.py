@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from napari.utils.transforms import CompositeAffine
 
 __all__ = ["Placement", "micrometres"]
 
-_KEYWORDS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_KEYWORDS = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
 
 
 def micrometres(unit: Any) -> float | None:
@@ -24,16 +25,15 @@ class Placement:
 
     @classmethod
     def of(cls, layer: Any) -> "Placement":
-        state = layer.as_layer_data_tuple()[1]
-        return cls({name: state[name] for name in _KEYWORDS})
+        return cls({name: getattr(layer, name) for name in _KEYWORDS} | {"affine": layer.affine.affine_matrix})
 
-    @property
+    @cached_property
     def matrix(self) -> np.ndarray:
         """From voxel indices to the world, homogeneous, with lengths in µm."""
         sizes = [micrometres(unit) or 1.0 for unit in self.keywords["units"]]
         return np.diag([*sizes, 1.0]) @ self.keywords["affine"] @ self._own.affine_matrix
 
-    @property
+    @cached_property
     def _own(self) -> CompositeAffine:
         return CompositeAffine(**{name: self.keywords[name] for name in _KEYWORDS[:4]})
 
