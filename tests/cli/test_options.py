@@ -72,6 +72,12 @@ def test_a_voxel_size_in_doubt_is_warned_of(sample, pair):
     assert "partly unknown" in partly.warnings[0]
 
 
+def test_settings_for_a_time_series_do_not_take_a_stack_apart_in_silence(sample):
+    io.save_settings(Settings(series_axes=0), "saved.toml")
+    assert "each index of y solved alone" in sample("--settings saved.toml").warnings[0]
+    assert sample("--settings saved.toml --series-axes none").settings.series_axes == ()
+
+
 def test_an_option_that_plays_no_part_is_warned_of(sample):
     assert sample("--sheet-axis x").warnings == ["--sheet-axis does not apply to estimate, and is ignored."]
 

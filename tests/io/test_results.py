@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import dask.array as da
 import imageio.v3 as iio
+import matplotlib
 import numpy as np
 import pytest
 import tifffile
@@ -59,7 +60,8 @@ def test_the_summary_shows_the_middle_plane_along_the_light(tmp_path, result, vi
 
 def test_warnings_stay_text(tmp_path, result, views):
     awkward = ('$\\frac{1$ "胚" \x1b[31m\n[report]', *(f"Number {number}." for number in range(12)))
-    io.save_result(replace(result, warnings=awkward), tmp_path, views, unit="$^$")
+    with matplotlib.rc_context({"text.usetex": True}):
+        io.save_result(replace(result, warnings=awkward), tmp_path, views, unit="$^$")
     assert tuple(report(tmp_path)["warnings"]) == awkward
 
 

@@ -48,6 +48,16 @@ def test_the_default_follows_the_free_memory(monkeypatch):
         maec.estimate(unreadable((512, 512)))
 
 
+def test_the_default_respects_a_jobs_limit(monkeypatch, tmp_path):
+    (tmp_path / "job" / "step").mkdir(parents=True)
+    for name, text in {"own": "0::/job/step\n", "job/memory.max": "20000000\n", "job/step/memory.max": "max\n"}.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr("napari_maec.pipeline.resources._OWN_GROUP", tmp_path / "own")
+    monkeypatch.setattr("napari_maec.pipeline.resources._GROUPS", tmp_path)
+    with pytest.raises(maec.InputError, match="the budget is 14 MB"):
+        maec.estimate(unreadable((512, 512)))
+
+
 @pytest.mark.parametrize("series", [False, True])
 def test_the_figure_in_a_refusal_is_enough_and_no_less_is(series):
     views = [da.from_array(np.array([view] * 2) if series else view) for view in maec.simulate((48, 64)).views]
@@ -96,7 +106,7 @@ def test_from_disk_to_disk_memory_stays_within_the_budget(tmp_path, use_tiles):
         io.write_ome_zarr(tmp_path / f"{number}.zarr", np.tile(view, (1, 16)), "yx")
     views = [da.from_zarr(tmp_path / f"{number}.zarr" / "0") for number in (0, 1)]
     density = maec.estimate(views, binning=8, lambda_alpha=500, lambda_beta=0.02, view_ratio=1, memory=budget).density
-    density[:1, :1].compute()  # loads the kernels
+    io.write_ome_tiff(tmp_path / "corner.tif", density[:1, :1], "yx")  # loads the libraries and the kernels
     tracemalloc.start()
     try:
         io.write_ome_tiff(tmp_path / "density.tif", density, "yx", batch=2)

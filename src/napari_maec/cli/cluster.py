@@ -20,7 +20,8 @@ def connected(address: str | None) -> Iterator[None]:
     except ImportError:
         raise InputError("--scheduler needs distributed: run `pip install distributed`.") from None
     # It would log the traceback of every failure that is reported here in a line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_SECONDS_TO_CONNECT)
     except (OSError, ValueError) as error:

@@ -80,6 +80,7 @@ def open_sample(command: str, paths: Sequence[Path], options: Options, known_pat
     warnings = [
         *doubts(settings, views, solved, typed=options.typed.get("spacing", "auto") != "auto"),
         *_passed_over(command, views, options),
+        *_planes_apart(settings, views[0], options),
     ]
     data = known and (in_run_units(known, settings, solved) if command == "correct" else _as_density(known))
     files = [file for image in images for file in image.files]
@@ -94,10 +95,21 @@ def _as_density(known: io.Image) -> Any:
 
 
 def _command_line(command: str, paths: Sequence[Path], options: Options, known_path: Path | None) -> str:
-    given = {"attenuation" if command == "correct" else "density": known_path and known_path.absolute()}
+    given: dict[str, Any] = {"attenuation" if command == "correct" else "density": known_path and known_path.absolute()}
     given |= {name: getattr(options, name) for name in ("split", "select", "file_axes")}
+    given["series_axes"] = options.typed.get("series_axes")
     reading = [f"{option_name(name)}={value}" for name, value in given.items() if value]
     return shlex.join(["napari-maec", command, *(str(path.absolute()) for path in paths), *reading])
+
+
+def _planes_apart(settings: Settings, view: io.Image, options: Options) -> Iterator[str]:
+    """Settings tuned on a time series would take a plain stack's z for time."""
+    apart = [view.axes[axis] for axis in settings.series_axes if view.axes[axis] in view.spatial_axes]
+    if apart and "series_axes" not in options.typed:
+        yield (
+            f"The settings file has each index of {', '.join(apart)} solved alone. If it was made for a time series "
+            "or for channels, give --series-axes none."
+        )
 
 
 def _passed_over(command: str, views: Sequence[io.Image], options: Options) -> Iterator[str]:

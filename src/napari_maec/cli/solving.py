@@ -35,7 +35,8 @@ def solve(sample: Sample, options: Options) -> bool:
     report(sample.describe())
     for text in sample.warnings:
         warn(text)
-    first, views, known = sample.views[0], [view.data for view in sample.views], sample.known
+    first, known = sample.views[0], sample.known
+    views: list[Any] = [view.data for view in sample.views]
     most = min(_MOST_LOADED_VOXELS, memory_budget(sample.settings.memory) / _BUDGET_PER_LOADED_VOXEL)
     loaded = options.scheduler is None and all(math.prod(view.shape) <= most for view in views)
     if loaded:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.font_manager import FontProperties, findfont, get_font
@@ -22,6 +22,7 @@ _MARK = "#00b7c7"
 _PHOTONS = colormaps["gray"].with_extremes(bad="#27405c")  # where a view does not reach, white would look saturated
 
 
+@style.context("default")  # a user's matplotlibrc may ask for LaTeX, whose absence would cost them the result
 def write_summary(
     path: Path,
     result: Outcome,
@@ -70,8 +71,8 @@ def _notes(warnings: Sequence[str]) -> list[str]:
     return lines or ["No warnings."]
 
 
-def _write(area: SubFigure, text: str, **style: Any) -> None:
-    area.text(0.01, 0.5, _printable(text), va="center", parse_math=False, usetex=False, **style)
+def _write(area: SubFigure, text: str, **font: Any) -> None:
+    area.text(0.01, 0.5, _printable(text), va="center", parse_math=False, **font)
 
 
 def _printable(text: str) -> str:

@@ -3,7 +3,8 @@
 import math
 import threading
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import psutil
@@ -13,6 +14,7 @@ from ..compute import serial
 Out = TypeVar("Out")
 
 _thread = threading.local()
+_OWN_GROUP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def size_text(size: float, rounding: Callable[[float], int] = math.ceil) -> str:
@@ -24,7 +26,18 @@ def size_text(size: float, rounding: Callable[[float], int] = math.ceil) -> str:
 
 def memory_budget(memory: int | None) -> int:
     """The setting, or else most of what is free."""
-    return memory or int(0.7 * psutil.virtual_memory().available)
+    return memory or int(0.7 * min([psutil.virtual_memory().available, *_group_limits()]))
+
+
+def _group_limits() -> list[int]:
+    """Those of a container or a SLURM job (cgroup v2), which is killed at its limit however much memory is free."""
+    limits = []
+    with suppress(OSError):
+        group = Path(_OWN_GROUP.read_text().rpartition("0::/")[2].strip())
+        for file in (_GROUPS / each / "memory.max" for each in (group, *group.parents)):
+            if file.exists() and (limit := file.read_text().strip()).isdecimal():
+                limits.append(int(limit))
+    return limits
 
 
 def cluster_threads() -> int | None:

@@ -100,7 +100,7 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
         converged &= result.converged
         for text in result.warnings:
             notes.setdefault(text, []).append(index)
-    images = {
+    images: dict[str, Any] = {
         name: np.moveaxis(
             (np.stack(stack) if executor.lazy else stack).reshape(*lengths, *executor.shape), range(len(axes)), axes
         )
