@@ -56,6 +56,15 @@ def ratio(numerator: np.ndarray | float, denominator: np.ndarray) -> np.ndarray:
     return quotient
 
 
+def clipped_fairly(values: np.ndarray) -> np.ndarray:
+    """Non-negative, with the local mean kept: what clipping adds to noise is taken back from dim voxels nearby."""
+    if values.min() >= 0:
+        return values
+    debt, positive = box_mean(np.maximum(-values, 0), 3), np.maximum(values, 0)
+    spare = np.minimum(positive, 4 * ratio(debt, box_mean(values < 0, 3)))
+    return np.maximum(positive - spare * np.clip(ratio(debt, box_mean(spare, 3)), 0, 1), 0)
+
+
 def bright_level(values: np.ndarray) -> float:
     """A typical bright value: the median brightness, counted by light, is robust to hot pixels and empty fields."""
     sample = np.sort(np.maximum(values.reshape(-1)[:: values.size // 50_000 * 2 + 1], 0))

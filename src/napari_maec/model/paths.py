@@ -189,9 +189,9 @@ def _cone_spectrum(shape: tuple[int, ...], steps: tuple[float, ...], sine: float
     across = np.array(shape[1:], int)[:, None]
     reach = np.minimum(np.ceil(np.abs(drifts).max(axis=1) * shape[0]).astype(int), shape[1:])
     padded = [fft.next_fast_len(int(n + extra), real=True) for n, extra in zip(shape, (shape[0], *reach), strict=True)]
-    footprint = np.zeros(padded, np.float32)
+    footprint = np.zeros(padded)
     for plane in range(shape[0]):
         voxels = np.rint(drifts * plane).astype(int)
         inside = np.all(np.abs(voxels) < across, axis=0)
         np.add.at(footprint, (np.full(inside.sum(), plane), *voxels[:, inside]), lengths[inside])
-    return fft.rfftn(footprint.astype(float)).astype(np.complex64), padded
+    return fft.rfftn(footprint).astype(np.complex64), padded

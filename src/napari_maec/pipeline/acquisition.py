@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..prepare import alignment
-from ..prepare.binning import Binned, Binning
+from ..prepare.binning import Binned, Binning, without_sharp_edges
 from ..prepare.camera import Camera
 from ..prepare.grid import Grid, automatic_binning
 from ..prepare.masks import Padding, find_padding
@@ -90,7 +90,9 @@ class Acquisition:
         self, grid: Grid, needed: int, density: Source | None, monitor: Monitor, cells: Region | None = None
     ) -> Binned:
         cells, binning = cells or whole(grid.cells), Binning(self.recordings, density, needed, grid)
-        return binning.combine(self.executor.sweep(binning, grid.voxels_under(cells), monitor), cells, self.quantum)
+        binned = binning.combine(self.executor.sweep(binning, grid.voxels_under(cells), monitor), cells, self.quantum)
+        blurs = np.max([recording.resampling_error for recording in self.recordings], axis=0) / grid.widths
+        return without_sharp_edges(binned, blurs, self.quantum) if blurs.any() and density is None else binned
 
     def orientation(self, group: int) -> Orientation:
         cell_size = np.multiply(self.spacing, self.surveys[0].grid.widths)

@@ -59,7 +59,7 @@ class Agreement:
     @property
     def is_bad(self) -> bool:
         """Whether a sizeable part of the views' difference is left, too."""
-        return self.is_poor and self.fitted - 1 > 0.15 * (self.constant - 1)
+        return self.is_poor and self.fitted - 1 > 0.1 * (self.constant - 1)
 
     @property
     def is_poor(self) -> bool:

@@ -89,7 +89,7 @@ class Correction:
             images["standard_error"] = own.standard_error()
             np.copyto(images["standard_error"], self.brightest, where=own.light <= 0)
         if "density" in self.names:
-            images["density"] = self._density(exposure)[inner]
+            images["density"] = self._density(exposure, wide)[inner]
         return images
 
     def tuned(self, crops: Sequence[Region], monitor: Monitor) -> Self:
@@ -101,10 +101,11 @@ class Correction:
             monitor.report(0)
             noise_kept = float(np.mean([recording.noise_kept for recording in self.recordings]))
             exposures = [self._exposure(*self._views(crop)) for crop in crops]
-            trial = DenoisingTrial(exposures, noise_kept, settings.keep_brightness, monitor.check)
+            frames = [self._frame(exposure) for exposure in exposures]
+            trial = DenoisingTrial(exposures, frames, noise_kept, settings.keep_brightness, monitor.check)
             sizes = trial.sizes
             if settings.denoiser == "tv" and settings.lambda_beta == "auto":
-                weight = rounded(trial.best_weight(self._frame))
+                weight = rounded(trial.best_weight())
             if settings.denoiser == "nonlocal" and settings.nonlocal_strength == "auto":
                 strength = rounded(trial.best_strength())
         return replace(self, sizes=sizes, settings=settings.replace(lambda_beta=weight, nonlocal_strength=strength))
@@ -137,7 +138,7 @@ class Correction:
         freedom = max(len(counts) - (density is None), 1)
         return np.sqrt(squares / np.float32(freedom * self.quantum))
 
-    def _density(self, exposure: Exposure) -> np.ndarray:
+    def _density(self, exposure: Exposure, region: Region) -> np.ndarray:
         settings = self.settings
         if settings.denoiser == "none" or (settings.denoiser == "tv" and settings.lambda_beta == 0):
             return exposure.closed_form()
@@ -148,4 +149,6 @@ class Correction:
             stopping = Stopping(settings.tolerance, settings.max_iterations)
             self.solved(problem.solve(float(settings.lambda_beta), stopping, self.check, self.constants))
             density = problem.density
-        return with_brightness_kept(density, exposure) if settings.keep_brightness else density
+        if settings.keep_brightness:
+            return with_brightness_kept(density, exposure, region, self.shading.grid.shape)
+        return density

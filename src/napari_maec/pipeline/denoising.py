@@ -9,7 +9,8 @@ import numpy as np
 
 from ..filters import box_mean
 from ..prepare.grid import Grid
-from ..prepare.regions import whole
+from ..prepare.regions import Region, whole
+from ..prepare.resampling import resample
 from ..solver.density import DensityProblem, Exposure
 from ..solver.frame import Frame
 from ..solver.nonlocal_means import nonlocal_means
@@ -20,15 +21,18 @@ _ROUGH = Stopping(0.02, 60)
 _BRIGHTNESS_CELL = 4
 
 
-def with_brightness_kept(density: np.ndarray, exposure: Exposure) -> np.ndarray:
-    """Rescaled, over about a dozen voxels, to account for the photons that were recorded.
+def with_brightness_kept(density: np.ndarray, exposure: Exposure, region: Region, shape: Sequence[int]) -> np.ndarray:
+    """The density of ``region``, rescaled over about a dozen voxels to account for the photons that were recorded.
 
-    A Poisson fit with TV loses ``λ TV(β)`` photons, most of them where the light is weakest.
+    A Poisson fit with TV loses ``λ TV(β)`` photons, most of them where the light is weakest. The cells belong to the
+    whole image, of ``shape``, so that neighbouring tiles agree.
     """
-    grid = Grid.of(density.shape, (_BRIGHTNESS_CELL,) * density.ndim)
-    recorded, kept = (box_mean(grid.mean(image)) for image in (exposure.photons, exposure.light * density))
-    floor = np.float32(0.01 * exposure.quantum)
-    return density * grid.enlarged(np.clip((recorded + floor) / (kept + floor), 0.5, 2), whole(density.shape))
+    grid = Grid.of(shape, (_BRIGHTNESS_CELL,) * density.ndim)
+    summing = grid.summing(region)
+    recorded, kept = (box_mean(resample(image, summing)) for image in (exposure.photons, exposure.light * density))
+    floor = np.float32(0.01 * exposure.quantum * grid.cell_volume)
+    factor = np.clip((recorded + floor) / (kept + floor), 0.5, 2)
+    return density * resample(factor, grid.interpolating(region, grid.cells_under(region)))
 
 
 class DenoisingTrial:
@@ -38,15 +42,22 @@ class DenoisingTrial:
     """
 
     def __init__(
-        self, crops: Sequence[Exposure], noise_kept: float, keep_brightness: bool, check: Callable[..., None]
+        self,
+        crops: Sequence[Exposure],
+        frames: Sequence[Frame],
+        noise_kept: float,
+        keep_brightness: bool,
+        check: Callable[..., None],
     ) -> None:
-        self._crops, self._noise_kept, self._keep_brightness, self._check = crops, noise_kept, keep_brightness, check
+        self._crops, self._frames, self._check = crops, frames, check
+        self._noise_kept, self._keep_brightness = noise_kept, keep_brightness
         photons = np.concatenate([crop.photons.ravel() for crop in crops])
         self.sizes = replace(crops[0], photons=photons, light=np.concatenate([c.light.ravel() for c in crops])).sizes()
 
-    def best_weight(self, frame_of: Callable[[Exposure], Frame]) -> float:
+    def best_weight(self) -> float:
         """λβ."""
-        problems = [DensityProblem(kept, frame_of(kept), self.sizes) for kept, _ in self._splits]
+        pairs = zip(self._splits, self._frames, strict=True)
+        problems = [DensityProblem(kept, frame, self.sizes) for (kept, _), frame in pairs]
 
         def score(weight: float) -> float:
             for problem in problems:
@@ -66,11 +77,12 @@ class DenoisingTrial:
 
     @cached_property
     def _splits(self) -> list[tuple[Exposure, np.ndarray]]:
-        return [crop.split(self._noise_kept) for crop in self._crops]
+        return [crop.split(frame, self._noise_kept) for crop, frame in zip(self._crops, self._frames, strict=True)]
 
     def _error(self, estimates: Iterable[np.ndarray]) -> float:
         total = 0.0
         for estimate, (kept, rest) in zip(estimates, self._splits, strict=True):
-            density = with_brightness_kept(estimate, kept) if self._keep_brightness else estimate
+            shape = estimate.shape
+            density = with_brightness_kept(estimate, kept, whole(shape), shape) if self._keep_brightness else estimate
             total += float(np.sum(np.square(density - rest, dtype=float)))
         return total

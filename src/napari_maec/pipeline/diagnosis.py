@@ -36,7 +36,8 @@ def _misoriented(acquisition: Acquisition, group: int, name: str) -> str | None:
         return turn.warning(name)
     if axes:
         flip = tuple(sorted(set(axes) ^ set(acquisition.settings.flip if group == 1 else ())))
-        return f"The views are not aligned: {name} seems mirrored on axes {axes}. Set flip to {flip}."
+        found, remedy = (", ".join(map(str, numbers)) or "none" for numbers in (axes, flip))
+        return f"The views are not aligned: {name} seems mirrored on axis {found}. Set flip to {remedy}."
     return None
 
 

@@ -92,7 +92,7 @@ def _about_the_field(arms: Sequence[Arm], lit: np.ndarray) -> Iterator[str]:
 
 def _about_missing_data(binned: Binned) -> Iterator[str]:
     for number, share in enumerate(binned.left_out, 1):
-        if share > 0.02:
+        if share > 0.03:
             yield (
                 f"View {number} is missing or saturated on {min(share, 1):.0%} of the signal. Those voxels take their "
                 "density from the other views; where all are saturated, it is too low."

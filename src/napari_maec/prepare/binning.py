@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy import ndimage
 
-from ..filters import box_mean, bright_level, dilate, ratio, smear
+from ..filters import box_mean, bright_level, clipped_fairly, dilate, ratio, smear
 from .grid import Grid
 from .recording import Recording
 from .regions import Region, extent, within
@@ -87,18 +88,27 @@ class Binning:
 
 
 def _non_negative(counts: np.ndarray, quantum: float) -> np.ndarray:
-    """Counts with read noise, as the photon counts that carry the same information.
-
-    Clipping a dim cell at zero would brighten it, so such a cell takes its neighbourhood's mean first.
-    """
+    """Counts with read noise, as the photon counts that carry the same information."""
     if counts.min() >= 0:
         return counts
-    variance = float(np.mean(counts[counts < 0] ** 2, dtype=float))
-    local = np.array([box_mean(view) for view in counts])
-    counts = np.maximum(np.where((local < 2 * variance**0.5) & (counts != 0), local, counts), 0)
-    total = local.sum(axis=0)
-    total *= total > 3 * (len(counts) * variance / 3**total.ndim) ** 0.5
-    return counts * ratio(total, total + np.float32(len(counts) * variance / quantum))
+    variance = len(counts) * float(np.mean(counts[counts < 0] ** 2, dtype=float))
+    total = box_mean(counts.sum(axis=0))
+    total *= total > 3 * (variance / 3**total.ndim) ** 0.5
+    return np.array([clipped_fairly(view) for view in counts]) * ratio(total, total + np.float32(variance / quantum))
+
+
+def without_sharp_edges(binned: Binned, blurs: Sequence[float], quantum: float) -> Binned:
+    """With less weight where the error of resampling outgrows the noise, and would pass for attenuation.
+
+    ``blurs`` is that error along each axis, as a share of the second difference. The weight depends on the sum of
+    the views alone, so it favours none of them.
+    """
+    total = binned.counts.sum(axis=0)
+    error = np.zeros_like(total)
+    for axis in np.flatnonzero(blurs):
+        error += np.square(float(blurs[axis]) * ndimage.correlate1d(total, [1, -2, 1], axis, mode="nearest"))
+    noise = np.float32(quantum) * (total + 1)
+    return replace(binned, counts=binned.counts * (noise / np.maximum(noise, box_mean(error))))
 
 
 def lit_cells(brightness: np.ndarray) -> np.ndarray:

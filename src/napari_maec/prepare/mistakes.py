@@ -60,7 +60,9 @@ class Orientation:
             for image in (fixed, moving)
         )
         self._spacing = spacing * binning
-        self._to_beat = 1.08 * self._match(self._moving) + chance_correlation(self._fixed.shape) / 2
+        # Better by more than chance, or, where the match is good already, with much less mismatch.
+        match = self._match(self._moving)
+        self._to_beat = min(1.08 * match + chance_correlation(self._fixed.shape) / 2, 1 - 0.8 * (1 - match))
         self._long_axes = [axis for axis, n in enumerate(moving.shape) if n > 3]
 
     def _match(self, moving: np.ndarray) -> float:
@@ -68,8 +70,6 @@ class Orientation:
 
     def best(self) -> tuple[tuple[int, ...], Turn | None]:
         """The axes to mirror, or else the turn, that match clearly better than the thumbnail as it is."""
-        if self._to_beat >= 1:
-            return (), None
         flips = [axes for count in (1, 2, 3) for axes in combinations(self._long_axes, count)]
         mirrored, axes = max(((self._match(np.flip(self._moving, axes)), axes) for axes in flips), default=(0.0, ()))
         turns = [(plane, float(angle)) for plane in combinations(self._long_axes, 2) for angle in _ANGLES]

@@ -47,10 +47,19 @@ class Recording:
         return shift if self.transform is None else np.linalg.inv(self.transform) @ shift
 
     @property
+    def fractions(self) -> np.ndarray:
+        """How far between voxels it is read, along each axis. A transform meets every fraction."""
+        return np.mod(self.shift, 1) if self.transform is None else np.full(len(self.shift), 0.3)
+
+    @property
     def noise_kept(self) -> float:
-        """The share of the noise's variance that resampling leaves. A transform meets every fraction of a voxel."""
-        shifts = self.shift if self.transform is None else (0.3,) * len(self.shift)
-        return math.prod(noise_kept(shift) for shift in shifts if shift % 1)
+        """The share of the noise's variance that resampling leaves."""
+        return math.prod(noise_kept(fraction) for fraction in self.fractions if fraction)
+
+    @property
+    def resampling_error(self) -> np.ndarray:
+        """At a sharp edge, as a share of the second difference along each axis."""
+        return 0.5 * self.fractions * (1 - self.fractions)
 
     def holding(self, region: Region) -> "Recording":
         return replace(self, source=self.source.holding(self._needed(region)))

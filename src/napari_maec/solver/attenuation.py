@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,7 +65,8 @@ class AttenuationProblem:
     ) -> Convergence:
         data, length = self.data, self.frame.shape[0]
         terms = (data, self._variation, self._positivity)
-        penalties = self.constants(weight, given).penalties(data.scale)
+        constants = self.constants(weight, given)
+        penalties = constants.penalties(data.scale)
         for term, penalty in zip(terms, penalties, strict=True):
             term.penalty = penalty
         data.factorise(*penalties)
@@ -74,7 +76,7 @@ class AttenuationProblem:
             self._x,
             (self._variation, self._positivity, data),
             data.solve,
-            stopping,
+            replace(stopping, tolerance=stopping.tolerance / constants.slowdown(self.constants(weight, Constants()))),
             observe,
             least_size=_FAINTEST_DEPTH / length,
             nonnegative=True,

@@ -21,8 +21,17 @@ class Constants(NamedTuple):
 
     def penalties(self, scale: float) -> tuple[float, ...]:
         """ρ1, ρ2 and ρ3 of resolved constants, for an objective that is divided by ``scale``."""
-        gamma, *scales = (value for value in self if value is not None)
-        penalties = tuple(c * c / gamma / scale for c in scales)
+        penalties = tuple(penalty / scale for penalty in self._penalties)
         if not all(1e-15 < penalty < 1e15 for penalty in penalties):
             raise InputError('gamma, c1, c2 and c3 are too far from the scale of the data. Set them to "auto".')
         return penalties
+
+    def slowdown(self, own: "Constants") -> float:
+        """By how much these creep compared with the data's ``own``, so that creeping is not taken for convergence."""
+        factors = [mine / theirs for mine, theirs in zip(self._penalties, own._penalties, strict=True)]
+        return max(1.0, max(factors) / 1.5, 0.02 / max(min(factors), 1e-300))
+
+    @property
+    def _penalties(self) -> list[float]:
+        gamma, *scales = (value for value in self if value is not None)
+        return [c * c / gamma for c in scales]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..compute import in_parts, kernel
-from ..filters import box_mean, ratio
+from ..filters import box_mean, clipped_fairly, ratio
 from .constants import Constants
 from .frame import Frame
 from .linear import CosineSolver
@@ -15,6 +15,8 @@ from .priors import LAG, TotalVariation
 from .sdmm import Convergence, Stopping, Term, minimise
 
 ZERO, HALF, TINY = np.float32(0), np.float32(0.5), np.float32(1e-30)
+# Constants this slow were meant for an attenuation, and came along with a result's settings.
+_HOPELESS = 30
 
 
 @dataclass(frozen=True)
@@ -31,19 +33,8 @@ class Exposure:
         return self.quantum * mean + self.read_variance
 
     def closed_form(self) -> np.ndarray:
-        """The unbiased density, made non-negative without raising its local mean.
-
-        Read noise leaves negative values in the dark. Clipping alone would brighten it, so what clipping adds is
-        taken back from the dim voxels nearby.
-        """
-        photons = self.photons
-        if photons.min() < 0:
-            debt = box_mean(np.maximum(-photons, 0), 3)
-            depth = ratio(debt, box_mean(photons < 0, 3))
-            photons = np.maximum(photons, 0)
-            spare = np.minimum(photons, 4 * depth)
-            photons = np.maximum(photons - spare * np.clip(ratio(debt, box_mean(spare, 3)), 0, 1), 0)
-        return ratio(photons, self.light)
+        """The unbiased density."""
+        return ratio(clipped_fairly(self.photons), self.light)
 
     def standard_error(self) -> np.ndarray:
         return ratio(np.sqrt(self.variance(np.maximum(self.photons, self.quantum))), self.light)
@@ -58,16 +49,16 @@ class Exposure:
         count, mean_light = np.sum(photons**2) / photons.sum(), np.sum(photons * light) / photons.sum()
         return float(count / mean_light), float(math.sqrt(self.variance(count)) / mean_light)
 
-    def split(self, noise_kept: float) -> tuple["Exposure", np.ndarray]:
+    def split(self, frame: Frame, noise_kept: float) -> tuple["Exposure", np.ndarray]:
         """An exposure with four fifths of the photons, and an independent estimate of the density from the rest.
 
         The two are independent only if the split is as noisy as the data, of whose variance resampling left a share.
         """
-        rng = np.random.default_rng(0)
-        quanta = np.rint(np.clip(self.photons / (noise_kept * self.quantum), 0, 1e15)).astype(np.int64)
-        rest = self.photons * np.where(quanta > 0, rng.binomial(quanta, 0.2) / np.maximum(quanta, 1), 0.2)
-        rest += 0.4 * math.sqrt(noise_kept * self.read_variance) * rng.standard_normal(rest.shape)
-        rest = rest.astype(np.float32)
+        rng, photons = np.random.default_rng(0), frame.pack(self.photons)  # so that the order of the axes is moot
+        quanta = np.rint(np.clip(photons / (noise_kept * self.quantum), 0, 1e15)).astype(np.int64)
+        photons *= np.where(quanta > 0, rng.binomial(quanta, 0.2) / np.maximum(quanta, 1), 0.2)
+        photons += 0.4 * math.sqrt(noise_kept * self.read_variance) * rng.standard_normal(photons.shape)
+        rest = frame.unpack(photons)
         kept = replace(
             self, photons=self.photons - rest, light=0.8 * self.light, read_variance=0.8 * self.read_variance
         )
@@ -101,12 +92,16 @@ class DensityProblem:
         given: Constants = Constants(),  # noqa: B008
     ) -> Convergence:
         """In units of the typical density, the objective divided by that density keeps its form and its λ."""
-        constants = density_constants(weight, (self._size, self._noise), self._quantum, given)
+        own, constants = (
+            density_constants(weight, (self._size, self._noise), self._quantum, c) for c in (Constants(), given)
+        )
+        if constants.slowdown(own) > _HOPELESS:
+            constants = own
         data, variation, _ = constants.penalties(1 / self._size)
         self._data.penalty, self._variation.penalty, self._variation.weight = data, variation, weight
         self._solver.spectrum = data + variation * self._solver.laplacian
         # The result should be close compared with the noise, which may be a small part of the density.
-        tolerance = stopping.tolerance * min(0.4, 4 * self._noise / self._size)
+        tolerance = stopping.tolerance * min(0.4, 4 * self._noise / self._size) / constants.slowdown(own)
         return minimise(
             self._x,
             (self._variation, self._data),

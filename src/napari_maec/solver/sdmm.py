@@ -100,5 +100,5 @@ def _root_mean_square(values: np.ndarray) -> float:
     flat = values.reshape(-1)
     size = math.sqrt(np.einsum("i,i", flat, flat) / flat.size)  # einsum, as BLAS would wake threads of its own
     if not math.isfinite(size):
-        raise InputError('The solver diverged. Set gamma, c1, c2, c3 and both lambdas back to "auto".')
+        raise InputError('The solver diverged. Set the smoothing, and any solver constants, back to "auto".')
     return size
