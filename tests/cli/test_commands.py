@@ -25,7 +25,8 @@ def test_estimate_writes_what_the_library_returns(run, pair):
     inputs = [Path(name).read_bytes() for name in ("a.tif", "b.tif")]
     done = run("estimate a.tif b.tif --axis y -o out")
     expected = maec.estimate(pair, axis=0, spacing=(0.5, 0.25))
-    assert sorted(os.listdir("out")) == ["attenuation.ome.tif", "density.ome.tif", "settings.toml", "summary.png"]  # noqa: PTH208
+    written = sorted(path.name for path in Path("out").iterdir())
+    assert written == ["attenuation.ome.tif", "density.ome.tif", "settings.toml", "summary.png"]
     for name, unit in (("attenuation", "1/µm"), ("density", "photons")):
         np.testing.assert_array_equal(tifffile.imread(f"out/{name}.ome.tif"), getattr(expected, name))
         image = io.read(f"out/{name}.ome.tif")

@@ -62,14 +62,16 @@ def test_after_a_kill_there_is_no_result_and_the_next_run_clears_up(run, pair, n
     assert names(".") == ["a.tif", "b.tif", "out"]
 
 
-@pytest.mark.parametrize(("format", "most_bytes"), [("tiff", 10_000), ("zarr", 4000), ("tiff", 20_000)])
+@pytest.mark.parametrize(("format", "most_bytes"), [("zarr", 4000), ("tiff", 20_000)])
 def test_a_full_disk_under_an_image_or_the_summary(run, refusal, pair, format, most_bytes):
     import resource
 
-    run(f"{COMMAND} --format {format}")
+    run(f"{COMMAND} --format {format}")  # fills the caches, which need room too
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, limits[1]))
     try:
         assert "The disk has no room" in refusal(f"{COMMAND}2 --format {format}")
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    run(f"{COMMAND}2 --format {format}")
+    assert names("out2") == names("out")

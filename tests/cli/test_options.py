@@ -74,7 +74,7 @@ def test_a_voxel_size_in_doubt_is_warned_of(sample, pair):
 
 def test_settings_for_a_time_series_do_not_take_a_stack_apart_in_silence(sample):
     io.save_settings(Settings(series_axes=0), "saved.toml")
-    assert "each index of y solved alone" in sample("--settings saved.toml").warnings[0]
+    assert "each index of y solved alone" in sample("--settings saved.toml").warnings[-1]
     assert sample("--settings saved.toml --series-axes none").settings.series_axes == ()
 
 

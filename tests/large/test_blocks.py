@@ -24,10 +24,13 @@ def chunked(views):
 
 
 @pytest.mark.parametrize("denoiser", ["tv", "nonlocal"])
-@pytest.mark.parametrize("shape", [(128, 96), (16, 64, 64)])
-def test_the_density_agrees_and_shows_no_seams(use_tiles, shape, denoiser):
+@pytest.mark.parametrize(
+    ("shape", "keep_brightness", "most"), [((128, 96), False, 0.005), ((128, 96), True, 0.1), ((16, 64, 64), True, 0.1)]
+)
+def test_the_density_agrees_and_shows_no_seams(use_tiles, shape, keep_brightness, most, denoiser):
     specimen = maec.simulate(shape, axis=-2, specimen="tissue", photons=100)
     options = {"axis": -2, "denoiser": denoiser, "binning": 2, "lambda_alpha": 50, "view_ratio": 1}
+    options["keep_brightness"] = keep_brightness
     whole = maec.estimate(specimen.views, **options)
     use_tiles(SIDE)
     blocks = maec.estimate(chunked(specimen.views), **options)
@@ -37,7 +40,7 @@ def test_the_density_agrees_and_shows_no_seams(use_tiles, shape, denoiser):
     # A seam is a step in the difference at a cut. Without margins, it is as large as the noise that is left.
     for axis in (-2, -1):
         steps = np.moveaxis(np.diff(difference, axis=axis), axis, 0)[SIDE - 1 :: SIDE]
-        assert max(map(size, steps)) < 0.1 * size(whole.density - specimen.density)
+        assert max(map(size, steps)) < most * size(whole.density - specimen.density)
 
 
 def test_neither_storage_nor_budget_changes_a_value(use_tiles, tmp_path):
