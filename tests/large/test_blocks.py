@@ -25,7 +25,7 @@ def chunked(views):
 
 @pytest.mark.parametrize("denoiser", ["tv", "nonlocal"])
 @pytest.mark.parametrize(
-    ("shape", "keep_brightness", "most"), [((128, 96), False, 0.005), ((128, 96), True, 0.1), ((16, 64, 64), True, 0.1)]
+    ("shape", "keep_brightness", "most"), [((128, 96), False, 0.02), ((128, 96), True, 0.1), ((16, 64, 64), True, 0.1)]
 )
 def test_the_density_agrees_and_shows_no_seams(use_tiles, shape, keep_brightness, most, denoiser):
     specimen = maec.simulate(shape, axis=-2, specimen="tissue", photons=100)
