@@ -22,8 +22,6 @@ def window(request, tmp_path_factory):
     get_settings()._config_path = None  # or the tests' window size and theme would become the developer's
     get_settings().reset()
     viewer = napari.Viewer()
-    maec.estimate(maec.simulate((16, 16)).views)
-    gc.freeze()  # napari collects garbage whenever a layer goes, and need not look through every module each time
     yield viewer
     gc.unfreeze()
     viewer.close()
@@ -33,6 +31,7 @@ def window(request, tmp_path_factory):
 def viewer(window, qtbot):
     from napari_maec.gui.worker import THREAD_NAME
 
+    gc.freeze()  # napari collects garbage whenever a layer goes, and need not look through all that came before
     yield window
     window.window.remove_dock_widget("all")
     window.layers.clear()
@@ -42,8 +41,15 @@ def viewer(window, qtbot):
 
 @pytest.fixture
 def dock(viewer):
-    """Opens a widget as the Plugins menu does."""
-    return lambda name="Two opposite views": viewer.window.add_plugin_dock_widget("napari-maec", name)[1]
+    """Opens a widget as the Plugins menu does. Layers are what takes the tests' time, so the arrows are optional."""
+
+    def open_widget(name="Two opposite views", arrows=False):
+        widget = viewer.window.add_plugin_dock_widget("napari-maec", name)[1]
+        if name != "Simulator" and not arrows:
+            widget.arrows.box.setChecked(False)
+        return widget
+
+    return open_widget
 
 
 @pytest.fixture

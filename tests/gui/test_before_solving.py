@@ -18,6 +18,7 @@ def test_arrows_follow_the_light(viewer, widget):
             (start.round().tolist(), np.sign(vector).tolist()) for start, vector in zip(starts, vectors, strict=True)
         ][1::3]
 
+    widget.arrows.box.setChecked(True)
     assert headings() == [([0, 40], [1, 0]), ([63, 40], [-1, 0])]
     widget.set(axis=1)
     assert headings() == [([32, 0], [0, 1]), ([32, 79], [0, -1])]
@@ -31,7 +32,7 @@ def test_arrows_follow_the_light(viewer, widget):
 def test_arrows_stay_in_the_plane_on_screen_and_leave_the_slider_alone(viewer, dock):
     for view in maec.simulate((12, 32, 32)).views:
         viewer.add_image(view, scale=(2, 0.5, 0.5))
-    before, widget = viewer.dims.range, dock()
+    before, widget = viewer.dims.range, dock(arrows=True)
     viewer.dims.set_current_step(0, 3)
     widget.wait()
     assert set(viewer.layers["light"].data[:, 0, 0]) == {3}

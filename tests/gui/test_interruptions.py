@@ -40,7 +40,7 @@ def test_cancelling_leaves_the_layers_as_they_were(viewer, widget, endless, fini
     endless(widget)
     widget.status.cancel_button.click()
     assert all_freed()
-    assert names(viewer) == ["top", "bottom", "attenuation", "density", "light"]
+    assert names(viewer) == ["top", "bottom", "attenuation", "density"]
     assert viewer.layers["attenuation"].data is earlier.attenuation
     assert finish(widget, tolerance=0.02).converged
 
@@ -53,13 +53,25 @@ def test_run_during_a_run_replaces_it(widget, endless, finish):
 def test_closing_the_dock(viewer, dock, specimen, endless, all_freed):
     for view in specimen.views:
         viewer.add_image(view, name="view")
-    widget = dock()
+    widget = dock(arrows=True)
     endless(widget)
     widget.parent().destroyOnClose()
     left = weakref.ref(widget)
     del widget
     assert all_freed()
     assert len(viewer.layers) == 2
+    assert left() is None
+
+
+def test_a_closed_panel_may_be_collected_on_a_jobs_thread(viewer, dock, qtbot):
+    widget = dock()
+    viewer.window.remove_dock_widget(widget)
+    qtbot.wait(10)
+    left, collector = weakref.ref(widget), threading.Thread(target=gc.collect)
+    del widget
+    collector.start()
+    collector.join()
+    qtbot.wait(10)
     assert left() is None
 
 
@@ -80,7 +92,7 @@ def test_deleting_an_input_cancels_and_frees_it(viewer, dock, specimen, endless,
     viewer.add_image(specimen.views[0].copy(), name="top")
     viewer.add_image(specimen.views[1], name="bottom")
     viewer.add_image(specimen.density, name="bystander")
-    widget, data = dock(), weakref.ref(viewer.layers["top"].data)
+    widget, data = dock(arrows=True), weakref.ref(viewer.layers["top"].data)
     endless(widget)
     viewer.layers.remove("top")
     widget.wait()

@@ -1,16 +1,17 @@
 import shlex
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 import tifffile
 
 import napari_maec as maec
+from napari_maec.cli import main
 
 
 @pytest.fixture
-def assert_copies_agree(viewer, finish, qapp, tmp_path):
+def assert_copies_agree(viewer, finish, qapp, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
     def check(widget, **settings):
         shown = finish(widget, **settings)
         widget.keeping.copy_python_call()
@@ -19,7 +20,7 @@ def assert_copies_agree(viewer, finish, qapp, tmp_path):
         widget.keeping.copy_command()
         program, *arguments = shlex.split(qapp.clipboard().text())
         assert (program, widget.status.label.text()) == ("napari-maec", "Copied.")
-        subprocess.run([sys.executable, "-m", "napari_maec.cli", *arguments], cwd=tmp_path, check=True)
+        assert main(arguments) == 0
         for name in ("emission_attenuation" if widget.form.spim else "attenuation", "density"):
             np.testing.assert_array_equal(getattr(console["result"], name), getattr(shown, name))
             written = maec.io.read(tmp_path / "results" / f"{name}.ome.tif").data

@@ -127,20 +127,19 @@ def test_a_known_attenuation_in_another_unit_is_refused(viewer, widget, finish):
     assert "is in 1/voxel" in widget.error
 
 
-@pytest.mark.parametrize(
-    ("image", "cause"),
-    [
+def test_a_bad_image_gets_a_sentence(viewer, widget):
+    for image, cause in (
         (np.zeros((64, 80)), "zero"),
         (np.full((64, 80), np.inf), "infinit"),
         (np.ones((3, 64, 80)), "different shapes"),
-        (np.ones((64, 80, 3), np.uint8), "RGB"),
-    ],
-)
-def test_a_bad_image_gets_a_sentence(viewer, widget, image, cause):
-    widget.form.views.choosers[1].layer = viewer.add_image(image, contrast_limits=(0, 1))
+    ):
+        viewer.layers["bottom"].data = image
+        widget.run()
+        widget.wait()
+        assert cause in widget.error
+    widget.form.views.choosers[1].layer = viewer.add_image(np.ones((64, 80, 3), np.uint8))
     widget.run()
-    widget.wait()
-    assert cause in widget.error
+    assert "RGB" in widget.error
     assert results(viewer) == []
 
 

@@ -1,8 +1,6 @@
 """The manifest, the layout on a small screen, and the examples."""
 
-import os
 import runpy
-import subprocess
 import sys
 from pathlib import Path
 
@@ -69,7 +67,9 @@ def test_the_demo_in_a_window(viewer):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is always a display")
-def test_the_demo_without_a_display(tmp_path):
-    blind = {name: value for name, value in os.environ.items() if name not in ("DISPLAY", "WAYLAND_DISPLAY")}
-    subprocess.run([sys.executable, ROOT / "examples" / "demo.py"], cwd=tmp_path, env=blind, check=True)
+def test_the_demo_without_a_display(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    runpy.run_path(str(ROOT / "examples" / "demo.py"), run_name="__main__")
     assert {"summary.png", "density.ome.tif"} < {path.name for path in (tmp_path / "demo-results").iterdir()}

@@ -56,7 +56,7 @@ class Arrows(QObject):
         index, voxel = task.locate(self._viewer, self._viewer.dims.point)
         shown = task.on_screen(self._viewer, self._viewer.dims.ndisplay)
         arrows = [(a, colour) for ray, colour in _rays(task) for a in _arrows(ray, task.shape, voxel, shown)]
-        if not arrows or len(task.views[0].shape) < 2:
+        if not arrows:
             return self.clear()
         data = np.zeros((len(arrows), 2, len(task.views[0].shape)))
         data[:, 0, task.series], data[:, :, task.spatial] = index, [arrow for arrow, _ in arrows]

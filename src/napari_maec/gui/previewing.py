@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from ..errors import InputError
 from ..progress import Monitor
 from .form import Form
 from .layers import OwnLayers, contrast, style_of
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = ["LivePreview"]
 
 _WEIGHTS = ("lambda_alpha", "lambda_beta", "nonlocal_strength")
+_PREPARING, _SHOWING = "Preparing the preview…", "This is a preview. Press Run for the result."
 _AUTOMATIC = dict.fromkeys(_WEIGHTS, "auto")
 
 
@@ -55,13 +55,13 @@ class LivePreview(QObject):
         self.box.setChecked(False)
         self._forget()
         self.layers.remove()
+        self._status.take_back(_PREPARING, _SHOWING)
         self.timer.stop()
 
     def draw(self) -> None:
         with self._status.reporting():
             placement = self._form.task().views[0].placement
-            if (ndim := len(placement.keywords["scale"])) < 2:
-                raise InputError("A line has no region to draw. Tick “Live preview” to see all of it.")
+            ndim = len(placement.keywords["scale"])
             self.layers.remove("region")
             style = {"ndim": ndim, "face_color": "transparent", "edge_color": "#18a5e0", "edge_width": 2}
             layer = self.layers.show("region", "preview region", None, placement, "shapes", **style)
@@ -88,17 +88,18 @@ class LivePreview(QObject):
         if not self.box.isChecked() or self._form.views.layers[0] is None:
             return self.stop()
         with self._status.reporting():
+            asked, self._asked = self._asked, None  # so that a preview follows a mended mistake, and ends its message
             task = self._form.task()
             index, voxel = task.locate(self._viewer, self._viewer.dims.point)
             if (basis := (task.settings.replace(**_AUTOMATIC), index)) != self._prepared_for:
-                self._preview, self._prepared_for, self._asked = None, basis, None
-                self._status.say("Preparing the preview…")
+                self._preview, self._prepared_for = None, basis
+                self._status.say(_PREPARING)
                 self.worker.start(partial(_prepare, task, index), self._prepared)
             elif self._preview is not None:  # else it is being prepared, which the weights do not make stale
                 region, name = self._region(task, voxel), self.image.currentText().replace(" ", "_")
                 weights = {weight: getattr(task.settings, weight) for weight in _WEIGHTS}
-                if (region, name, weights) != self._asked:
-                    self._asked = region, name, weights
+                self._asked = region, name, weights
+                if self._asked != asked:
                     work = partial(self._preview.update, region, name, **weights)
                     self.worker.start(work, partial(self._show, task, index, region, name))
         return None
@@ -132,7 +133,7 @@ class LivePreview(QObject):
         with self.layers.keeping_selection():
             self.layers.show("image", "preview", *task.placed(image, index, [part.start for part in region]), **style)
         if not self._status.worker.busy:
-            self._status.say("This is a preview. Press Run for the result.")
+            self._status.say(_SHOWING)
         self.shown.emit()
 
 

@@ -59,6 +59,10 @@ class Status(QWidget):
         self._show(text, "")
         self.error = None
 
+    def take_back(self, *texts: str) -> None:
+        if self.label.text() in texts:
+            self.say("")
+
     def fail(self, text: str) -> None:
         self.error = in_panel_words(text)
         self._show(self.error, _ERROR_STYLE)

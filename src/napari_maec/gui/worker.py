@@ -76,15 +76,16 @@ class Worker(QObject):
     def __init__(self, parent: Parent) -> None:
         super().__init__(parent)
         self._thread: threading.Thread | None = None
-        self._cancel = cancel = _Cancel()
-        self._mailbox = _Mailbox(cancel)
+        self._cancel = _Cancel()
+        self._mailbox = _Mailbox(self._cancel)
         self._done: Done | None = None
         self._steps: Iterator[None] | None = None
         self._waiting: tuple[Work, Done] | None = None
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MS)
         self._timer.timeout.connect(self._poll)
-        self.destroyed.connect(lambda: cancel.set())
+        # Not a lambda: if another thread collects a closed panel, Qt destroys it later and would call a cleared one.
+        self.destroyed.connect(self._cancel.set)
 
     @property
     def busy(self) -> bool:
