@@ -32,7 +32,7 @@ def views_at(specimen, angles):
 
 @pytest.fixture(scope="module")
 def spim():
-    specimen = maec.simulate_spim((48, 56, 64), photons=400)
+    specimen = maec.simulate_spim((48, 56, 64))
     result = maec.estimate_spim(specimen.views, sheet_axis=2, camera_axis=0)
     return specimen, result, [snr(getattr(specimen, name), getattr(result, name)) for name in SPIM_IMAGES]
 
