@@ -105,7 +105,7 @@ def without_sharp_edges(binned: Binned, blurs: Sequence[float], quantum: float) 
     """
     total = binned.counts.sum(axis=0)
     error = np.zeros_like(total)
-    for axis in np.flatnonzero(blurs):
+    for axis in np.flatnonzero(blurs).tolist():
         error += np.square(float(blurs[axis]) * ndimage.correlate1d(total, [1, -2, 1], axis, mode="nearest"))
     noise = np.float32(quantum) * (total + 1)
     return replace(binned, counts=binned.counts * (noise / np.maximum(noise, box_mean(error))))
