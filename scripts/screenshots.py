@@ -9,6 +9,7 @@ from typing import Any
 
 import napari
 from napari.settings import get_settings
+from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -21,7 +22,11 @@ def shoot(widget: Any, name: str) -> None:
     painting = QEventLoop()
     QTimer.singleShot(500, painting.quit)
     painting.exec()
-    widget.window().grab().save(str(ROOT / "docs" / "images" / f"{name}.png"), quality=0)  # the best compression
+    path = ROOT / "docs" / "images" / f"{name}.png"
+    widget.window().grab().save(str(path))
+    # A palette makes the file a quarter of the size.
+    picture = Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    picture.save(path, optimize=True)
 
 
 def dock(viewer: Any, name: str) -> Any:

@@ -17,6 +17,14 @@ def test_results_overlay_their_inputs_and_count_per_micrometre(viewer, dock, spe
     assert layer.metadata["value_unit"] == "1/µm"
 
 
+@pytest.mark.filterwarnings("ignore:Inconsistent units")  # between the edits of the two layers
+def test_a_voxel_size_that_is_partly_unknown_is_not_used(viewer, widget):
+    for layer in viewer.layers:
+        layer.axis_labels, layer.scale, layer.units = ("z", "x"), (1, 0.2), ("pixel", "µm")
+    assert widget.form.settings().spacing is None
+    assert widget.form.views.axes["axis"].box.currentText() == "top ↔ bottom (z)"
+
+
 def test_a_binned_attenuation_fills_in_over_the_whole_field(viewer, widget, endless):
     widget.set(binning=4)
     endless(widget)
@@ -62,7 +70,7 @@ def test_time_points_are_solved_one_by_one(viewer, dock, finish):
 
 def test_a_job_too_large_for_memory_streams_to_zarr(viewer, dock, finish, tmp_path, monkeypatch):
     monkeypatch.setattr("napari_maec.gui.jobs._RESULT_BYTES", 10**12)
-    views = maec.simulate((600, 520)).views
+    views = maec.simulate((600, 130)).views
     for view in views:
         viewer.add_image(view[None], scale=(1, 0.5, 0.5), units="µm", axis_labels=("t", "y", "x"))
     widget, quick = dock(), {"lambda_alpha": 100, "view_ratio": 1, "binning": 8, "denoiser": "none", "register": False}
@@ -71,7 +79,8 @@ def test_a_job_too_large_for_memory_streams_to_zarr(viewer, dock, finish, tmp_pa
     (folder,), layer = tmp_path.iterdir(), viewer.layers["density"]
     assert str(folder) in widget.status.label.text()
     assert maec.io.read(folder / "density.ome.zarr").spacing == (0.5, 0.5)
-    finest = layer.data[0] if layer.multiscale else layer.data
+    finest = layer.data[0]
+    assert layer.multiscale
     assert isinstance(finest, da.Array)
     np.testing.assert_allclose(finest[0], maec.estimate(views, spacing=(0.5, 0.5), **quick).density, rtol=1e-5)
     widget.runs.trust.diagnostics["misfit"].setChecked(True)

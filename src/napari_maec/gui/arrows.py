@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,10 @@ class Arrows(QObject):
                 layer = self._layers.show(
                     "arrows", "light", data, placement, "vectors", vector_style="arrow", opacity=1
                 )
-            layer.edge_color, layer.edge_width = colours, 0.1 * _LENGTH * min(task.shape[axis] for axis in shown)
+            layer.edge_color, layer.edge_width = (
+                colours,
+                0.1 * _LENGTH * geometric_mean(task.shape[axis] for axis in shown),
+            )
             self._drawn = drawing
         return self._layers.lift()
 

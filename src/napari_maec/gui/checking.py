@@ -79,15 +79,15 @@ def _propose(task: Task, index: tuple[int, ...], monitor: Monitor) -> "Proposal"
 
 
 def _findings(task: Task, proposal: "Proposal", reordered: bool) -> Iterator[str]:
-    settings, ndim = proposal.settings, len(task.shape)
+    settings, letters = proposal.settings, task.letters
     if task.spim:
-        sheets, cameras = direction(settings.sheet_axis, ndim), direction(settings.camera_axis, ndim)
+        sheets, cameras = direction(settings.sheet_axis, letters), direction(settings.camera_axis, letters)
         yield f"The sheets run {sheets}, and the cameras look {cameras}."
     else:
-        yield f"The light runs {direction(int(settings.axis), ndim)}."
+        yield f"The light runs {direction(int(settings.axis), letters)}."
     if reordered:
         yield "The layers were in the wrong order, and are now swapped."
-    mirrored = " and ".join("zyx"[axis - ndim] for axis in settings.flip)
+    mirrored = " and ".join(letters[axis] for axis in settings.flip)
     shift = ", ".join(f"{round(step, 1) + 0:g}" for step in proposal.shift)
     changes = [f"mirrored in {mirrored}"] * bool(mirrored) + [f"shifted by ({shift}) voxels"] * any(proposal.shift)
     yield f"{'The second camera' if task.spim else 'View 2'} is {' and '.join(changes) or 'in place'}."

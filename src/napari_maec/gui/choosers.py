@@ -60,8 +60,8 @@ class AxisChooser(QObject):
         super().__init__(parent)
         self.name, self.box = name, combo_box(Settings.model_fields[name].description or "")
         self._value: Any = Settings.model_fields[name].default
-        self._ndim = 0
-        self.offer(2)
+        self._letters, self._ndim = "", 0
+        self.offer("yx")
         self.box.currentIndexChanged.connect(self._picked)
 
     @property
@@ -82,20 +82,20 @@ class AxisChooser(QObject):
     def _fits(self) -> bool:
         return self._value != "auto" and -self._ndim <= self._value < self._ndim
 
-    def offer(self, ndim: int) -> None:
-        if ndim != self._ndim:
-            self._ndim = ndim
+    def offer(self, letters: str) -> None:
+        if letters != self._letters:
+            self._letters, self._ndim = letters, len(letters)
             self._show()
 
     def show_chosen(self, axis: Any) -> None:
         if self.name == "axis":
-            found = self._value == "auto" and axis != "auto"
-            self.box.setItemText(self._ndim, f"auto: {direction(axis, self._ndim)}" if found else "auto")
+            found = self._value == "auto" and axis in range(self._ndim)
+            self.box.setItemText(self._ndim, f"auto: {direction(axis, self._letters)}" if found else "auto")
 
     def _show(self) -> None:
         self.box.blockSignals(True)
         self.box.clear()
-        self.box.addItems([direction(axis, self._ndim) for axis in range(self._ndim)])
+        self.box.addItems([direction(axis, self._letters) for axis in range(self._ndim)])
         self.box.addItems(["auto"] * (self.name == "axis"))
         self.box.setCurrentIndex(
             self._value % self._ndim if self._fits else self._ndim if self._value == "auto" else -1

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qtpy.QtCore import QEvent, QEventLoop, QSize, QTimer
+from qtpy.QtCore import QEvent, QEventLoop, QTimer
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from .status import Status
@@ -16,7 +16,7 @@ class Docked(QWidget):
         super().__init__()
         # napari's proxy wraps a layer anew at every look, and so hides whether it is the same one.
         self._viewer = getattr(viewer, "__wrapped__", viewer)
-        self._attached, self._width = False, 300
+        self._attached = False
         self._activities: list[Worker | QTimer] = []
         self.status: Status
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -39,11 +39,8 @@ class Docked(QWidget):
         loop, timer = QEventLoop(), QTimer()
         timer.timeout.connect(loop.quit)
         timer.start(5)
-        while self.busy:
-            loop.exec()
-
-    def sizeHint(self) -> QSize:
-        return QSize(self._width, 500)
+        while self.busy and loop.exec() >= 0:  # which is negative once the application is quitting
+            pass
 
     def event(self, event: QEvent | None) -> bool:
         if event is not None and event.type() == QEvent.Type.ParentChange:

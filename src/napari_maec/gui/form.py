@@ -18,6 +18,7 @@ from .parts import Parent, combo_box, labelled
 from .sections import AXES, Sections
 from .task import Input, Task, layer_settings, spatial_axes
 from .views import Views
+from .wording import letters_for
 
 __all__ = ["Form"]
 
@@ -156,15 +157,16 @@ class Form(QObject):
         self._new_inputs()
 
     def _describe(self) -> None:
-        first, stated, ndim = self.views.layers[0], {}, 2
+        first, stated, letters = self.views.layers[0], {}, "yx"
         if first is not None:
             try:
                 stated = self._from_layers()
-                ndim = len(spatial_axes(first.ndim, stated["series_axes"]))
+                axes = spatial_axes(first.ndim, stated["series_axes"])
+                letters = letters_for([first.axis_labels[axis] for axis in axes])
             except InputError:  # Run will say why
-                ndim = min(first.ndim, 3)
+                letters = letters_for(first.axis_labels[-3:])
         self.sections.show_from_layers(stated)
-        self.views.describe(ndim, "angles" not in self.sections.given())
+        self.views.describe(letters, "angles" not in self.sections.given())
         self.changed.emit()
 
 

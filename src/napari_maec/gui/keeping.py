@@ -37,6 +37,7 @@ class Keeping(QWidget):
         more.setMenu(self.menu)
         column(row(self.save_button, more), into=self)
         runs.changed.connect(self._enable)
+        status.worker.busy_changed.connect(self._enable)
         self._enable()
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
@@ -69,7 +70,7 @@ class Keeping(QWidget):
             self._status.say(f"Copied. It reads files, so first save {files}." if files else "Copied.")
 
     def _enable(self) -> None:
-        self.save_button.setEnabled(self._runs.finished is not None)
+        self.save_button.setEnabled(self._runs.finished is not None and not self._status.worker.busy)
 
     def _saved(self, folder: str | PathLike[str], _: None) -> None:
         self._status.say(f"Saved the result in {folder}.")

@@ -58,10 +58,11 @@ class Panel(Docked):
         self._activities += [self.preview.worker, self.runs.trust.worker]
         self.runs.changed.connect(self._show_result)
         self.preview.box.toggled.connect(self._drop_overlay)
+        status.worker.busy_changed.connect(self.check_button.setDisabled)
         form.inputs_changed.connect(self._tidy_soon)
         for fold in self.folds.values():
             fold.header.toggled.connect(form.sections.align_labels)
-        self._width = 385 if spim else 340
+        self.setMinimumWidth(385 if spim else 335)
         self._show_result()
         self._attach()
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from magicgui.widgets import ComboBox, Container, LineEdit
+from magicgui.widgets import ComboBox, LineEdit
 from napari.layers import Image
 
 from ..errors import InputError
 from ..progress import Monitor
 from .docked import Docked
 from .layers import UNIT, OwnLayers, contrast, style_of
-from .parts import paragraph, scrolling, sentence
+from .parts import labelled, paragraph, scrolling, sentence
 from .placement import Placement
 from .samples import view_layers
 from .status import Status
@@ -40,11 +40,13 @@ class Simulator(Docked):
         self.specimen.tooltip = paragraph("An embryo floats in clear medium. Tissue fills the field.")
         self.photons = LineEdit(value="200", label="Photons", tooltip=paragraph(_PHOTONS))
         self.optical_depth = LineEdit(value="2.5", label="Optical depth", tooltip=paragraph(_DEPTH))
-        self._fields = Container(widgets=[self.microscope, self.specimen, self.photons, self.optical_depth])
+        fields = (self.microscope, self.specimen, self.photons, self.optical_depth)
+        form, _ = labelled(*((field.label, field.native) for field in fields))
         self.outcome = sentence(
             "The simulation has photon noise, and neither blur nor stripes: expect less of real data."
         )
-        self._lay_out(scrolling(self._fields.native, self.outcome))
+        self._lay_out(scrolling(form, self.outcome))
+        self.setMinimumWidth(300)
         self._attach()
 
     def run(self) -> None:

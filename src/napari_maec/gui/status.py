@@ -8,13 +8,14 @@ from qtpy.QtWidgets import QProgressBar, QWidget
 
 from ..errors import InputError
 from ..progress import Progress
-from .parts import button, column, row, sentence
+from .parts import button, column, deferred, row, sentence
 from .task import Task
 from .wording import in_panel_words
 from .worker import Done, Work, Worker
 
 __all__ = ["Status"]
 
+_PATIENCE_MS = 4000
 _ERROR_STYLE = "border-left: 4px solid #e5484d; border-radius: 0; padding-left: 4px;"
 
 
@@ -32,6 +33,7 @@ class Status(QWidget):
         self.cancel_button = button("Cancel", "Stop, and leave the layers as they were.", self.cancel)
         self.cancel_button.setStyleSheet("padding: 6px;")
         column(self.label, self.bar, row(self.main_button, self.cancel_button), into=self)
+        self._silence = deferred(self, self._explain_silence)
         self.worker.progressed.connect(self._progressed)
         self.worker.failed.connect(self.fail)
         self.worker.busy_changed.connect(self._set_busy)
@@ -41,7 +43,7 @@ class Status(QWidget):
     def start(self, work: Work, done: Done, task: Task | None = None) -> None:
         """``task`` names the layers whose deletion cancels the job."""
         self._needed = [] if task is None else [each.layer_id for each in task.inputs]
-        self.say("Starting. The first job after installing also compiles the solver.")
+        self.say("Starting…")
         self.bar.setValue(0)
         self.worker.start(work, done)
 
@@ -85,6 +87,11 @@ class Status(QWidget):
         self.bar.setValue(round(100 * progress.fraction))
         if progress.stage and self.error is None:
             self.say(f"{progress.stage}…")
+            self._silence.start(_PATIENCE_MS)
+
+    def _explain_silence(self) -> None:
+        if self.worker.busy and self.label.text().endswith("…"):
+            self.say(f"{self.label.text()} After installing, the first job also compiles the solver.")
 
     def _set_busy(self, busy: bool) -> None:
         self.bar.setVisible(busy)

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..settings import Settings
 from .placement import Placement, micrometres
 from .reader import ORIGIN
+from .wording import letters_for
 
 if TYPE_CHECKING:
     from ..pipeline.request import Request
@@ -92,6 +93,10 @@ class Task:
         return tuple(self.views[0].shape[axis] for axis in self.spatial)
 
     @property
+    def letters(self) -> str:
+        return letters_for([self.views[0].placement.keywords["axis_labels"][axis] for axis in self.spatial])
+
+    @property
     def unit(self) -> str | None:
         """Of the voxel size, if the layer says that it is a length."""
         units = self.views[0].placement.keywords["units"]
@@ -160,7 +165,10 @@ def layer_settings(views: Sequence[Input], series_axes: Sequence[int] | None) ->
                 "Give them the same scale and transform."
             )
     spacing = tuple(float(f"{step:.9g}") for step in np.linalg.norm(matrices[0][:-1, :-1], axis=0))
-    measured = any(micrometres(first.keywords["units"][axis]) for axis in axes) or set(spacing) != {1.0}
+    # A step of one pixel is napari's way of not knowing, and beside a length it would mix two units.
+    lengths = [micrometres(first.keywords["units"][axis]) is not None for axis in axes]
+    unknown = [not length and step == 1 for length, step in zip(lengths, spacing, strict=True)]
+    measured = not any(unknown) if any(lengths) else not all(unknown)
     between = np.linalg.solve(matrices[0], matrices[-1]).round(9) + 0.0  # adding zero clears the sign of -0.0
     return {
         "series_axes": tuple(series_axes),

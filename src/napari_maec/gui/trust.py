@@ -55,7 +55,7 @@ class Trust(QWidget):
         if finished is None:
             return
         result = finished.result
-        self.verdict.setText(verdict(result.explained, len(result.warnings)))
+        self.verdict.setText(verdict(result.explained, finished.task.attenuation_unit, len(result.warnings)))
         self.warnings.setText("\n".join(bullets(result.warnings)))
         self.warnings.setVisible(bool(result.warnings))
         self.convergence.setVisible(len(result.convergence) > 1)
@@ -85,9 +85,12 @@ class Trust(QWidget):
         wanted = (*self._place, self.arm.currentIndex())
         if self._finished is not None and not self.worker.busy and wanted != self._asked:
             self._asked = wanted
-            self.worker.start(partial(_profile, self._finished, *wanted), partial(self._draw, *wanted[1:]))
+            self.worker.start(
+                partial(_profile, self._finished, *wanted),
+                partial(self._draw, self._finished.task.letters, *wanted[1:]),
+            )
 
-    def _draw(self, voxel: tuple[int, ...], arm: int, profile: "Profile") -> None:
+    def _draw(self, letters: str, voxel: tuple[int, ...], arm: int, profile: "Profile") -> None:
         ndim, curves = len(voxel), []
         ends = sides(profile.axis, ndim)
         names = ends if profile.opposite else ("view 1", "view 2")
@@ -95,7 +98,7 @@ class Trust(QWidget):
             curves += [Curve(view, name, colour, 3.5, 0.5), Curve(fit, "", colour)]
         curves[-1] = curves[-1]._replace(label="fit")
         self.profile.draw([*curves, Curve(profile.density, "corrected")], f"voxels, {ends[0]} to {ends[1]}")
-        where = ", ".join(f"{'zyx'[axis - ndim]} = {at}" for axis, at in enumerate(voxel) if axis != profile.axis)
+        where = ", ".join(f"{letters[axis]} = {at}" for axis, at in enumerate(voxel) if axis != profile.axis)
         self.place.setText(f"Photons at the cursor ({where}):" if where else "Photons:")
 
 

@@ -60,11 +60,11 @@ class Views(QWidget):
         free = [layer for layer in layers if layer not in self.layers]
         self.layers = [free.pop(0) if layer is None and free else layer for layer in self.layers]
 
-    def describe(self, ndim: int, opposite: bool) -> None:
-        """Fit the words to the number of spatial axes, and to views that ``angles`` turn another way."""
+    def describe(self, letters: str, opposite: bool) -> None:
+        """Fit the words to the spatial axes, and to views that ``angles`` turn another way."""
         self._opposite = opposite
         for axis in self.axes.values():
-            axis.offer(ndim)
+            axis.offer(letters)
         self._label()
 
     def _turned(self) -> None:

@@ -1,11 +1,11 @@
 """The panel's words for axes, settings and results."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ..settings import Settings
 
-__all__ = ["bullets", "direction", "in_panel_words", "sides", "title", "verdict"]
+__all__ = ["bullets", "direction", "in_panel_words", "letters_for", "sides", "title", "verdict"]
 
 _SIDES = (("front", "back"), ("top", "bottom"), ("left", "right"))
 # Keywords that are also plain English, such as "offset", read well as they are.
@@ -18,9 +18,15 @@ def sides(axis: int, ndim: int) -> tuple[str, str]:
     return _SIDES[axis % ndim - ndim]
 
 
-def direction(axis: int, ndim: int) -> str:
-    first, last = sides(axis, ndim)
-    return f"{first} ↔ {last} ({'zyx'[axis % ndim - ndim]})"
+def letters_for(labels: Sequence[str]) -> str:
+    """For spatial axes: their own labels if those are z, y or x, as in an XZ scan, and else the last of zyx."""
+    own = [label.lower() for label in labels]
+    return "".join(own) if len(set(own) & set("zyx")) == len(own) else "zyx"[-len(own) :]
+
+
+def direction(axis: int, letters: str) -> str:
+    first, last = sides(axis, len(letters))
+    return f"{first} ↔ {last} ({letters[axis]})"
 
 
 def title(name: str) -> str:
@@ -36,10 +42,9 @@ def bullets(warnings: Iterable[str]) -> list[str]:
     return [f"• {in_panel_words(text)}" for text in warnings]
 
 
-def verdict(explained: float | None, warnings: int) -> str:
+def verdict(explained: float | None, unit: str, warnings: int) -> str:
     fit = "With one view, the fit cannot be checked."
     if explained is not None:
-        fit = f"Attenuation explains {explained:.0%} of the difference between the views."
-    return (
-        f"{fit} {('No warnings', 'Read the warning below', f'Read the {warnings} warnings below')[min(warnings, 2)]}."
-    )
+        fit = f"Attenuation, measured {unit.replace('1/', 'per ')}, explains {explained:.0%} of the views' difference."
+    advice = ("No warnings.", "Read the warning below.", f"Read the {warnings} warnings below.")
+    return f"{fit} {advice[min(warnings, 2)]}"

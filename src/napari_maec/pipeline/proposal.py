@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..prepare.binning import Binning
 from ..prepare.grid import Grid, automatic_binning
 from ..prepare.mistakes import light_trends
+from ..prepare.regions import whole
 from ..progress import Monitor
 from ..settings import Settings, rounded
+from .acquisition import Acquisition
 from .geometry import SPIM_MEMBERS
 from .inputs import collapsed
 from .ratios import given_ratios
@@ -49,10 +52,8 @@ def propose(request: Request, monitor: Monitor) -> Proposal:
     mirrored, turn = acquisition.orientation(1).best()
     settings = settings.replace(flip=tuple(sorted(set(mirrored) ^ set(acquisition.settings.flip))))
     acquisition = replace(request, settings=settings).acquire(executor, monitor.part(0.4, 0.8))
-    # Saturated voxels would be holes in the overlay.
-    acquisition.recordings = [replace(r, camera=replace(r.camera, saturation=np.inf)) for r in acquisition.recordings]
     grid = Grid.of(executor.shape, automatic_binning(executor.shape, _OVERLAY_CELLS))
-    counts = acquisition.binned(grid, len(request.views), None, monitor.part(0.8, 1, "Binning")).counts
+    counts = _plainly_binned(acquisition, grid, monitor.part(0.8, 1, "Binning"))
 
     arms = SPIM_MEMBERS if request.spim else ((0, 1),)
     pairs = [[counts[np.equal(members, end)].sum(axis=0) for end in (0, 1)] for members in arms]
@@ -82,6 +83,14 @@ def propose(request: Request, monitor: Monitor) -> Proposal:
         grid.widths,
         tuple(warnings),
     )
+
+
+def _plainly_binned(acquisition: Acquisition, grid: Grid, monitor: Monitor) -> np.ndarray:
+    """With the saturated voxels and sharp edges that a fit leaves out, which would be holes in the overlay."""
+    recordings = [replace(r, camera=replace(r.camera, saturation=np.inf)) for r in acquisition.recordings]
+    binning = Binning(recordings, None, len(recordings), grid)
+    tiles = acquisition.executor.sweep(binning, whole(grid.shape), monitor)
+    return binning.combine(tiles, whole(grid.cells), acquisition.quantum).counts
 
 
 def _reordered(settings: Settings, order: Sequence[int], regridded: bool) -> dict[str, Any]:
