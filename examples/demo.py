@@ -43,8 +43,11 @@ def main() -> None:
         write_into(Path("demo-results"))
         return
     import napari
+    from qtpy.QtCore import QTimer
 
-    start_in(napari.Viewer())
+    viewer = napari.Viewer()
+    start_in(viewer)
+    QTimer.singleShot(300, viewer.reset_view)  # once the dock has taken its share of the window
     napari.run()
 
 

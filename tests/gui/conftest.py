@@ -21,7 +21,7 @@ def window(request, tmp_path_factory):
 
     get_settings()._config_path = None  # or the tests' window size and theme would become the developer's
     get_settings().reset()
-    viewer = napari.Viewer()
+    viewer = napari.Viewer(show=False)
     yield viewer
     gc.unfreeze()
     viewer.close()
@@ -33,10 +33,18 @@ def viewer(window, qtbot):
 
     gc.freeze()  # napari collects garbage whenever a layer goes, and need not look through all that came before
     yield window
-    window.window.remove_dock_widget("all")
     window.layers.clear()
+    window.window.remove_dock_widget("all")
     window.dims.ndisplay, window.theme = 2, "dark"
     qtbot.waitUntil(lambda: all(thread.name != THREAD_NAME for thread in threading.enumerate()))
+
+
+@pytest.fixture
+def on_screen(viewer):
+    """For tests of what is seen. Painting without a graphics card would double the others' time."""
+    viewer.show()
+    yield
+    viewer.window._qt_window.hide()
 
 
 @pytest.fixture

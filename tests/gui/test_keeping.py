@@ -45,6 +45,16 @@ def test_they_agree_on_four_views_in_channels(viewer, dock, tmp_path, assert_cop
     assert_copies_agree(dock("Four-view light sheet"), preset="published", binning=2)
 
 
+def test_they_agree_on_a_series_with_a_known_attenuation(viewer, dock, specimen, tmp_path, assert_copies_agree):
+    for name, image in (("view", np.array([specimen.views[0]] * 2)), ("known", specimen.attenuation)):
+        tifffile.imwrite(tmp_path / f"{name}.tif", image)
+        viewer.open(tmp_path / f"{name}.tif", plugin="napari")
+    widget = dock()
+    widget.form.known_kind.setCurrentText("attenuation")
+    widget.form.views.choosers[1].layer, widget.form.known.layer = None, viewer.layers["known"]
+    assert_copies_agree(widget, series_axes=0)
+
+
 def test_a_command_for_layers_without_files_says_what_to_save(viewer, widget, specimen, qapp):
     widget.form.known_kind.setCurrentText("density")
     widget.form.known.layer = viewer.add_image(specimen.density, name="dye")

@@ -32,6 +32,7 @@ def test_layers_added_after_docking_are_preselected_and_results_never(viewer, do
     assert dock().form.views.layers == [views[1], None]
 
 
+@pytest.mark.usefixtures("on_screen")
 def test_four_views_give_three_layers(viewer, dock, finish):
     sheets = maec.simulate_spim((16, 24, 24)).views
     for view in (*sheets[0], *sheets[1]):

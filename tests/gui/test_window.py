@@ -29,6 +29,7 @@ def test_every_setting_has_a_field_with_a_tooltip(widget):
 
 
 @pytest.mark.parametrize("name", ["Two opposite views", "Four-view light sheet"])
+@pytest.mark.usefixtures("on_screen")
 def test_run_stays_in_sight_with_every_section_open(viewer, dock, specimen, qtbot, name):
     viewer.add_image(specimen.density, name="a very long name " * 20)
     widget = dock(name)
@@ -44,6 +45,7 @@ def test_run_stays_in_sight_with_every_section_open(viewer, dock, specimen, qtbo
     assert widget.tabs.currentWidget().horizontalScrollBar().maximum() == 0
 
 
+@pytest.mark.usefixtures("on_screen")
 def test_plots_take_the_text_colour_of_the_theme(viewer, widget, finish, qapp):
     finish(widget)
     for theme in ("light", "dark"):
@@ -55,6 +57,7 @@ def test_plots_take_the_text_colour_of_the_theme(viewer, widget, finish, qapp):
         assert max(shades) - min(shades) > 130
 
 
+@pytest.mark.usefixtures("on_screen")
 def test_the_scripted_session(viewer, tmp_path):
     runpy.run_path(str(ROOT / "examples" / "session.py"))["session"](viewer, tmp_path / "results")
     assert (tmp_path / "results" / "density.ome.tif").exists()
