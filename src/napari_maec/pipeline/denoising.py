@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..compute import spread
 from ..filters import box_mean
 from ..prepare.grid import Grid
 from ..prepare.regions import Region, whole
@@ -60,8 +61,7 @@ class DenoisingTrial:
         problems = [DensityProblem(kept, frame, self.sizes) for (kept, _), frame in pairs]
 
         def score(weight: float) -> float:
-            for problem in problems:
-                problem.solve(weight, _ROUGH, self._check)
+            spread(lambda problem: problem.solve(weight, _ROUGH, self._check), problems)
             return self._error(problem.density for problem in problems)
 
         # The best weight grows as the square root of the photons, of which the split kept four fifths.

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import fft
 
+from ..compute import spread
 from ..filters import box_mean, dilate, ratio
 from .recording import Photons
 
@@ -44,7 +45,7 @@ def chance_correlation(shape: Sequence[float]) -> float:
 
 def coarse_shift(fixed: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
     """The displacement of thumbnail ``moving``, in cells; None if the two have nothing in common."""
-    lag, correlation = best_match(texture(fixed), texture(moving))
+    lag, correlation = best_match(*spread(texture, (fixed, moving)))
     if correlation < chance_correlation(np.minimum(fixed.shape, moving.shape).tolist()):
         return None
     # Shadows alone also correlate, at a false lag. Only a true one makes the views agree better.
@@ -91,11 +92,13 @@ def refine(
 
 def _whole_voxel_step(fixed: Sequence[Photons], moving: Sequence[Photons], reach: Sequence[float]) -> np.ndarray:
     """The median of the crops' own best lags, of those that are significant and within ``reach``."""
-    lags = []
-    for a, b in zip(fixed, moving, strict=True):
-        lag, correlation = best_match(texture(a.values, a.valid), texture(b.values, b.valid))
-        if correlation > chance_correlation(a.values.shape) and np.all(np.abs(lag) <= reach):
-            lags.append(lag)
+    pairs = list(zip(fixed, moving, strict=True))
+    matches = spread(lambda pair: best_match(*(texture(crop.values, crop.valid) for crop in pair)), pairs)
+    lags = [
+        lag
+        for (lag, correlation), crop in zip(matches, fixed, strict=True)
+        if correlation > chance_correlation(crop.values.shape) and np.all(np.abs(lag) <= reach)
+    ]
     return np.rint(np.median(lags, axis=0)) if lags else np.zeros(len(reach))
 
 
@@ -105,29 +108,33 @@ def _gauss_newton(fixed: Sequence[Photons], moving: Sequence[Photons]) -> tuple[
     The curvature pairs one view's gradient with the other's, so that their independent noise drops out.
     """
     ndim = fixed[0].values.ndim
-    curvature, energy, scores = np.zeros((ndim, ndim)), np.zeros(ndim), []
-    for a, b in zip(fixed, moving, strict=True):
-        valid = np.ones(a.values.shape, bool)
-        for mask in (a.valid, b.valid):
-            valid &= True if mask is None else mask
-        first, second = (texture(view) for view in _equally_lit(a.values * valid, b.values * valid))
-        usable = ~dilate(~valid, _WIDE + 2)
-        for axis, n in enumerate(first.shape):  # the filters' mirrored edges are no texture
-            edge = min(_WIDE, (n - 1) // 4)
-            np.moveaxis(usable, axis, 0)[np.r_[:edge, n - edge : n]] = False
-        gradients = _gradients(first, usable), _gradients(second, usable)
-        curvature += np.einsum("ap,bp", *gradients)
-        energy += np.sqrt(np.sum(gradients[0] ** 2, axis=1) * np.sum(gradients[1] ** 2, axis=1))
-        pulls = (gradients[0] + gradients[1]) / 2 * (first - second)[usable]
-        scores += [part.sum(axis=1) for part in np.array_split(pulls, 12, axis=1)]
+    per_crop = spread(lambda pair: _normal_equations(*pair), list(zip(fixed, moving, strict=True)))
+    curvatures, energies, scores = zip(*per_crop, strict=True)
+    curvature, energy = sum(curvatures), sum(energies)
     chance = chance_correlation([sum(crop.values.size for crop in fixed) / 2.5 ** (ndim - 1)])
     known = np.diag(curvature) > max(chance, 0.03) * energy
     step, error = np.zeros(ndim), np.zeros(ndim)
     if known.any():
         inverse = np.linalg.pinv(((curvature + curvature.T) / 2)[np.ix_(known, known)], 1e-3)
-        parts = np.array(scores)[:, known] @ inverse
+        parts = np.concatenate(scores)[:, known] @ inverse
         step[known], error[known] = parts.sum(axis=0), parts.std(axis=0, ddof=1) * math.sqrt(len(parts))
     return step, error
+
+
+def _normal_equations(fixed: Photons, moving: Photons) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One crop's curvature, the most that its diagonal could be, and the pulls of twelve parts of the crop."""
+    valid = np.ones(fixed.values.shape, bool)
+    for mask in (fixed.valid, moving.valid):
+        valid &= True if mask is None else mask
+    first, second = (texture(view) for view in _equally_lit(fixed.values * valid, moving.values * valid))
+    usable = ~dilate(~valid, _WIDE + 2)
+    for axis, n in enumerate(first.shape):  # the filters' mirrored edges are no texture
+        edge = min(_WIDE, (n - 1) // 4)
+        np.moveaxis(usable, axis, 0)[np.r_[:edge, n - edge : n]] = False
+    a, b = _gradients(first, usable), _gradients(second, usable)
+    pulls = np.array_split((a + b) / 2 * (first - second)[usable], 12, axis=1)
+    energy = np.sqrt(np.sum(a**2, axis=1) * np.sum(b**2, axis=1))
+    return np.einsum("ap,bp", a, b), energy, np.array([part.sum(axis=1) for part in pulls])
 
 
 def _gradients(image: np.ndarray, usable: np.ndarray) -> np.ndarray:

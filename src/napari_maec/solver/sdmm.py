@@ -18,6 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..compute import in_parts, kernel
 from ..errors import InputError
 
 RELAXATION = 1.8
@@ -74,21 +75,18 @@ def minimise(
     counts as that large, so that a minimiser of zero can be reached too. With ``nonnegative``, only the
     positive part of x has to settle.
     """
-    pull, earlier = np.zeros_like(x), x.copy()
+    pull, distance = np.zeros_like(x), 1.0
     history: list[float] = []
-    distance = 1.0
+    past = np.array([x.ravel()] * 2)  # x at the last two checks
     for iteration in range(1, stopping.max_iterations + 1):
         for term in terms:
             term.sweep(x, pull)
-        x += solve(pull)
-        if iteration % _CHECK_EVERY == 0:
-            current = np.maximum(x, 0) if nonnegative else x.copy()
-            earlier -= current
-            moved = _root_mean_square(earlier) / max(_root_mean_square(current), least_size)
-            earlier = current
-            # Measured against exact minimisers, the way that is left is about twice the recent move,
-            # and longer once convergence has proved slow.
-            distance = moved * max(2.2, iteration / 20)
+        measuring = iteration % _CHECK_EVERY == 0
+        size, recent, longer = _advance(x, solve(pull), past, 0.0 if nonnegative else -math.inf, measuring)
+        if measuring:
+            # Measured against exact minimisers, the way that is left is about twice the recent move, and longer once
+            # convergence has proved slow. Over two checks, a path that spirals in cancels itself.
+            distance = min(recent, 0.52 * longer) / max(size, least_size) * max(2.2, iteration / 20)
         history.append(distance)
         observe(iteration, distance)
         if iteration >= 2 * _CHECK_EVERY and distance <= stopping.tolerance:
@@ -96,9 +94,27 @@ def minimise(
     return Convergence(False, tuple(history))
 
 
-def _root_mean_square(values: np.ndarray) -> float:
-    flat = values.reshape(-1)
-    size = math.sqrt(np.einsum("i,i", flat, flat) / flat.size)  # einsum, as BLAS would wake threads of its own
-    if not math.isfinite(size):
+def _advance(x: np.ndarray, step: np.ndarray, past: np.ndarray, floor: float, measuring: bool) -> list[float]:
+    """Add ``step`` to x. If ``measuring``, return the root mean squares of x and of its moves since each ``past``."""
+    arrays, options = (x.reshape(-1), step.reshape(-1), *past), (x.dtype.type(floor), measuring)
+    sums = in_parts(lambda start, stop: _step(*(a[start:stop] for a in arrays), *options), x.size, x.size // 4)
+    sizes = [math.sqrt(sum(parts) / x.size) for parts in zip(*sums, strict=True)]
+    if not math.isfinite(sum(sizes)):
         raise InputError('The solver diverged. Set the smoothing, and any solver constants, back to "auto".')
-    return size
+    return sizes
+
+
+@kernel
+def _step(
+    x: np.ndarray, step: np.ndarray, last: np.ndarray, older: np.ndarray, floor: float, measuring: bool
+) -> tuple[float, float, float]:
+    size = recent = longer = 0.0
+    for p in range(x.size):
+        x[p] += step[p]
+    for p in range(x.size if measuring else 0):
+        value = floor if x[p] < floor else x[p]  # unlike max, this keeps a NaN
+        size += value * value
+        recent += (value - last[p]) * (value - last[p])
+        longer += (value - older[p]) * (value - older[p])
+        older[p], last[p] = last[p], value
+    return size, recent, longer
