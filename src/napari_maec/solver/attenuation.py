@@ -53,7 +53,7 @@ class AttenuationProblem:
         length, information = self.frame.shape[0], self.information
         balanced = information * length**2
         variation = float(np.clip(3 * weight / self.typical, 1e-4 * balanced, 1e4 * balanced))
-        data = min(information, 1.2 * math.sqrt(information * variation) / length)
+        data = self.data.stiffness * min(information, 1.2 * math.sqrt(information * variation) / length)
         return given.resolve((data, variation, (0.03 + 0.25 * self._share_outside) * variation))
 
     def solve(

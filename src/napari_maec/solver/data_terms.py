@@ -50,6 +50,8 @@ class DataTerm(Term):
     """The mean curvature with respect to the difference of two opposite optical depths."""
     typical: float
     """A rough size of the attenuation."""
+    stiffness: float = 1.0
+    """A factor on ρ1."""
 
     def __init__(self, evidence: Evidence) -> None:
         self.frame = evidence.frame
@@ -168,6 +170,7 @@ class SharedDensity(_AnyPaths):
         counts, views = self._counts, len(self._counts)
         self._levels = np.zeros((views, 1), np.float32) if evidence.ratios is None else None
         self._means = np.zeros((views, 1), np.float32)
+        self.stiffness = 0.4 if views > 2 else 1.0  # crossing rays tie the voxels together in more directions
         total = counts.sum(axis=0)
         self.information = float(np.mean(total - ratio(np.sum(counts**2, axis=0), total))) / 2
         smooth = self._smoothed(counts)

@@ -18,7 +18,7 @@ class ConjugateGradients:
     probes, so that it needs no knowledge of the paths.
     """
 
-    reduction = 0.3
+    reduction = 0.4
     max_steps = 12
 
     def __init__(self, frame: Frame, gram: Callable[[np.ndarray], np.ndarray]) -> None:
