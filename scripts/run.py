@@ -32,8 +32,8 @@ def install(extra: str) -> None:
         venv.create(ROOT / ".venv", with_pip=True, symlinks=os.name != "nt")
     pip, project = (PYTHON, "-m", "pip", "install", "--quiet"), ("--editable", f".[{extra}]")
     # uv is ten times as fast, but does not read pip's configuration, which some networks need.
-    fast = succeeds(*pip, "uv") and succeeds(TOOLS / "uv", "pip", "install", "--quiet", "--python", PYTHON, *project)
-    if not (fast or succeeds(*pip, *project)):
+    uv = (TOOLS / "uv", "pip", "install", "--quiet", "--compile-bytecode", "--python", PYTHON)
+    if not ((succeeds(*pip, "uv") and succeeds(*uv, *project)) or succeeds(*pip, *project)):
         sys.exit("The installation failed. See pip's message above.")
 
 
@@ -66,7 +66,7 @@ def test(options: list[str]) -> bool:
 
     def pytest(binding: str, *paths: str) -> bool:
         qt = {"QT_API": binding, "PYTEST_QT_API": binding, **platform}
-        return succeeds(*screen, PYTHON, "-m", "pytest", "-q", *paths, *options, **qt)
+        return succeeds(*screen, PYTHON, "-m", "pytest", "-q", "-n2", "--dist=loadfile", *paths, *options, **qt)
 
     return all(
         [

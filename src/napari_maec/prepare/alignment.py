@@ -110,7 +110,7 @@ def _gauss_newton(fixed: Sequence[Photons], moving: Sequence[Photons]) -> tuple[
     ndim = fixed[0].values.ndim
     per_crop = spread(lambda pair: _normal_equations(*pair), list(zip(fixed, moving, strict=True)))
     curvatures, energies, scores = zip(*per_crop, strict=True)
-    curvature, energy = sum(curvatures), sum(energies)
+    curvature, energy = np.sum(curvatures, axis=0), np.sum(energies, axis=0)
     chance = chance_correlation([sum(crop.values.size for crop in fixed) / 2.5 ** (ndim - 1)])
     known = np.diag(curvature) > max(chance, 0.03) * energy
     step, error = np.zeros(ndim), np.zeros(ndim)
