@@ -63,6 +63,11 @@ def test_an_export_still_gives_the_attenuation_and_names_the_gain(embryo, clean,
     assert says(result, "not that of photon counts", "Set gain")
 
 
+def test_stray_light_in_the_medium_is_not_taken_for_attenuation(embryo):
+    stray = np.random.default_rng(0).poisson(1.0, embryo.density.shape)
+    assert snr(embryo.attenuation, maec.estimate([embryo.views[0] + stray, embryo.views[1]]).attenuation) > 11
+
+
 def test_nan_carries_no_weight(embryo, clean):
     views = [view.copy() for view in embryo.views]
     views[0][50:62, 40:70] = np.nan

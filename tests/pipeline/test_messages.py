@@ -64,6 +64,12 @@ def test_a_specimen_cut_along_the_light(embryo):
     assert says(maec.estimate([view[40:] for view in embryo.views]), "cut by the edge of the field")
 
 
+def test_beams_with_different_profiles(embryo):
+    first, second = noiseless_views(embryo)
+    views = np.random.default_rng(0).poisson([first * np.geomspace(0.2, 5, first.shape[1]), second])
+    assert says(maec.estimate(views), "in the dark medium")
+
+
 def test_scattering_shows_in_the_misfit():
     specimen = maec.simulate((128, 120), photons=5000, optical_depth=1)
     second = noiseless_views(specimen)[1]

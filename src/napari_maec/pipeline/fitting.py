@@ -18,6 +18,9 @@ from .geometry import Arm
 from .inputs import one_each
 from .ratios import cross_ratio
 
+# Clear medium holds no dye, so its counts are mostly stray light or an error in the offset.
+_MEDIUM_WEIGHT = 0.03
+
 
 def given_constants(settings: Settings, arms: int) -> list[Constants]:
     columns = [one_each(getattr(settings, name), arms, name, "attenuation map") for name in Constants._fields]
@@ -46,9 +49,11 @@ class ArmFit:
             own_ratios = ratios and (1.0, ratios[arm.members.index(1)])
         cell_spacing = tuple(np.multiply(spacing, grid.widths).tolist())
         density = np.maximum(binned.brightness, 0) if density_known else None
-        self._evidence = Evidence(
-            arm.pooled(counts), arm.paths, cell_spacing, arm.axis, own_ratios, binned.exposures, density
-        )
+        counts = arm.pooled(counts)
+        if outside is not None:
+            weights = 1 - np.float32(1 - _MEDIUM_WEIGHT) * outside
+            counts, density = counts * weights, None if density is None else density * weights
+        self._evidence = Evidence(counts, arm.paths, cell_spacing, arm.axis, own_ratios, binned.exposures, density)
         self._outside, self._members = outside, list(arm.members)
         self._step = np.float32(cell_spacing[arm.axis])
         # TV over the voxels of a cell, of an attenuation that is per voxel and not per cell.

@@ -79,6 +79,7 @@ class Job:
             correction = replace(correction, shading=shading)
         part.part(0.4, 0.4, "Checking the fit").report(0)
         explained, doubts = trust.assess(self.acquisition, self.arms, self.binned, coarse, self._lit, request.known)
+        doubts += trust.about_the_medium(self.arms, self.outside, coarse)
         names = [n for n in (*shading.attenuations, "density", "standard_error", "misfit") if n != request.known]
         images = executor.render(correction.part, names, part.part(0.4, 1, "Correcting the density"))
         if request.known:

@@ -32,6 +32,20 @@ def assess(
     ]
 
 
+def about_the_medium(arms: Sequence[Arm], outside: Sequence[np.ndarray | None], shading: Shading) -> list[str]:
+    shares = [
+        float(attenuation.sum(where=medium) / max(attenuation.sum(), 1e-30))
+        for arm, medium in zip(arms, outside, strict=True)
+        if medium is not None and (attenuation := shading.attenuations[arm.name]).any()
+    ]
+    if max(shares, default=0) < 0.2 or shading.depths.max() < 3 * _FAINT_DEPTH:
+        return []
+    return [
+        f"{max(shares):.0%} of the attenuation lies in the dark medium around the specimen. Unlabelled tissue does "
+        "that, and so do two beams with different profiles. It is corrected for, but not placed where it arose."
+    ]
+
+
 def unconverged(solves: Mapping[str, Sequence[Convergence]], iterations: int) -> list[str]:
     return [
         f"The solver has not converged on the {name} in {iterations} iterations. "

@@ -74,7 +74,7 @@ def _scaling_law(information: float, typical: float, across: Sequence[tuple[int,
     cells_per_cube = math.prod(slope for _, slope in across)
     isotropic = information * cells_per_cube
     weight = factor * math.sqrt(isotropic) * (isotropic * typical**2) ** -power / cells_per_cube
-    weight *= cells_per_cube**0.3  # wide cells smooth by themselves
+    weight *= cells_per_cube**0.38  # wide cells smooth by themselves
     if not across:
         return weight
     # A thin stack acts as one brighter plane, and widely spaced planes act alone.
