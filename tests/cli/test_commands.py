@@ -151,3 +151,11 @@ def test_help_imports_no_numerical_library():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, env=environment)
     assert "--lambda-alpha" in done.stdout
     assert not {"numpy", "numba", "dask", "matplotlib", "napari", "rich"} & set(done.stdout.splitlines()[-1].split())
+
+
+def test_one_samples_ratio_is_not_forced_on_another_in_silence(run, pair, no_picture):
+    run("estimate a.tif b.tif -o first")
+    assert "Warning" not in run("estimate a.tif b.tif --settings first/settings.toml -o same").err
+    Path("b.tif").rename("other.tif")
+    said = run("estimate a.tif other.tif --settings first/settings.toml --shift auto -o other").err
+    assert "give --view-ratio auto --saturation auto." in said

@@ -10,12 +10,11 @@ import typer
 
 from napari_maec.cli.display import report, say, warn
 from napari_maec.cli.exits import cancel, explain
-from napari_maec.cli.options import Options, option_name, with_options
+from napari_maec.cli.options import Options, with_options
 from napari_maec.cli.patterns import find_samples
 
 if TYPE_CHECKING:
     from napari_maec.cli.sample import Sample
-    from napari_maec.settings import Settings
 
 
 @with_options
@@ -31,14 +30,14 @@ def batch(
     What * stands for names a sample, and its folder in the output. A bad sample does not stop the others. Running the
     command again skips those that are done, unless --overwrite is given.
     """
-    from napari_maec.cli.choices import general_settings
+    from napari_maec.cli.choices import general_settings, warn_of_fixed
     from napari_maec.cli.cluster import connected, require_connection
     from napari_maec.io import check_folder
 
     # What would fail every sample is refused once, here.
     settings, samples = general_settings(options), find_samples(patterns, options.output)
     check_folder(options.output, [])
-    _warn_of_fixed(settings, options)
+    warn_of_fixed(settings, options, "for every sample. To measure each sample's own")
     command = "spim" if spim else "estimate"
     outcomes: dict[str, list[str]] = {"done": [], "done before": [], "done with warnings": [], "failed": []}
     with connected(options.scheduler):
@@ -58,16 +57,6 @@ def batch(
             say(f"{len(names)} {outcome}" + ("" if outcome in ("done", "done before") else f": {', '.join(names)}"))
     if outcomes["failed"]:
         raise typer.Exit(1)
-
-
-def _warn_of_fixed(settings: Settings, options: Options) -> None:
-    """A saved run has resolved what belongs to its own sample."""
-    own = ("shift", "view_ratio", "saturation") if options.settings_file and not settings.preset else ()
-    if fixed := [name for name in own if getattr(settings, name) != "auto" and name not in options.typed]:
-        warn(
-            f"The settings file fixes {', '.join(fixed)} for every sample. To measure each sample's own, give "
-            f"{' '.join(f'{option_name(name)} auto' for name in fixed)}."
-        )
 
 
 def _run(command: str, paths: list[Path], options: Options) -> str:

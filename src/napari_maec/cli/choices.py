@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from napari_maec import io
+from napari_maec.cli.display import warn
 from napari_maec.cli.options import AXIS_SETTINGS, Options, option_name
 from napari_maec.errors import InputError
 from napari_maec.io.image import parse_axes
+from napari_maec.io.settings_file import fixed_for_one_recording
 from napari_maec.pipeline.inputs import axis_number
 from napari_maec.settings import Settings, from_text
 
@@ -35,6 +37,14 @@ def settings_for(axes: Sequence[str], options: Options) -> Settings:
         raise InputError(f"series_axes leaves none of the axes {', '.join(axes)} for the light. Give fewer.")
     names = [name for name in AXIS_SETTINGS if name in options.typed and name != "series_axes"]
     return settings.replace(**{name: axis_value(name, options.typed[name], solved) for name in names})
+
+
+def warn_of_fixed(settings: Settings, options: Options, doubt: str) -> None:
+    """A saved run has resolved what belongs to its own sample."""
+    fixed = [name for name in fixed_for_one_recording(settings) if name not in options.typed]
+    if options.settings_file and fixed:
+        remedy = " ".join(f"{option_name(name)} auto" for name in fixed)
+        warn(f"The settings file fixes {', '.join(fixed)} {doubt}, give {remedy}.")
 
 
 def solved_axes(axes: Sequence[str], settings: Settings) -> tuple[str, ...]:

@@ -51,11 +51,19 @@ def fit(
 
 
 def _solve(command: str, views: list[Path], options: Options, known: Path | None = None) -> None:
+    from napari_maec.cli.choices import warn_of_fixed
     from napari_maec.cli.cluster import connected
     from napari_maec.cli.sample import open_sample
     from napari_maec.cli.solving import check_output, solve
+    from napari_maec.io.settings_file import recorded_command
 
     sample = open_sample(command, views, options, known)
     check_output(sample, options)
+    if (
+        options.settings_file
+        and len(sample.views) > 1
+        and recorded_command(options.settings_file) != sample.command_line
+    ):
+        warn_of_fixed(sample.settings, options, "in advance. If it was made for other views")
     with connected(options.scheduler):
         solve(sample, options)

@@ -60,6 +60,18 @@ def load_settings(path: PathLike) -> Settings:
         raise InputError(f"{path}: {error}") from None
 
 
+def recorded_command(path: PathLike) -> str | None:
+    """The command whose result a settings file was saved with, if it says."""
+    report = _parse(Path(path).expanduser()).get("report")
+    return report.get("command") if isinstance(report, dict) else None
+
+
+def fixed_for_one_recording(settings: Settings) -> list[str]:
+    """The settings that a saved run has resolved, and that another recording would have to measure again."""
+    own = () if settings.preset else ("shift", "view_ratio", "saturation")
+    return [name for name in own if getattr(settings, name) != "auto"]
+
+
 def write_settings(path: Path, settings: Settings, result: Outcome | None = None, command: str = "") -> None:
     """With a ``result``, a report on it and on the ``command`` that made it follows the settings."""
     text = "# Settings of napari-maec. Repeat the run with --settings, or with napari_maec.io.load_settings.\n"
