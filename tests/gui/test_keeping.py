@@ -85,3 +85,29 @@ def test_settings_go_through_the_command_lines_file(widget, tmp_path):
     (tmp_path / "bad.toml").write_text("gian = 2")
     widget.keeping.load_settings(tmp_path / "bad.toml")
     assert "Did you mean gain?" in widget.error
+
+
+def test_loaded_settings_do_not_overrule_another_recording_in_silence(viewer, dock, specimen, finish, tmp_path):
+    for view in specimen.views:
+        viewer.add_image(view, scale=(2000, 2000), units="nm")
+    maec.io.save_settings(maec.Settings(spacing=(0.5, 0.25), view_ratio=1), tmp_path / "tuned.toml")
+    widget = dock()
+    widget.keeping.load_settings(tmp_path / "tuned.toml")
+    assert "For another recording, type auto" in widget.status.label.text()
+    finish(widget)
+    assert "the layer's own is 2 × 2 µm" in widget.status.label.text()
+
+
+@pytest.mark.parametrize(
+    ("typed", "saved", "unit"),
+    [({}, (None, 0.25), "1/voxel"), ({"spacing": (2, 0.25)}, (2, 0.25), "1/µm")],
+)
+def test_a_voxel_size_that_is_partly_known_is_saved(viewer, dock, specimen, finish, tmp_path, typed, saved, unit):
+    for view in specimen.views:
+        viewer.add_image(view, scale=(1, 0.25), units=("pixel", "µm"))
+    finish(widget := dock(), **typed)
+    assert widget.status.label.text() == "Done."
+    widget.save(tmp_path)
+    widget.wait()
+    written = maec.io.read(tmp_path / "attenuation.ome.tif")
+    assert (written.spacing, written.value_unit) == (saved, unit)

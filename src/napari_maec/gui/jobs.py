@@ -83,6 +83,7 @@ def _write(
 ) -> None:
     labels = [label.lower() for label in task.views[0].placement.keywords["axis_labels"]]
     named = len(set(labels) & set("tczyx")) == len(labels) and all(labels[axis] in "zyx" for axis in task.spatial)
+    spatial = [axis for axis, label in enumerate(labels) if label in "zyx"] if named else task.spatial
     io.save_result(
         result,
         folder,
@@ -90,6 +91,7 @@ def _write(
         format=format,
         axes=labels if named else None,
         unit=task.unit,
+        voxel_size=[task.voxel_size[axis] for axis in spatial],
         diagnostics=diagnostics,
         inputs=[file for each in task.inputs for file in each.files],
         overwrite=overwrite,

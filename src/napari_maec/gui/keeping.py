@@ -9,11 +9,13 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QMessageBox, QPushB
 from .. import io
 from ..errors import InputError
 from ..io.results import holds_result
+from ..io.settings_file import fixed_for_one_recording
 from . import jobs, snippets
 from .form import Form
 from .parts import button, column, row
 from .running import Runs
 from .status import Status
+from .wording import title
 
 __all__ = ["Keeping"]
 
@@ -54,8 +56,10 @@ class Keeping(QWidget):
 
     def load_settings(self, path: str | PathLike[str]) -> None:
         with self._status.reporting():
-            self._form.load(io.load_settings(path))
-            self._status.say(f"Loaded the settings from {path}.")
+            self._form.load(settings := io.load_settings(path))
+            fixed = ", ".join(f"“{title(name)}”" for name in fixed_for_one_recording(settings))
+            advice = f" They fix {fixed}. For another recording, type auto there." if fixed else ""
+            self._status.say(f"Loaded the settings from {path}.{advice}")
 
     def copy_python_call(self) -> None:
         with self._status.reporting():

@@ -40,6 +40,12 @@ class Placement:
     def matrix_on(self, axes: Sequence[int]) -> np.ndarray:
         return self.matrix[np.ix_([*axes, -1], [*axes, -1])]
 
+    def step(self, axis: int) -> float | None:
+        """A voxel's length along an axis, in µm, if the layer's unit there is a length."""
+        if micrometres(self.keywords["units"][axis]) is None:
+            return None
+        return float(f"{np.linalg.norm(self.matrix[:-1, axis]):.9g}")
+
     def cells(self, corner: Sequence[float], widths: Sequence[float]) -> "Placement":
         """A grid of cells ``widths`` voxels wide, the first of which begins with the voxel ``corner``."""
         centre = np.add(corner, (np.array(widths) - 1) / 2)

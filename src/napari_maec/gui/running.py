@@ -78,6 +78,10 @@ class Runs(QObject):
         notes = [f"Done, with {count} warning{'s' * (count > 1)}." if count else "Done."]
         if finished.folder is not None:
             notes.append(f"The result is too large for memory, and lies in {finished.folder}.")
+        if overruled := finished.task.overruled_voxel_size:
+            notes.append(
+                f"The voxel size under Layers is used, and the layer's own is {overruled}. Empty that field to use it."
+            )
         self._status.say(" ".join(notes))
 
     def _show_diagnostics(self) -> None:

@@ -98,9 +98,29 @@ class Task:
 
     @property
     def unit(self) -> str | None:
-        """Of the voxel size, if the layer says that it is a length."""
-        units = self.views[0].placement.keywords["units"]
-        return "µm" if self.settings.spacing and all(micrometres(units[axis]) for axis in self.spatial) else None
+        """Of the voxel size, if the layer says that it is a length. One that is typed fills in the layer's gaps."""
+        sizes, scale = self._layer_voxel_size, self.views[0].placement.keywords["scale"]
+        one_unit = any(sizes) and all(size or scale[axis] == 1 for size, axis in zip(sizes, self.spatial, strict=True))
+        return "µm" if self.settings.spacing and one_unit else None
+
+    @property
+    def voxel_size(self) -> list[float | None]:
+        """In µm for each axis of the views: the run's spacing, and where that is silent, what view 1 knows."""
+        steps = dict(zip(self.spatial, self.settings.spacing or (), strict=False)) if self.unit else {}
+        placement = self.views[0].placement
+        return [steps.get(axis) or placement.step(axis) for axis in range(len(self.views[0].shape))]
+
+    @property
+    def overruled_voxel_size(self) -> str | None:
+        """View 1's own, in words, if the settings give another. Formats round it differently."""
+        own, used = self._layer_voxel_size, self.settings.spacing
+        if used and any(size and abs(step / size - 1) > 1e-3 for size, step in zip(own, used, strict=True)):
+            return " × ".join(f"{size:.4g}" if size else "unknown" for size in own) + " µm"
+        return None
+
+    @property
+    def _layer_voxel_size(self) -> list[float | None]:
+        return [self.views[0].placement.step(axis) for axis in self.spatial]
 
     @property
     def attenuation_unit(self) -> str:
