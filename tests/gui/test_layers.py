@@ -127,3 +127,10 @@ def test_the_simulator_shows_what_fewer_photons_cost(viewer, dock):
     simulator.photons.value = "many"
     simulator.run()
     assert "Give a number" in simulator.error
+
+
+@pytest.mark.filterwarnings("ignore:Inconsistent units")
+def test_a_voxel_size_on_one_view_alone_is_not_taken_for_an_alignment(viewer, widget):
+    viewer.layers["top"].scale, viewer.layers["top"].units = (0.5, 0.5), ("µm", "µm")
+    widget.run()
+    assert "“top” has a voxel size, and “bottom” has none" in widget.error

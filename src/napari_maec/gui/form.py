@@ -110,6 +110,8 @@ class Form(QObject):
             raise InputError(f"Choose the layer that holds the known {kind}.")
         known = {} if kind == "nothing" else {kind: Input.of(self.known.layer, self._level)}
         task = Task(self._inputs(), self.settings(), known)
+        if task.settings.transform and "transform" not in self.sections.given():
+            _check_calibration(task)
         if known:
             _check_known(task, kind, self.known.layer)
         return task
@@ -168,6 +170,17 @@ class Form(QObject):
         self.sections.show_from_layers(stated)
         self.views.describe(letters, "angles" not in self.sections.given())
         self.changed.emit()
+
+
+def _check_calibration(task: Task) -> None:
+    """A voxel size on one view alone is no manual alignment, and would magnify the other."""
+    ends = task.views[0], task.views[-1]
+    for view, other in (ends, ends[::-1]):
+        measured = [any(each.placement.step(axis) for axis in task.spatial) for each in (view, other)]
+        if measured == [True, False] and all(other.placement.keywords["scale"][axis] == 1 for axis in task.spatial):
+            raise InputError(
+                f"“{view.name}” has a voxel size, and “{other.name}” has none. Give both the same scale and units."
+            )
 
 
 def _check_known(task: Task, kind: str, layer: Any) -> None:
