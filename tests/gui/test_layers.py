@@ -134,3 +134,10 @@ def test_a_voxel_size_on_one_view_alone_is_not_taken_for_an_alignment(viewer, wi
     viewer.layers["top"].scale, viewer.layers["top"].units = (0.5, 0.5), ("µm", "µm")
     widget.run()
     assert "“top” has a voxel size, and “bottom” has none" in widget.error
+
+
+def test_an_updated_result_is_not_hidden_by_views_opened_since(viewer, widget, specimen, finish):
+    finish(widget)
+    widget.form.views.layers = [viewer.add_image(view) for view in specimen.views]
+    finish(widget)
+    assert [layer.name for layer in viewer.layers][-2:] == ["attenuation", "density"]

@@ -54,6 +54,7 @@ class ResultLayers:
             else:
                 self._put(self.final, name, _title(name), finished)
         self.unfinished.remove()
+        self._uncover(finished.task)
         self._viewer.update_status_from_cursor()  # which still shows an unfinished name
 
     def show_diagnostic(self, finished: Finished, name: str, wanted: bool) -> None:
@@ -61,6 +62,13 @@ class ResultLayers:
             self._put(self.final, name, _title(name), finished)
         else:
             self.final.remove(name)
+
+    def _uncover(self, task: Task) -> None:
+        """Views that were opened after an earlier run lie above its layers, and would pass for the result."""
+        layers = list(self._viewer.layers)
+        views = [n for n, layer in enumerate(layers) if task.uses(layer) and self.final.role_of(layer) is None]
+        if any(layers.index(layer) < max(views, default=0) for layer in self.final):
+            self.final.lift()
 
     def _put(self, group: OwnLayers, name: str, title: str, finished: Finished) -> None:
         task, result = finished.task, finished.result
