@@ -44,8 +44,18 @@ def test_an_offset_without_a_dark_background_is_a_guess():
     assert says(maec.estimate(views, offset="auto", gain=2), "no dark background", "Set offset")
 
 
+def test_dim_dye_is_not_taken_for_the_dark_level():
+    specimen = maec.simulate((192, 192), photons=20, optical_depth=2, specimen="tissue")
+    views = [recorded(view, seed) for seed, view in enumerate(specimen.views)]
+    result = maec.estimate(views, offset="auto", gain=2, read_noise=1.5)
+    np.testing.assert_allclose(result.settings.offset, 100, atol=1.2)
+    assert says(result, "no dark background")
+    assert says(maec.estimate(views, offset="auto"), "no dark background")
+
+
 def test_an_offset_left_in(counts):
-    assert says(maec.estimate(counts), "stand at 100", "set offset")
+    result = maec.estimate(counts)
+    assert says(result, "stand at 100", "in view 2", "set offset")
 
 
 def test_an_offset_set_too_high(counts):

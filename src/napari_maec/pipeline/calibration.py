@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..prepare.camera import Camera, Grain, dark_calibration, doubts, photon_size, plausible
+from ..prepare.background import backgrounds
+from ..prepare.camera import Camera, Grain, doubts, photon_size, plausible
 from ..prepare.masks import saturation_level, zeros_stand_apart
 from ..prepare.recording import Recording
 from ..prepare.regions import Region, bright_crops
@@ -30,8 +31,9 @@ class Calibration:
         self.cameras = [_given_camera(*view) for view in zip(sources, surveys, *given, strict=True)]
         if "auto" in (settings.offset, settings.gain, settings.read_noise):
             views = zip(sources, surveys, self.cameras, strict=True)
-            self._grains = [_raw_grain(number, *view) for number, view in enumerate(views, 1)]
-            self.measure(min(grain.slope() for grain in self._grains))
+            grains = [_raw_grain(number, *view) for number, view in enumerate(views, 1)]
+            self._backgrounds = backgrounds(grains, surveys)
+            self.measure(min(grain.slope() for grain in grains))
         for number, (camera, survey) in enumerate(zip(self.cameras, surveys, strict=True), 1):
             if survey.highest <= camera.offset or survey.least >= camera.saturation:
                 raise InputError(f"View {number} holds no signal between its offset and its saturation. Check both.")
@@ -41,17 +43,17 @@ class Calibration:
     def measure(self, gain: float) -> None:
         """Fill in the automatic values. Offsets need the true ``gain``, even if the density is to stay in counts."""
         settings, self.warnings = self._settings, []
-        for index, (camera, grain) in enumerate(zip(self.cameras, self._grains, strict=True)):
+        for index, (camera, background) in enumerate(zip(self.cameras, self._backgrounds, strict=True)):
             if settings.gain == "auto":
                 camera = replace(camera, gain=rounded(gain))
             read_noise = None if settings.read_noise == "auto" else camera.read_noise
-            offset, noise, dark = dark_calibration(grain, gain if settings.gain == 1 else camera.gain, read_noise)
+            offset, noise, dark = background.camera(gain if settings.gain == 1 else camera.gain, read_noise)
             if settings.offset == "auto":
                 camera = replace(camera, offset=float(f"{offset:.5g}"))
             if settings.offset == "auto" and not dark:
                 self.warnings = [
-                    "The field holds no dark background, so the offset could only be guessed from the noise. "
-                    "Set offset to the mean of a dark frame."
+                    "The field holds no dark background that is even and the same in all views, so the offset is a "
+                    "guess, and the attenuation may be far off. Set offset to the mean of a dark frame."
                 ]
             if read_noise is None:
                 camera = replace(camera, read_noise=rounded(noise / camera.gain))

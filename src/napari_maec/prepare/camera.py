@@ -8,8 +8,6 @@ import numpy as np
 
 from ..filters import box_mean, bright_level, dilate, ratio
 
-_LOUDEST_READ_NOISE = 4.0  # electrons; a noisier background is taken to hold light
-
 
 @dataclass(frozen=True)
 class Camera:
@@ -71,15 +69,6 @@ class Grain:
         return max(_robust_ratio(self.detail[chosen] ** 2, above[chosen]) - variance / mean_above, 1e-6 * mean_above)
 
 
-def dark_calibration(grain: Grain, gain: float, read_noise: float | None) -> tuple[float, float, bool]:
-    """The offset and the read noise in counts, and whether they come from a background with no light in it."""
-    level, variance = grain.darkest()
-    noise = math.sqrt(variance) / gain
-    if noise <= max(_LOUDEST_READ_NOISE, 1.5 * (read_noise or 0)):
-        return level, noise * gain, True
-    return max(level - (variance - (gain * (read_noise or 0)) ** 2) / gain, 0.0), 0.0, False
-
-
 def photon_size(grains: Sequence[Grain], read_noises: Sequence[float]) -> float:
     """The variance of views in photons over what photon noise would give; 1 for a rightly set camera.
 
@@ -105,21 +94,24 @@ def photon_size(grains: Sequence[Grain], read_noises: Sequence[float]) -> float:
 
 def doubts(grains: Sequence[Grain], cameras: Sequence[Camera], size: float) -> list[str]:
     """Warnings for data that plainly are not photon counts under these cameras. ``grains`` are in photons."""
-    found = []
+    found, quiet = [], {}
     for number, (grain, camera) in enumerate(zip(grains, cameras, strict=True), 1):
         level, variance = grain.darkest()
         bright = bright_level(grain.level[grain.valid])
         counts = camera.offset + camera.gain * level
         if level > 0.01 * bright and variance < 0.55 * size * level:
-            found.append(
-                f"The darkest parts of view {number} stand at {counts:.4g}, with too little noise to be light. If that "
-                f'is the camera\'s dark level, set offset to it or to "auto"; else the attenuation comes out too low.'
-            )
+            quiet[number] = counts
         elif level < -max(0.01 * bright, 0.5 * math.sqrt(variance)):
             found.append(
                 f"The background of view {number} is {counts:.4g}, below its offset of {camera.offset:.4g}. "
                 'Lower offset, or set it to "auto".'
             )
+    if quiet:
+        levels = " and ".join(f"{counts:.4g} in view {number}" for number, counts in quiet.items())
+        found.append(
+            f"The darkest parts stand at {levels}, with too little noise to be light. If that is the camera's dark "
+            'level, set offset to it or to "auto"; else the attenuation comes out too low.'
+        )
     if not plausible(size):
         found.append(
             f"The noise is not that of photon counts: it suggests a gain near {cameras[0].gain * size:.3g}, not "
