@@ -80,11 +80,11 @@ def whole_job() -> None:
 def threads() -> None:
     views = maec.simulate((128, 192, 192)).views
     for name, keywords in (("40 iterations", FORTY_ITERATIONS), ("automatic job", {})):
-        times = []
-        for count in "12":
+        best = {"1": np.inf, "2": np.inf}
+        for count in "12" * 6:  # in turns, so that a busy spell of the machine hits both
             with mock.patch.dict(os.environ, NAPARI_MAEC_THREADS=count):
-                times.append(seconds(partial(maec.estimate, views, **keywords)))
-        show(f"Two threads over one, 128×192×192, {name}", f"{times[0] / times[1]:.2f} times as fast")
+                best[count] = min(best[count], seconds(partial(maec.estimate, views, **keywords), 1, warm=False))
+        show(f"Two threads over one, 128×192×192, {name}", f"{best['1'] / best['2']:.2f} times as fast")
 
 
 def sizes() -> None:
