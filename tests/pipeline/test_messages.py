@@ -31,6 +31,8 @@ def with_value(image, value):
         (lambda a, b: [with_value(a, np.inf), b], {}, "View 1 holds infinite values"),
         (lambda a, b: [a, with_value(b, -np.inf)], {}, "View 2 holds infinite values"),
         (lambda a, b: [a, b + 0j], {}, "real numbers"),
+        (lambda a, b: ["top.tif", b], {}, "a path, not an array"),
+        (lambda a, b: [a, maec.io.Image(b, ("y", "x"), (None, None))], {}, "Give its array"),
         (lambda a, b: [a], {}, "at least 2"),
         (lambda a, b: [a, b, a + b], {}, "Give angles"),
         (lambda a, b: [a[None, None], b[None, None]], {}, "series_axes"),

@@ -1,5 +1,6 @@
 """Checks of the arrays and of the settings that refer to them, before any work is done."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,10 @@ from ..settings import Settings
 
 def as_image(image: Any, name: str) -> Any:
     """A NumPy array, or a chunked array that is left where it is."""
+    if isinstance(image, str | os.PathLike):
+        raise InputError(f"{name} is a path, not an array. Read it first: napari_maec.io.read(path).data.")
+    if hasattr(image, "axes") and hasattr(image, "data") and not hasattr(image, "dtype"):
+        raise InputError(f"{name} is an image with its metadata. Give its array, .data, and its voxel size as spacing.")
     if hasattr(image, "dims") and hasattr(image, "data"):  # xarray
         image = image.data
     if isinstance(image, np.ma.MaskedArray):
@@ -82,7 +87,9 @@ def one_each(value: Any, count: int, name: str, unit: str) -> tuple[Any, ...]:
     if not isinstance(value, tuple):
         return (value,) * count
     if len(value) != count:
-        raise InputError(f"{name} has {len(value)} values. Give one per {unit}: {count} in all.")
+        raise InputError(
+            f"{name} has {len(value)} value{'s' * (len(value) != 1)}. Give one per {unit}: {count} in all."
+        )
     return value
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..filters import along, box_mean
 from ..prepare.binning import Binned
-from ..settings import to_text
 from ..solver.sdmm import Convergence
 from .acquisition import Acquisition
 from .agreement import Agreement
@@ -73,8 +72,9 @@ def _about_the_fit(agreement: Agreement | None, shading: Shading, mistaken: bool
             "noise, so there may be nothing to correct. Record more photons."
         )
     if not all(0.4 < value < 2.5 for value in shading.ratios):
+        factors = ", ".join(f"{value:.3g}" for value in shading.ratios[1:])
         yield (
-            f"The views differ greatly in brightness (ratios {to_text(shading.ratios[1:])}). If their exposures were "
+            f"The views differ greatly in brightness ({factors} times view 1). If their exposures were "
             "alike, attenuation outside the field or in unlabelled tissue is being taken for it: set view_ratio."
         )
 
