@@ -27,6 +27,7 @@ _PUBLISHED = {
     "register": False,
     "saturation": None,
     "mask_padding": False,
+    "mask_hot_pixels": False,
     "keep_brightness": False,
 }
 _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\+?\d+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
@@ -97,6 +98,9 @@ class Settings(BaseModel):
     mask_padding: bool = _setting(
         True, "camera", "Leave out padding", "Treat zero padding and empty planes as missing, not as dark.",
         "true or false")
+    mask_hot_pixels: bool = _setting(
+        True, "camera", "Leave out hot pixels", "Treat single voxels far above all their neighbours as missing. One "
+        "that every view shows stays in the density.", "true or false")
     view_ratio: Positive | tuple[Positive, ...] | Auto = _setting(
         "auto", "camera", "View ratio", "How bright view 2 is against view 1, attenuation apart.",
         'a positive number, one for each view after the first, or "auto"')

@@ -1,4 +1,4 @@
-"""The preparation steps in order: survey, camera, padding, alignment, and a second look at the noise."""
+"""The preparation steps in order: survey, spikes, camera, padding, alignment, and a second look at the noise."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from ..prepare import alignment
 from ..prepare.binning import Binned, Binning, without_sharp_edges
 from ..prepare.camera import Camera
 from ..prepare.grid import Grid, automatic_binning
-from ..prepare.masks import Padding, find_padding
+from ..prepare.masks import Padding, find_padding, spike_height, spikes_are_the_specimen
 from ..prepare.mistakes import Orientation
 from ..prepare.recording import Photons, Recording, summed
 from ..prepare.regions import Region, bright_crops, whole
@@ -60,6 +60,8 @@ class Acquisition:
         self.spacing = settings.spacing or (1.0,) * len(self.shape)
         self.recordings = placed(views, groups, settings, [Camera()] * len(views))
         self.surveys = self._survey(monitor.part(0, 0.6, "Reading the views"))
+        if settings.mask_hot_pixels:
+            self._leave_out_spikes(monitor.part(0.6, 0.6, "Leaving out hot pixels"))
         crops = bright_crops(self.surveys[0].thumbnail(0), self.shape)
         self.crops = crops[:-1] or crops  # without the darkest
         monitor.part(0.6, 1, "Aligning the views").report(0)
@@ -138,6 +140,17 @@ class Acquisition:
                     raise same_image(earlier, index)
             surveys.append(survey)
         return surveys
+
+    def _leave_out_spikes(self, monitor: Monitor) -> None:
+        """Only a view that has any is surveyed again, and pays for the search whenever it is read."""
+        for index, (recording, survey) in enumerate(zip(self.recordings, self.surveys, strict=True)):
+            if (height := spike_height(survey)) is None:
+                continue
+            source, grid = replace(recording.source, spike_height=height), survey.grid
+            tiles = self.executor.sweep(Surveying(source, grid), whole(grid.shape), monitor)
+            without = combine(tiles, grid, f"View {index + 1}", may_be_zero=True)
+            if not spikes_are_the_specimen(survey, without, height):
+                self.recordings[index], self.surveys[index] = replace(recording, source=source), without
 
     def _use(self, cameras: Sequence[Camera]) -> None:
         self.recordings = [replace(r, camera=camera) for r, camera in zip(self.recordings, cameras, strict=True)]

@@ -1,6 +1,7 @@
 """The full-resolution images, tile by tile."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -45,6 +46,8 @@ class Correction:
     """Stands in for the standard error where no view has a value."""
     known_density: Source | None = None
     sizes: tuple[float, float] = (1.0, 1.0)
+    ceiling: float = math.inf
+    """The photons of a voxel beyond this many are not denoised."""
     constants: Constants = field(default_factory=Constants)
     names: Sequence[str] = _FROM_VIEWS
     margin_limit: int = 32
@@ -90,11 +93,12 @@ class Correction:
             np.copyto(images["standard_error"], self.brightest, where=own.light <= 0)
         if "density" in self.names:
             images["density"] = self._density(exposure, wide)[inner]
+            self._put_back_spikes(images["density"], exposure.light[inner] <= 0, wide, inner)
         return images
 
     def tuned(self, crops: Sequence[Region], monitor: Monitor) -> Self:
         """With the denoiser's strength resolved on ``crops``."""
-        settings, sizes = self.settings, self.sizes
+        settings, sizes, ceiling = self.settings, self.sizes, self.ceiling
         weight = 0.0 if settings.lambda_beta == "auto" else settings.lambda_beta
         strength = 1.0 if settings.nonlocal_strength == "auto" else settings.nonlocal_strength
         if settings.denoiser != "none":
@@ -103,12 +107,13 @@ class Correction:
             exposures = [self._exposure(*self._views(crop)) for crop in crops]
             frames = [self._frame(exposure) for exposure in exposures]
             trial = DenoisingTrial(exposures, frames, noise_kept, settings.keep_brightness, monitor.check)
-            sizes = trial.sizes
+            sizes, ceiling = trial.sizes, trial.ceiling
             if settings.denoiser == "tv" and settings.lambda_beta == "auto":
                 weight = rounded(trial.best_weight())
             if settings.denoiser == "nonlocal" and settings.nonlocal_strength == "auto":
                 strength = rounded(trial.best_strength())
-        return replace(self, sizes=sizes, settings=settings.replace(lambda_beta=weight, nonlocal_strength=strength))
+        settings = settings.replace(lambda_beta=weight, nonlocal_strength=strength)
+        return replace(self, sizes=sizes, ceiling=ceiling, settings=settings)
 
     def _widened(self, region: Region) -> Region:
         return grown(region, self.margin, self.shading.grid.shape)
@@ -128,6 +133,14 @@ class Correction:
             light *= valid
         return counts, light
 
+    def _put_back_spikes(self, density: np.ndarray, unseen: np.ndarray, wide: Region, inner: Region) -> None:
+        """A spike that every view shows may be a bead, so it stays, and without denoising."""
+        if any(view.source.spike_height is not None for view in self.recordings) and unseen.any():
+            unmasked = [replace(view, source=replace(view.source, spike_height=None)) for view in self.recordings]
+            counts, light = replace(self, recordings=unmasked)._views(wide)
+            in_all = np.all(light > 0, axis=0)[inner]
+            np.copyto(density, self._exposure(counts, light).closed_form()[inner], where=unseen & in_all)
+
     def _exposure(self, counts: np.ndarray, light: np.ndarray) -> Exposure:
         return Exposure(counts.sum(axis=0), light.sum(axis=0), self.read_variance, self.quantum)
 
@@ -142,6 +155,13 @@ class Correction:
         settings = self.settings
         if settings.denoiser == "none" or (settings.denoiser == "tv" and settings.lambda_beta == 0):
             return exposure.closed_form()
+        if exposure.photons.max() > self.ceiling:
+            beyond = ratio(np.maximum(exposure.photons - np.float32(self.ceiling), 0), exposure.light)
+            return self._denoised(exposure.capped(self.ceiling), region) + beyond
+        return self._denoised(exposure, region)
+
+    def _denoised(self, exposure: Exposure, region: Region) -> np.ndarray:
+        settings = self.settings
         if settings.denoiser == "nonlocal":
             density = nonlocal_means(exposure, float(settings.nonlocal_strength), self.check)
         else:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..compute import spread
-from ..filters import box_mean
+from ..filters import box_mean, bright_level
 from ..prepare.grid import Grid
 from ..prepare.regions import Region, whole
 from ..prepare.resampling import resample
@@ -50,10 +50,14 @@ class DenoisingTrial:
         keep_brightness: bool,
         check: Callable[..., None],
     ) -> None:
-        self._crops, self._frames, self._check = crops, frames, check
-        self._noise_kept, self._keep_brightness = noise_kept, keep_brightness
         photons = np.concatenate([crop.photons.ravel() for crop in crops])
-        self.sizes = replace(crops[0], photons=photons, light=np.concatenate([c.light.ravel() for c in crops])).sizes()
+        # A few beads need no denoising, and would decide its strength for all the tissue.
+        self.ceiling = 4 * bright_level(photons) + 30 * crops[0].quantum if keep_brightness else math.inf
+        self._crops = [crop.capped(self.ceiling) for crop in crops]
+        self._frames, self._check = frames, check
+        self._noise_kept, self._keep_brightness = noise_kept, keep_brightness
+        light = np.concatenate([crop.light.ravel() for crop in crops])
+        self.sizes = replace(crops[0], photons=photons, light=light).capped(self.ceiling).sizes()
 
     def best_weight(self) -> float:
         """λβ."""

@@ -1,4 +1,4 @@
-"""Finds the values that are no measurement: saturation, zero padding and empty planes."""
+"""Finds the values that are no measurement: saturation, spikes, zero padding and empty planes."""
 
 import math
 from collections.abc import Sequence
@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..filters import along, dilate, ratio
+from ..filters import along, box_mean, dilate, ratio
 from .grid import Grid
 from .regions import Region, extent
+from .spikes import PLAIN, least_height
 from .survey import Survey
 
 # A zero is suspect where this many photons were due, and a region of zeros once this many were due at its edge.
@@ -26,6 +27,26 @@ def saturation_level(survey: Survey, dtype: np.dtype) -> float:
     usual = np.mean(below) if below else math.inf if highest < 100 else 0.0
     piled = survey.top[highest] >= 5 + 4 * usual and survey.top[highest] < 0.9 * survey.sums[2].sum()
     return highest if piled and (bool(below) or dtype.kind in "iu") else math.inf
+
+
+def spike_height(survey: Survey) -> float | None:
+    """The height from which this view's spikes matter; None if it has no plain one."""
+    image, dark = _with_dark_level(survey)
+    height = least_height(image, dark)
+    return height if survey.highest_spike > dark + PLAIN * height else None
+
+
+def spikes_are_the_specimen(with_spikes: Survey, without: Survey, height: float) -> bool:
+    """Whether little light is left beside the spikes, as with beads smaller than a voxel."""
+    image, dark = _with_dark_level(without)
+    light = box_mean(image) - np.float32(dark)
+    left = float(np.sum(light * without.sums[2], where=light > height / 8, dtype=float))
+    return left < 30 * height * float(np.sum(with_spikes.sums[2] - without.sums[2], dtype=float))
+
+
+def _with_dark_level(survey: Survey) -> tuple[np.ndarray, float]:
+    image = survey.thumbnail(0)
+    return image, float(np.percentile(image.ravel()[:: image.size // 20_000 * 2 + 1], 5))
 
 
 def zeros_stand_apart(crops: Sequence[np.ndarray]) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .regions import Region, within
+from .spikes import find_spikes
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,8 @@ class Source:
     array: Any
     flip: tuple[int, ...] = ()
     held: tuple[Region, np.ndarray] | None = None
+    spike_height: float | None = None
+    """Spikes of at least this height read as NaN."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -40,7 +43,10 @@ class Source:
     def read(self, region: Region) -> np.ndarray:
         """A float32 copy."""
         with np.errstate(over="ignore"):  # reported as an infinity by the survey
-            return np.array(self.raw(region), np.float32, order="C")
+            values = np.array(self.raw(region), np.float32, order="C")
+        if self.spike_height is not None:
+            values.flat[find_spikes(values, self.spike_height)] = np.nan
+        return values
 
 
 def _roots(graph: Any) -> list[Any]:

@@ -13,6 +13,7 @@ from .grid import Grid
 from .regions import Region
 from .resampling import resample
 from .source import Source
+from .spikes import PLAIN, find_spikes, least_height
 
 _TOP_LEVELS = 8
 _LARGEST = 1e15  # squares must fit float32
@@ -28,6 +29,7 @@ class Survey:
     top: Counter[float]
     """The highest values, and how often each occurs."""
     least: float
+    highest_spike: float = -np.inf
 
     @property
     def highest(self) -> float:
@@ -78,7 +80,8 @@ class Surveying:
             lit = [~zero.all(axis=tuple(a for a in range(zero.ndim) if a != axis)) for axis in range(zero.ndim)]
         levels, counts = np.unique(values[values > highest - 0.1 * abs(highest)], return_counts=True)
         top = Counter(dict(zip(levels[-_TOP_LEVELS:].tolist(), counts[-_TOP_LEVELS:].tolist(), strict=True)))
-        return tile, Survey(grid, sums, lit, top or Counter({highest: 1}), least)
+        spikes = values.flat[find_spikes(values, PLAIN * least_height(values, least))]
+        return tile, Survey(grid, sums, lit, top or Counter({highest: 1}), least, float(spikes.max(initial=-np.inf)))
 
 
 def combine(blocks: Iterable[tuple[Region, Survey]], grid: Grid, name: str, *, may_be_zero: bool = False) -> Survey:
@@ -92,6 +95,7 @@ def combine(blocks: Iterable[tuple[Region, Survey]], grid: Grid, name: str, *, m
             planes[part] |= lit
         found.top = Counter(dict(sorted((found.top + block.top).items())[-_TOP_LEVELS:]))
         found.least = min(found.least, block.least)
+        found.highest_spike = max(found.highest_spike, block.highest_spike)
     if found.highest > _LARGEST:
         raise InputError(
             f"{name} holds infinite values, or values beyond {_LARGEST:g}. Set them to NaN to leave them out, "

@@ -32,6 +32,9 @@ class Exposure:
     def variance(self, mean: np.ndarray) -> np.ndarray:
         return self.quantum * mean + self.read_variance
 
+    def capped(self, ceiling: float) -> "Exposure":
+        return replace(self, photons=np.minimum(self.photons, np.float32(ceiling)))
+
     def closed_form(self) -> np.ndarray:
         """The unbiased density."""
         return ratio(clipped_fairly(self.photons), self.light)
