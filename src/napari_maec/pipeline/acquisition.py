@@ -60,8 +60,7 @@ class Acquisition:
         self.spacing = settings.spacing or (1.0,) * len(self.shape)
         self.recordings = placed(views, groups, settings, [Camera()] * len(views))
         self.surveys = self._survey(monitor.part(0, 0.6, "Reading the views"))
-        if settings.mask_hot_pixels:
-            self._leave_out_spikes(monitor.part(0.6, 0.6, "Leaving out hot pixels"))
+        self._leave_out_spikes(monitor.part(0.6, 0.6, "Leaving out hot pixels"))
         crops = bright_crops(self.surveys[0].thumbnail(0), self.shape)
         self.crops = crops[:-1] or crops  # without the darkest
         monitor.part(0.6, 1, "Aligning the views").report(0)
@@ -133,8 +132,8 @@ class Acquisition:
         surveys: list[Survey] = []
         for index, recording in enumerate(self.recordings):
             grid = Grid.of(recording.source.shape, binning, whole_voxels=True)
-            tiles = self.executor.sweep(Surveying(recording.source, grid), whole(grid.shape), parts[index])
-            survey = combine(tiles, grid, f"View {index + 1}")
+            work = Surveying(recording.source, grid, self.settings.mask_hot_pixels)
+            survey = combine(self.executor.sweep(work, whole(grid.shape), parts[index]), grid, f"View {index + 1}")
             for earlier, other in enumerate(surveys):
                 if survey.top == other.top and np.array_equal(survey.sums, other.sums):
                     raise same_image(earlier, index)

@@ -31,6 +31,8 @@ def saturation_level(survey: Survey, dtype: np.dtype) -> float:
 
 def spike_height(survey: Survey) -> float | None:
     """The height from which this view's spikes matter; None if it has no plain one."""
+    if survey.highest_spike == -math.inf:
+        return None
     image, dark = _with_dark_level(survey)
     height = least_height(image, dark)
     return height if survey.highest_spike > dark + PLAIN * height else None

@@ -48,6 +48,7 @@ class Surveying:
 
     source: Source
     grid: Grid
+    seek_spikes: bool = False
 
     def holding(self, block: Region) -> Self:
         return replace(self, source=self.source.holding(block))
@@ -80,7 +81,7 @@ class Surveying:
             lit = [~zero.all(axis=tuple(a for a in range(zero.ndim) if a != axis)) for axis in range(zero.ndim)]
         levels, counts = np.unique(values[values > highest - 0.1 * abs(highest)], return_counts=True)
         top = Counter(dict(zip(levels[-_TOP_LEVELS:].tolist(), counts[-_TOP_LEVELS:].tolist(), strict=True)))
-        spikes = values.flat[find_spikes(values, PLAIN * least_height(values, least))]
+        spikes = values.flat[find_spikes(values, PLAIN * least_height(values, least)) if self.seek_spikes else []]
         return tile, Survey(grid, sums, lit, top or Counter({highest: 1}), least, float(spikes.max(initial=-np.inf)))
 
 
