@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from napari_maec import InputError
-from napari_maec.io.table import read_table
-from napari_maec.io.table_columns import lidar_columns
+from napari_maec.io.tables.columns import lidar_columns
+from napari_maec.io.tables.delimited import read_table
 
 PLAIN = "range_m,counts\n307.5,12345\n322.5,2345\n337.5,345\n"
 BODY = PLAIN.split("\n", 1)[1]

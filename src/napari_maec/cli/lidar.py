@@ -49,9 +49,9 @@ def lidar(
 ) -> None:
     """Retrieve an extinction profile from the photon counts of a Raman lidar, or of two facing lidars."""
     from napari_maec.io.destination import check_folder, staged_folder
-    from napari_maec.io.table import read_table
-    from napari_maec.io.table_columns import lidar_columns
-    from napari_maec.io.table_report import write_plot, write_table
+    from napari_maec.io.tables.columns import lidar_columns
+    from napari_maec.io.tables.delimited import read_table
+    from napari_maec.io.tables.extinction import write_plot, write_table
     from napari_maec.lidar import facing, raman
 
     inputs = [file] if sounding is None else [file, sounding]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .recording import as_numbers
+from .channel import as_numbers
 
 BOLTZMANN = 1.380649e-23  # J / K
 MOLECULAR_LIDAR_RATIO = 8.5  # sr: 8π/3, and 1.5 % more for the anisotropy of air

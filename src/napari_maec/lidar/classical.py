@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .atmosphere import MOLECULAR_LIDAR_RATIO, air_density, raman_path, rayleigh_cross_section, running_integral
-from .recording import as_counts, as_range
+from .channel import as_counts, as_range
 
 
 def sliding_derivative(

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError
-from .likelihoods import Likelihood
-from .problem import Fit, Problem
+from .count_models import CountModel
+from .depth_problem import DepthFit, DepthProblem
 
-Weight = float | Literal["auto"]
+PriorWeight = float | Literal["auto"]
 
 # Scores this close are equally good, but for noise. Averaging their λ is much steadier than taking the best.
 SCORE_NOISE = 8.0
@@ -26,15 +26,15 @@ ROUGHER = 4.0
 class Inference:
     """A fit, with the fits of simulated recordings of ``pilot``: they miss it as the fit misses the truth."""
 
-    fit: Fit
-    pilot: Fit
-    refits: list[Fit]
+    fit: DepthFit
+    pilot: DepthFit
+    refits: list[DepthFit]
     lambda_alpha: float
     lambda_time: float
     dispersion: float
     warnings: list[str]
 
-    def error(self, quantity: Callable[[Fit], np.ndarray]) -> np.ndarray:
+    def error(self, quantity: Callable[[DepthFit], np.ndarray]) -> np.ndarray:
         """The root mean square error of a quantity that is computed from a fit. It is NaN without refits."""
         truth = quantity(self.pilot)
         if not self.refits:
@@ -42,7 +42,9 @@ class Inference:
         return np.sqrt(np.mean([(quantity(refit) - truth) ** 2 for refit in self.refits], axis=0))
 
 
-def infer(likelihood: Likelihood, problem: Problem, lambda_alpha: Weight, lambda_time: Weight, draws: int) -> Inference:
+def infer(
+    likelihood: CountModel, problem: DepthProblem, lambda_alpha: PriorWeight, lambda_time: PriorWeight, draws: int
+) -> Inference:
     """Fit with the given weights, or choose them, then refit ``draws`` simulated recordings."""
     for name, weight in (("lambda_alpha", lambda_alpha), ("lambda_time", lambda_time)):
         if weight != "auto" and not (isinstance(weight, Real) and 0 <= weight < np.inf):
@@ -102,7 +104,7 @@ def _best_weight(score: Callable[[float], float], start: float) -> float:
     return float(start * 2 ** np.average(octaves, weights=merit))
 
 
-def _dispersion(likelihood: Likelihood, fit: Fit) -> float:
+def _dispersion(likelihood: CountModel, fit: DepthFit) -> float:
     """The variance of the counts over that of photon noise, or 1 unless it is clearly larger.
 
     Sums of four bins take in the correlation that a detector leaves between neighbours. Differences of those sums,
@@ -120,7 +122,7 @@ def _dispersion(likelihood: Likelihood, fit: Fit) -> float:
     return dispersion if np.log(max(dispersion, 1)) > 6 / np.sqrt(scatter.size) else 1.0
 
 
-def _misfit(likelihood: Likelihood, fit: Fit, range_m: np.ndarray) -> list[str]:
+def _misfit(likelihood: CountModel, fit: DepthFit, range_m: np.ndarray) -> list[str]:
     """A warning if some stretch of the counts lies further from the fit than noise explains."""
     width = max(range_m.size // 50, 3)
     residual, variance = (

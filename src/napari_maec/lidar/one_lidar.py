@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .atmosphere import air_density, raman_path
-from .inference import Weight, infer
-from .likelihoods import KnownBackscatter
-from .problem import Problem
-from .profile import Profile, fitted_bins, report
-from .recording import Channel, as_counts, as_range, record, window_sums
+from .channel import Channel, as_counts, as_range, record, window_sums
+from .count_models import KnownBackscatter
+from .depth_problem import DepthProblem
+from .inference import PriorWeight, infer
+from .profile import Profile, as_profile, fitted_bins
 
 
 def raman(
@@ -32,8 +32,8 @@ def raman(
     overlap: ArrayLike = 1.0,
     dead_time_ns: float = 0.0,
     shots: ArrayLike | None = None,
-    lambda_alpha: Weight = "auto",
-    lambda_time: Weight = "auto",
+    lambda_alpha: PriorWeight = "auto",
+    lambda_time: PriorWeight = "auto",
     draws: int = 32,
 ) -> Profile:
     """Aerosol extinction α at the laser's wavelength, from the raw photon counts of a Raman channel.
@@ -121,8 +121,8 @@ def raman(
     # Scaled to the counts, the gain leaves a constant near zero to be fitted.
     scale = np.maximum(channel.net.sum(axis=0), 1) / np.where(usable.any(axis=0), channel.gain.sum(axis=0), 1)
     likelihood = KnownBackscatter(replace(channel, gain=scale * channel.gain))
-    found = infer(likelihood, Problem(centres[bins], table.shape[1], passes), lambda_alpha, lambda_time, draws)
-    return report(centres[bins], usable[bins], found, np.ndim(counts) == 2, warnings)
+    found = infer(likelihood, DepthProblem(centres[bins], table.shape[1], passes), lambda_alpha, lambda_time, draws)
+    return as_profile(centres[bins], usable[bins], found, np.ndim(counts) == 2, warnings)
 
 
 def _bins_before_full_overlap(channel: Channel) -> int:

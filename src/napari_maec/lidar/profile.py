@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from .channel import LEAST_BINS
+from .depth_problem import DepthFit
 from .inference import Inference
-from .problem import Fit
-from .recording import LEAST_BINS
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,12 +52,12 @@ def fitted_bins(usable: np.ndarray) -> slice:
     return slice(bins[0], bins[-1] + 1)
 
 
-def report(
+def as_profile(
     range_m: np.ndarray, usable: np.ndarray, found: Inference, series: bool, warnings: list[str], **more: np.ndarray
 ) -> Profile:
     """Gather a result in the caller's layout, and log its warnings. Gaps are bridged, but ends are not extended."""
     inside = np.logical_or.accumulate(usable) & np.logical_or.accumulate(usable[::-1])[::-1]
-    arrays = {"extinction": found.fit.at_bins(), "uncertainty": found.error(Fit.at_bins), **more}
+    arrays = {"extinction": found.fit.at_bins(), "uncertainty": found.error(DepthFit.at_bins), **more}
     arrays = {name: np.where(inside, array, np.nan).T for name, array in arrays.items()}
     sentences = [*warnings, *found.warnings]
     if range_m[-1] < 100:

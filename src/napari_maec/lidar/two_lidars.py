@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .inference import Weight, infer
-from .likelihoods import SharedBackscatter
-from .problem import Fit, Problem
-from .profile import Profile, fitted_bins, report
-from .recording import as_counts, as_range, record
+from .channel import as_counts, as_range, record
+from .count_models import SharedBackscatter
+from .depth_problem import DepthFit, DepthProblem
+from .inference import PriorWeight, infer
+from .profile import Profile, as_profile, fitted_bins
 
 # Both round trips: the one lengthens by what the other shortens.
 PASSES = 4.0
@@ -26,8 +26,8 @@ def facing(
     dead_time_ns: tuple[float, float] = (0.0, 0.0),
     shots: tuple[ArrayLike | None, ArrayLike | None] = (None, None),
     constant: float = 1.0,
-    lambda_alpha: Weight = "auto",
-    lambda_time: Weight = "auto",
+    lambda_alpha: PriorWeight = "auto",
+    lambda_time: PriorWeight = "auto",
     draws: int = 32,
 ) -> Profile:
     """Total extinction α and backscatter β between two elastic lidars of one wavelength, with no lidar ratio.
@@ -93,9 +93,9 @@ def facing(
     bins = fitted_bins(usable)
     centres, usable = centres[bins], usable[bins]
     likelihood = SharedBackscatter(near.cut(bins).times(usable), far.cut(bins).times(usable))
-    found = infer(likelihood, Problem(centres, usable.shape[1], PASSES), lambda_alpha, lambda_time, draws)
+    found = infer(likelihood, DepthProblem(centres, usable.shape[1], PASSES), lambda_alpha, lambda_time, draws)
 
-    def sensitivity(fit: Fit) -> np.ndarray:
+    def sensitivity(fit: DepthFit) -> np.ndarray:
         """Counts per unit of β. The extinction at either end is taken to hold up to its lidar."""
         unseen = fit.extinction[0] * centres[0] + fit.extinction[-1] * (separation_m - centres[-1])
         optical_depth = (fit.depth[-1] - fit.depth[0]) / PASSES + unseen
@@ -106,4 +106,4 @@ def facing(
     shot_noise = np.sqrt(found.dispersion * (likelihood.near.counts + likelihood.far.counts + 1)) / per_beta
     error = np.hypot(shot_noise, backscatter * found.error(sensitivity) / per_beta)
     series = np.ndim(counts[0]) == 2
-    return report(centres, usable, found, series, warnings, backscatter=backscatter, backscatter_uncertainty=error)
+    return as_profile(centres, usable, found, series, warnings, backscatter=backscatter, backscatter_uncertainty=error)

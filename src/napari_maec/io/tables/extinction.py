@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from napari_maec.lidar import Profile
 
-FORMAT_VERSION = 1
+TABLE_VERSION = 1
 BAND = 1.96  # standard errors to either side that hold 95 %
 
 
@@ -28,7 +28,7 @@ def write_table(path: Path, profile: Profile, notes: Sequence[str]) -> None:
     if profile.extinction.ndim == 2:
         columns = {"profile": np.arange(1, len(profile.extinction) + 1)[:, None], **columns}
     comments = [
-        f"napari-maec lidar table format {FORMAT_VERSION}",
+        f"napari-maec lidar table format {TABLE_VERSION}",
         *notes,
         f"Weights: lambda_alpha={profile.lambda_alpha!r} lambda_time={profile.lambda_time!r}",
         *(f"Warning: {sentence}" for sentence in profile.warnings),

@@ -16,8 +16,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError
 from ..solver.sdmm import Stopping, minimise
-from .likelihoods import Likelihood
-from .terms import Counts, Priors
+from .count_models import CountModel
+from .depth_terms import CountTerm, PriorTerm
 
 STOPPING = Stopping(tolerance=2e-4, max_iterations=1000)
 # Penalties change this often. In the end the priors' stay put, lest they cycle.
@@ -34,7 +34,7 @@ LARGEST_BAND = 100_000_000
 
 
 @dataclass(frozen=True)
-class Fit:
+class DepthFit:
     """A minimiser of F. ``freedom`` counts its free values: one per plateau, and the constants."""
 
     extinction: np.ndarray
@@ -48,7 +48,7 @@ class Fit:
         return (padded[1:] + padded[:-1]) / 2
 
 
-class Problem:
+class DepthProblem:
     """The operators for one grid. ``passes`` is the depth that a unit of one-way optical depth adds."""
 
     def __init__(self, range_m: np.ndarray, profiles: int, passes: float) -> None:
@@ -80,13 +80,13 @@ class Problem:
         squares = self._diagonals[0].T
         self._stiffen = sparse.diags_array(squares.sum(axis=1) ** -2.0) @ squares
 
-    def solve(self, likelihood: Likelihood, lambda_alpha: float, lambda_time: float) -> Fit:
+    def solve(self, likelihood: CountModel, lambda_alpha: float, lambda_time: float) -> DepthFit:
         """Minimise F, always from the same start, so that the same weights give the same fit."""
         x = np.zeros(self.shape)
         x[0] = likelihood.clear_depth()
         weights = np.r_[np.full(self._sizes[0], lambda_alpha), lambda_time * self._widths] / self.span_m
-        data = Counts(likelihood, self.steps, x)
-        priors = Priors(self.rows, self._columns, weights)
+        data = CountTerm(likelihood, self.steps, x)
+        priors = PriorTerm(self.rows, self._columns, weights)
         priors.penalties = STIFFNESS[1] * self._unit_penalties(data.penalties)
         factor = self._factorise(data, priors)
 
@@ -110,14 +110,14 @@ class Problem:
         converged = minimise(x, [data, priors], solve_linear, STOPPING, adapt, least_size=LEAST_SIZE).converged
         depth = np.cumsum(self.steps * x, axis=0)
         extinction = np.where(x[1:] > STOPPING.tolerance * LEAST_SIZE, x[1:], 0) / self.span_m
-        return Fit(extinction, depth, self._plateaus(x, priors.y), converged)
+        return DepthFit(extinction, depth, self._plateaus(x, priors.y), converged)
 
     def _unit_penalties(self, information: np.ndarray) -> np.ndarray:
         """The penalty at which each row of the priors is as stiff as the data near it, looking past gaps."""
         nearby = ndimage.maximum_filter1d(information.max(axis=1), self.shape[0] // 8 + 1)
         return self._stiffen @ np.repeat(nearby, self.shape[1])
 
-    def _factorise(self, data: Counts, priors: Priors) -> np.ndarray:
+    def _factorise(self, data: CountTerm, priors: PriorTerm) -> np.ndarray:
         band = np.zeros((max(self._diagonals) + 1, data.penalties.size), order="F")
         for offset, diagonal in self._diagonals.items():
             band[offset, : diagonal.shape[0]] = diagonal @ priors.penalties

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_maec.errors import InputError
-from napari_maec.io.table import Table
+from napari_maec.io.tables.delimited import Table
 
 _RANGE = r"range|dist|^r\b"
 _HEIGHT = r"\balt|height|hght|^z\b"

@@ -7,12 +7,12 @@ from typing import Protocol
 import numpy as np
 from scipy import ndimage, special
 
-from .recording import Channel
+from .channel import Channel
 
 TINY = 1e-100
 
 
-class Likelihood(Protocol):
+class CountModel(Protocol):
     """The negative log-likelihood of each bin, as a function of its depth."""
 
     def clear_depth(self) -> np.ndarray:
@@ -27,10 +27,10 @@ class Likelihood(Protocol):
     def residuals(self, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The counts that this depth leaves unexplained, and their variance if it is the truth."""
 
-    def times(self, factor: float) -> "Likelihood":
+    def times(self, factor: float) -> "CountModel":
         """The same, with each count worth ``factor`` photons."""
 
-    def redrawn(self, depth: np.ndarray, rng: np.random.Generator) -> "Likelihood":
+    def redrawn(self, depth: np.ndarray, rng: np.random.Generator) -> "CountModel":
         """That of another recording, if this depth is the truth."""
 
 

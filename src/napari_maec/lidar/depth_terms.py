@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..solver.sdmm import RELAXATION, Term
-from .likelihoods import Likelihood
+from .count_models import CountModel
 
 LEAST_INFORMATION = 1e-3
 # The most that a penalty changes at once. A row that breaks its constraint must stiffen faster than its
@@ -12,13 +12,13 @@ LEAST_INFORMATION = 1e-3
 STIFFEN_BY, SOFTEN_BY = 64.0, 8.0
 
 
-class Counts(Term):
+class CountTerm(Term):
     """The negative log-likelihood of the depth. It is smooth, so it needs no split: it pulls with its gradient.
 
     With each bin's Fisher information as its penalty, that is a step of Fisher scoring.
     """
 
-    def __init__(self, likelihood: Likelihood, steps: np.ndarray, x: np.ndarray) -> None:
+    def __init__(self, likelihood: CountModel, steps: np.ndarray, x: np.ndarray) -> None:
         self._likelihood, self._steps = likelihood, steps
         self.penalties = np.zeros_like(x)
         self.adapt(x)
@@ -34,7 +34,7 @@ class Counts(Term):
         pull[:] = self._steps * np.cumsum(force[::-1], axis=0)[::-1]
 
 
-class Priors(Term):
+class PriorTerm(Term):
     """Total variation on the first rows and positivity on the rest.
 
     Both only confine the multiplier to an interval: ±weight for the one, below zero for the other.
