@@ -29,7 +29,7 @@ def window(request, tmp_path_factory):
 
 @pytest.fixture
 def viewer(window, qtbot):
-    from napari_maec.gui.worker import THREAD_NAME
+    from napari_maec.gui.worker.worker import THREAD_NAME
 
     gc.freeze()  # napari collects garbage whenever a layer goes, and need not look through all that came before
     yield window

@@ -11,7 +11,7 @@ import pytest
 @pytest.fixture
 def all_freed(qtbot, monkeypatch):
     """Waits until no job's thread is left, and checks that no job is."""
-    from napari_maec.gui.worker import THREAD_NAME
+    from napari_maec.gui.worker.worker import THREAD_NAME
     from napari_maec.pipeline.job import Job
 
     jobs, construct = weakref.WeakSet(), Job.__init__

@@ -43,7 +43,7 @@ def test_four_views_give_three_layers(viewer, dock, finish):
     assert results(viewer) == ["excitation attenuation", "emission attenuation", "density"]
     expected = maec.estimate_spim(sheets, sheet_axis=2, camera_axis=0)
     np.testing.assert_array_equal(viewer.layers["emission attenuation"].data, expected.emission_attenuation)
-    widget.runs.trust.arm.setCurrentIndex(1)
+    widget.runs.trust.light.setCurrentIndex(1)
     widget.wait()
     assert [len(curve.values) for curve in widget.runs.trust.profile.curves] == [16] * 5
 

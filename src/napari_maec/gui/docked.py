@@ -5,10 +5,8 @@ from typing import Any
 from qtpy.QtCore import QEvent, QEventLoop, QTimer
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-from .status import Status
-from .worker import Worker
-
-__all__ = ["Docked"]
+from .report.status import Status
+from .worker.worker import Worker
 
 
 class Docked(QWidget):

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtWidgets import QTabWidget, QWidget
 
-from .arrows import Arrows
-from .checking import Check
+from .actions.checking import Check
+from .actions.previewing import LivePreview
+from .actions.running import Runs
+from .actions.saving import Saving
+from .canvas.arrows import Arrows
+from .controls import Fold, button, deferred, row, scrolling
 from .docked import Docked
-from .form import Form
-from .keeping import Keeping
-from .parts import Fold, button, deferred, row, scrolling
-from .previewing import LivePreview
-from .running import Runs
-from .status import Status
+from .form.form import Form
+from .report.status import Status
 
 if TYPE_CHECKING:
     from ..pipeline.result import Outcome
@@ -42,7 +42,7 @@ class Panel(Docked):
         self.arrows, self._check = Arrows(self, viewer, form, group), Check(viewer, form, status, group)
         self.preview = LivePreview(self, viewer, form, status, group)
         self.runs = Runs(self, viewer, form, status, group)
-        self.keeping = Keeping(form, status, self.runs)
+        self.saving = Saving(form, status, self.runs)
         self.check_button = button(
             "Check views",
             "Find the light's direction, the order, a mirror and a shift, and overlay the views.",
@@ -52,7 +52,7 @@ class Panel(Docked):
         self.tabs = QTabWidget()
         self.tabs.addTab(scrolling(*self.folds.values(), self.runs.keep_earlier), "Settings")
         self.tabs.addTab(scrolling(self.runs.trust), "Result")
-        self._lay_out(form.views, row(self.check_button, self.arrows.box), self.tabs, self.keeping)
+        self._lay_out(form.views, row(self.check_button, self.arrows.box), self.tabs, self.saving)
         self._tidying = deferred(self, self._tidy)
         self._activities += [self._tidying, self.arrows.timer, self.preview.timer]
         self._activities += [self.preview.worker, self.runs.trust.worker]
@@ -88,7 +88,7 @@ class Panel(Docked):
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         """Write the result as the command line does."""
-        self.keeping.save(folder, overwrite)
+        self.saving.save(folder, overwrite)
 
     def _section(self, name: str) -> list[QWidget]:
         extra = {"smoothing": [self.preview.controls], "light": [self.form.layer_options]}

@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import io
 from ..errors import InputError
-from .layers import UNIT
+from .canvas.layers import UNIT
 
 __all__ = ["ORIGIN", "LayerData", "get_reader"]
 

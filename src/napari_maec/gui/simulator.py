@@ -9,12 +9,12 @@ from napari.layers import Image
 
 from ..errors import InputError
 from ..progress import Monitor
+from .canvas.layers import UNIT, OwnLayers, contrast, style_of
+from .canvas.placement import Placement
+from .controls import labelled, paragraph, scrolling, sentence
 from .docked import Docked
-from .layers import UNIT, OwnLayers, contrast, style_of
-from .parts import labelled, paragraph, scrolling, sentence
-from .placement import Placement
+from .report.status import Status
 from .samples import view_layers
-from .status import Status
 
 if TYPE_CHECKING:
     from ..pipeline.trial import Trial

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 
 from ..settings import Settings
 
-__all__ = ["bullets", "direction", "in_panel_words", "letters_for", "sides", "title", "verdict"]
-
 _SIDES = (("front", "back"), ("top", "bottom"), ("left", "right"))
 # Keywords that are also plain English, such as "offset", read well as they are.
 _KEYWORDS = [name for name in Settings.model_fields if "_" in name or name in ("flip", "register", "spacing")]
@@ -42,7 +40,7 @@ def bullets(warnings: Iterable[str]) -> list[str]:
     return [f"• {in_panel_words(text)}" for text in warnings]
 
 
-def verdict(explained: float | None, unit: str, warnings: int) -> str:
+def fit_in_words(explained: float | None, unit: str, warnings: int) -> str:
     fit = "With one view, the fit cannot be checked."
     if explained is not None:
         fit = f"Attenuation, measured {unit.replace('1/', 'per ')}, explains {explained:.0%} of the views' difference."

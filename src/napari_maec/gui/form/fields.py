@@ -8,11 +8,9 @@ from magicgui import widgets
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QSlider
 
-from ..settings import Settings, describe, from_text, rounded, to_text
-from .parts import ignore_wheel, paragraph
-from .wording import title
-
-__all__ = ["Field", "TextField", "WeightSlider", "field_for"]
+from ...settings import Settings, describe, from_text, rounded, to_text
+from ..controls import ignore_wheel, paragraph
+from ..wording import title
 
 _CHOSEN = "auto: "
 

@@ -7,18 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qtpy.QtWidgets import QWidget
 
-from ..progress import Monitor
-from .jobs import Finished
-from .parts import check_box, column, combo_box, paragraph, row, sentence
+from ...progress import Monitor
+from ..controls import check_box, column, combo_box, paragraph, row, sentence
+from ..form.views import COLOURS
+from ..wording import bullets, fit_in_words, sides
+from ..worker.jobs import Finished
+from ..worker.worker import Worker
 from .plot import Curve, Plot
-from .views import COLOURS
-from .wording import bullets, sides, verdict
-from .worker import Worker
 
 if TYPE_CHECKING:
-    from ..pipeline.profiles import Profile
-
-__all__ = ["Trust"]
+    from ...pipeline.profiles import Profile
 
 
 class Trust(QWidget):
@@ -29,8 +27,8 @@ class Trust(QWidget):
         self._place: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())
         self._asked: Any = None
         self.verdict, self.place, self.warnings = sentence(), sentence(), sentence()
-        self.arm = combo_box("The direction of the profile.")
-        self.arm.addItems(["Along the sheets", "Along the cameras' axis"])
+        self.light = combo_box("The direction of the profile.")
+        self.light.addItems(["Along the sheets", "Along the cameras' axis"])
         self.profile, self.convergence = Plot(150 if spim else 200), Plot(90, logarithmic=True)
         self.profile.setToolTip(
             paragraph("The thin lines are the model's fit to the views, and should follow them closely.")
@@ -41,9 +39,9 @@ class Trust(QWidget):
             "standard_error": check_box("Uncertainty layer", "The density's standard error from noise, in photons."),
         }
         boxes = row(*self.diagnostics.values())
-        column(self.verdict, self.arm, self.place, self.profile, self.warnings, boxes, self.convergence, into=self)
-        self.arm.setVisible(spim)
-        self.arm.currentIndexChanged.connect(self._ask)
+        column(self.verdict, self.light, self.place, self.profile, self.warnings, boxes, self.convergence, into=self)
+        self.light.setVisible(spim)
+        self.light.currentIndexChanged.connect(self._ask)
         self.worker.busy_changed.connect(self._ask)
         self.worker.failed.connect(self.place.setText)
 
@@ -55,7 +53,7 @@ class Trust(QWidget):
         if finished is None:
             return
         result = finished.result
-        self.verdict.setText(verdict(result.explained, finished.task.attenuation_unit, len(result.warnings)))
+        self.verdict.setText(fit_in_words(result.explained, finished.task.attenuation_unit, len(result.warnings)))
         self.warnings.setText("\n".join(bullets(result.warnings)))
         self.warnings.setVisible(bool(result.warnings))
         self.convergence.setVisible(len(result.convergence) > 1)
@@ -82,7 +80,7 @@ class Trust(QWidget):
 
     def _ask(self) -> None:
         """A profile under way is finished first, or a cursor that keeps moving would never get one."""
-        wanted = (*self._place, self.arm.currentIndex())
+        wanted = (*self._place, self.light.currentIndex())
         if self._finished is not None and not self.worker.busy and wanted != self._asked:
             self._asked = wanted
             self.worker.start(
@@ -90,11 +88,11 @@ class Trust(QWidget):
                 partial(self._draw, self._finished.task.letters, *wanted[1:]),
             )
 
-    def _draw(self, letters: str, voxel: tuple[int, ...], arm: int, profile: "Profile") -> None:
+    def _draw(self, letters: str, voxel: tuple[int, ...], light: int, profile: "Profile") -> None:
         ndim, curves = len(voxel), []
         ends = sides(profile.axis, ndim)
         names = ends if profile.opposite else ("view 1", "view 2")
-        for view, fit, name, colour in zip(profile.views, profile.fits, names, COLOURS[arm], strict=False):
+        for view, fit, name, colour in zip(profile.views, profile.fits, names, COLOURS[light], strict=False):
             curves += [Curve(view, name, colour, 3.5, 0.5), Curve(fit, "", colour)]
         curves[-1] = curves[-1]._replace(label="fit")
         self.profile.draw([*curves, Curve(profile.density, "corrected")], f"voxels, {ends[0]} to {ends[1]}")
@@ -102,7 +100,7 @@ class Trust(QWidget):
         self.place.setText(f"Photons at the cursor ({where}):" if where else "Photons:")
 
 
-def _profile(finished: Finished, index: tuple[int, ...], voxel: tuple[int, ...], arm: int, _: Monitor) -> "Profile":
-    from ..pipeline.profiles import along_light
+def _profile(finished: Finished, index: tuple[int, ...], voxel: tuple[int, ...], light: int, _: Monitor) -> "Profile":
+    from ...pipeline.profiles import along_light
 
-    return along_light(finished.result, finished.task.request().views, voxel, index, arm)
+    return along_light(finished.result, finished.task.request().views, voxel, index, light)

@@ -6,18 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from ..progress import Monitor
-from .form import Form
-from .layers import OwnLayers, contrast, style_of
-from .parts import Parent, button, check_box, column, combo_box, deferred, row
-from .status import Status
-from .task import Task
-from .worker import Worker
+from ...progress import Monitor
+from ..canvas.layers import OwnLayers, contrast, style_of
+from ..controls import Parent, button, check_box, column, combo_box, deferred, row
+from ..form.form import Form
+from ..report.status import Status
+from ..worker.task import Task
+from ..worker.worker import Worker
 
 if TYPE_CHECKING:
-    from ..pipeline.preview import Preview
+    from ...pipeline.preview import Preview
 
-__all__ = ["LivePreview"]
 
 _WEIGHTS = ("lambda_alpha", "lambda_beta", "nonlocal_strength")
 _PREPARING, _SHOWING = "Preparing the preview…", "This is a preview. Press Run for the result."
@@ -130,7 +129,7 @@ class LivePreview(QObject):
             style["contrast_limits"] = contrast(image)
             if earlier is not None:
                 earlier.colormap = style["colormap"]
-        with self.layers.keeping_selection():
+        with self.layers.selection_restored():
             self.layers.show("image", "preview", *task.placed(image, index, [part.start for part in region]), **style)
         if not self._status.worker.busy:
             self._status.say(_SHOWING)
@@ -138,6 +137,6 @@ class LivePreview(QObject):
 
 
 def _prepare(task: Task, index: tuple[int, ...], monitor: Monitor) -> "Preview":
-    from ..pipeline.preview import Preview
+    from ...pipeline.preview import Preview
 
     return Preview(task.request(index), monitor)

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..settings import Settings
-from .placement import Placement, micrometres
-from .reader import ORIGIN
-from .wording import letters_for
+from ...errors import InputError
+from ...settings import Settings
+from ..canvas.placement import Placement, length_in_um
+from ..reader import ORIGIN
+from ..wording import letters_for
 
 if TYPE_CHECKING:
-    from ..pipeline.request import Request
+    from ...pipeline.request import Request
 
-__all__ = ["Input", "Task", "layer_settings", "spatial_axes"]
 
 _SERIES_LABELS = {"t", "time", "c", "ch", "channel", "channels", "scene", "position", "view", "illumination", "tile"}
 
@@ -151,9 +150,9 @@ class Task:
 
     def request(self, index: tuple[int, ...] = ()) -> "Request":
         """For one image of the series, or for all. Call it in the background: it imports the pipeline."""
-        from ..pipeline.inputs import as_image, as_views
-        from ..pipeline.request import Request
-        from ..pipeline.series import item_of
+        from ...pipeline.inputs import as_image, as_views
+        from ...pipeline.request import Request
+        from ...pipeline.series import item_of
 
         known = {name: as_image(each.data, f"The {name}") for name, each in self.known.items()}
         request = Request(as_views([view.data for view in self.views], 1), self.settings, spim=self.spim, **known)
@@ -186,7 +185,7 @@ def layer_settings(views: Sequence[Input], series_axes: Sequence[int] | None) ->
             )
     spacing = tuple(float(f"{step:.9g}") for step in np.linalg.norm(matrices[0][:-1, :-1], axis=0))
     # A step of one pixel is napari's way of not knowing, and beside a length it would mix two units.
-    lengths = [micrometres(first.keywords["units"][axis]) is not None for axis in axes]
+    lengths = [length_in_um(first.keywords["units"][axis]) is not None for axis in axes]
     unknown = [not length and step == 1 for length, step in zip(lengths, spacing, strict=True)]
     measured = not any(unknown) if any(lengths) else not all(unknown)
     between = np.linalg.solve(matrices[0], matrices[-1]).round(9) + 0.0  # adding zero clears the sign of -0.0

@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
-from . import jobs
-from .form import Form
-from .parts import Parent, check_box
-from .results import ResultLayers
-from .status import Status
-from .task import Task
-from .trust import Trust
-
-__all__ = ["Runs"]
+from ..canvas.results import ResultLayers
+from ..controls import Parent, check_box
+from ..form.form import Form
+from ..report.status import Status
+from ..report.trust import Trust
+from ..worker import jobs
+from ..worker.task import Task
 
 
 class Runs(QObject):
@@ -42,7 +40,7 @@ class Runs(QObject):
     def start(self) -> None:
         self._running = task = self._form.task()
         folder = Path(str(self._form.stream_folder.value))
-        self._status.start(partial(jobs.solve, task, folder, self.diagnostics), self._show, task)
+        self._status.start(partial(jobs.run_task, task, folder, self.diagnostics), self._show, task)
 
     def forget(self) -> None:
         self._running = None

@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .jobs import DIAGNOSTICS, Finished
+from ..worker.jobs import DIAGNOSTICS, Finished
+from ..worker.task import Task
 from .layers import UNIT, OwnLayers, contrast, style_of
-from .task import Task
-
-__all__ = ["ResultLayers"]
 
 _UNFINISHED_NAMES = {
     "attenuation": "light loss (solving)",

@@ -9,8 +9,6 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
-__all__ = ["Curve", "Plot"]
-
 _MOST_POINTS = 600
 
 

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 from napari.utils.transforms import CompositeAffine
 
-__all__ = ["Placement", "micrometres"]
-
 _KEYWORDS = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
 
 
-def micrometres(unit: Any) -> float | None:
+def length_in_um(unit: Any) -> float | None:
     """The size of one of napari's units; None for pixels, seconds and the like."""
     return float(f"{(1 * unit).m_as('µm'):.12g}") if unit.dimensionality == {"[length]": 1} else None
 
@@ -30,7 +28,7 @@ class Placement:
     @cached_property
     def matrix(self) -> np.ndarray:
         """From voxel indices to the world, homogeneous, with lengths in µm."""
-        sizes = [micrometres(unit) or 1.0 for unit in self.keywords["units"]]
+        sizes = [length_in_um(unit) or 1.0 for unit in self.keywords["units"]]
         return np.diag([*sizes, 1.0]) @ self.keywords["affine"] @ self._own.affine_matrix
 
     @cached_property
@@ -42,7 +40,7 @@ class Placement:
 
     def step(self, axis: int) -> float | None:
         """A voxel's length along an axis, in µm, if the layer's unit there is a length."""
-        if micrometres(self.keywords["units"][axis]) is None:
+        if length_in_um(self.keywords["units"][axis]) is None:
             return None
         return float(f"{np.linalg.norm(self.matrix[:-1, axis]):.9g}")
 
@@ -55,6 +53,6 @@ class Placement:
     def voxel_at(self, point: Sequence[float], units: Sequence[Any] | None) -> np.ndarray:
         """The fractional indices under a point of the world. Like napari, this counts axes from the last."""
         ndim = len(self.keywords["scale"])
-        sizes = [micrometres(unit) or 1.0 for unit in (units or self.keywords["units"])[-ndim:]]
+        sizes = [length_in_um(unit) or 1.0 for unit in (units or self.keywords["units"])[-ndim:]]
         world = np.multiply([*[0.0] * ndim, *point][-ndim:], sizes)
         return np.linalg.solve(self.matrix, [*world, 1.0])[:-1]

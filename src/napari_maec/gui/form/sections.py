@@ -7,11 +7,9 @@ from magicgui.widgets import Container
 from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QLabel, QWidget
 
-from ..settings import Settings, describe, to_text
+from ...settings import Settings, describe, to_text
+from ..controls import Parent
 from .fields import TextField, WeightSlider, field_for
-from .parts import Parent
-
-__all__ = ["AXES", "FROM_LAYERS", "Sections"]
 
 AXES = ("axis", "sheet_axis", "camera_axis")
 FROM_LAYERS = ("spacing", "series_axes", "transform")

@@ -7,10 +7,8 @@ from qtpy.QtCore import Signal
 from qtpy.QtGui import QColor, QPixmap
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
+from ..controls import row
 from .choosers import AxisChooser, LayerChooser
-from .parts import row
-
-__all__ = ["COLOURS", "Views"]
 
 COLOURS = (("#1fb83a", "#e23ce2"), ("#18a5e0", "#d99a00"))
 """For the two ends of the light axis, and for the two cameras. They show on dark and on light."""
@@ -39,7 +37,7 @@ class Views(QWidget):
             axis.changed.connect(self._turned)
         for view, (label, chooser) in enumerate(zip(self.labels, self.choosers, strict=True)):
             ends = divmod(view, 2) if spim else (view,)
-            grid.addWidget(row(*(_swatch(COLOURS[arm][end]) for arm, end in enumerate(ends))), len(names) + view, 0)
+            grid.addWidget(row(*(_swatch(COLOURS[light][end]) for light, end in enumerate(ends))), len(names) + view, 0)
             grid.addWidget(label, len(names) + view, 1)
             grid.addWidget(chooser.box, len(names) + view, 2)
             chooser.changed.connect(self.layers_changed)

@@ -1,4 +1,4 @@
-"""Keeping the work: the result as files, the settings as the command line's file, and the run as code."""
+"""Saving the work: the result as files, the settings as the command line's file, and the run as code."""
 
 from functools import partial
 from os import PathLike
@@ -6,23 +6,22 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QMessageBox, QPushButton, QWidget
 
-from .. import io
-from ..errors import InputError
-from ..io.results import holds_result
-from ..io.settings_file import fixed_for_one_recording
-from . import jobs, snippets
-from .form import Form
-from .parts import button, column, row
+from ... import io
+from ...errors import InputError
+from ...io.results import holds_result
+from ...io.settings_file import fixed_for_one_recording
+from ..controls import button, column, row
+from ..form.form import Form
+from ..report.status import Status
+from ..wording import title
+from ..worker import jobs
+from . import snippets
 from .running import Runs
-from .status import Status
-from .wording import title
-
-__all__ = ["Keeping"]
 
 _SETTINGS_FILES = "Settings (*.toml)"
 
 
-class Keeping(QWidget):
+class Saving(QWidget):
     def __init__(self, form: Form, status: Status, runs: Runs) -> None:
         super().__init__()
         self._form, self._status, self._runs = form, status, runs

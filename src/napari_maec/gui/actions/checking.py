@@ -4,18 +4,16 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
-from ..progress import Monitor
-from .form import Form
-from .layers import OwnLayers, contrast
-from .status import Status
-from .task import Task
-from .wording import bullets, direction
+from ...errors import InputError
+from ...progress import Monitor
+from ..canvas.layers import OwnLayers, contrast
+from ..form.form import Form
+from ..report.status import Status
+from ..wording import bullets, direction
+from ..worker.task import Task
 
 if TYPE_CHECKING:
-    from ..pipeline.proposal import Proposal
-
-__all__ = ["Check"]
+    from ...pipeline.proposal import Proposal
 
 
 class Check:
@@ -73,7 +71,7 @@ class Check:
 
 
 def _propose(task: Task, index: tuple[int, ...], monitor: Monitor) -> "Proposal":
-    from ..pipeline.proposal import propose
+    from ...pipeline.proposal import propose
 
     return propose(task.request(index), monitor)
 

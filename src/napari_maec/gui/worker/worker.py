@@ -13,11 +13,9 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from ..errors import Cancelled, InputError
-from ..progress import Monitor, Progress
-from .parts import Parent
-
-__all__ = ["THREAD_NAME", "Done", "Work", "Worker"]
+from ...errors import Cancelled, InputError
+from ...progress import Monitor, Progress
+from ..controls import Parent
 
 THREAD_NAME = "napari-maec job"
 _POLL_MS = 10

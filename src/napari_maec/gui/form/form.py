@@ -10,17 +10,15 @@ from magicgui.widgets import FileEdit
 from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
 
-from ..errors import InputError
-from ..settings import Settings
+from ...errors import InputError
+from ...settings import Settings
+from ..canvas.layers import UNIT, is_result
+from ..controls import Parent, combo_box, labelled
+from ..wording import letters_for
+from ..worker.task import Input, Task, layer_settings, spatial_axes
 from .choosers import LayerChooser
-from .layers import UNIT, is_result
-from .parts import Parent, combo_box, labelled
 from .sections import AXES, Sections
-from .task import Input, Task, layer_settings, spatial_axes
 from .views import Views
-from .wording import letters_for
-
-__all__ = ["Form"]
 
 _KNOWN = ("nothing", "attenuation", "density")
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")

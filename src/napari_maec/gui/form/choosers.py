@@ -5,11 +5,9 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Signal
 
-from ..settings import Settings
-from .parts import Parent, combo_box
-from .wording import direction, sides
-
-__all__ = ["AxisChooser", "LayerChooser"]
+from ...settings import Settings
+from ..controls import Parent, combo_box
+from ..wording import direction, sides
 
 
 class LayerChooser(QObject):

@@ -14,10 +14,10 @@ def assert_copies_agree(viewer, finish, qapp, tmp_path, monkeypatch):
 
     def check(widget, **settings):
         shown = finish(widget, **settings)
-        widget.keeping.copy_python_call()
+        widget.saving.copy_python_call()
         console = {"viewer": viewer}
         exec(qapp.clipboard().text(), console)
-        widget.keeping.copy_command()
+        widget.saving.copy_command()
         program, *arguments = shlex.split(qapp.clipboard().text())
         assert (program, widget.status.label.text()) == ("napari-maec", "Copied.")
         assert main(arguments) == 0
@@ -58,7 +58,7 @@ def test_they_agree_on_a_series_with_a_known_attenuation(viewer, dock, specimen,
 def test_a_command_for_layers_without_files_says_what_to_save(viewer, widget, specimen, qapp):
     widget.form.known_kind.setCurrentText("density")
     widget.form.known.layer = viewer.add_image(specimen.density, name="dye")
-    widget.keeping.copy_command()
+    widget.saving.copy_command()
     assert qapp.clipboard().text().startswith("napari-maec fit view_1.tif view_2.tif --density=known_density.tif")
     assert "“top” as view_1.tif" in widget.status.label.text()
 
@@ -66,13 +66,13 @@ def test_a_command_for_layers_without_files_says_what_to_save(viewer, widget, sp
 def test_a_saved_result_holds_the_images_and_settings_that_repeat_it(viewer, widget, finish, tmp_path, monkeypatch):
     result = finish(widget)
     monkeypatch.setattr("qtpy.QtWidgets.QFileDialog.getExistingDirectory", lambda *_: str(tmp_path))
-    widget.keeping.save_button.click()
+    widget.saving.save_button.click()
     widget.wait()
     np.testing.assert_array_equal(maec.io.read(tmp_path / "density.ome.tif").data, result.density)
     widget.save(tmp_path)
     widget.wait()
     assert "overwrite" in widget.error
-    widget.keeping.load_settings(tmp_path / "settings.toml")
+    widget.saving.load_settings(tmp_path / "settings.toml")
     assert widget.form.settings().model_dump() == result.settings.model_dump()
     np.testing.assert_array_equal(finish(widget).density, result.density)
 
@@ -80,10 +80,10 @@ def test_a_saved_result_holds_the_images_and_settings_that_repeat_it(viewer, wid
 def test_settings_go_through_the_command_lines_file(widget, tmp_path):
     values = {"axis": 1, "offset": (100, 101.5), "gamma": 1e-6, "flip": 0, "saturation": None, "denoiser": "none"}
     widget.set(**values)
-    widget.keeping.save_settings(tmp_path / "mine.toml")
+    widget.saving.save_settings(tmp_path / "mine.toml")
     assert maec.io.load_settings(tmp_path / "mine.toml").model_dump() == maec.Settings(**values).model_dump()
     (tmp_path / "bad.toml").write_text("gian = 2")
-    widget.keeping.load_settings(tmp_path / "bad.toml")
+    widget.saving.load_settings(tmp_path / "bad.toml")
     assert "Did you mean gain?" in widget.error
 
 
@@ -92,7 +92,7 @@ def test_loaded_settings_do_not_overrule_another_recording_in_silence(viewer, do
         viewer.add_image(view, scale=(2000, 2000), units="nm")
     maec.io.save_settings(maec.Settings(spacing=(0.5, 0.25), view_ratio=1), tmp_path / "tuned.toml")
     widget = dock()
-    widget.keeping.load_settings(tmp_path / "tuned.toml")
+    widget.saving.load_settings(tmp_path / "tuned.toml")
     assert "For another recording, type auto" in widget.status.label.text()
     finish(widget)
     assert "the layer's own is 2 × 2 µm" in widget.status.label.text()

@@ -18,23 +18,6 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-__all__ = [
-    "Fold",
-    "Parent",
-    "button",
-    "check_box",
-    "column",
-    "combo_box",
-    "deferred",
-    "ignore_wheel",
-    "labelled",
-    "paragraph",
-    "row",
-    "scrolling",
-    "sentence",
-]
-
-
 Parent: TypeAlias = Any
 """A QObject. PyQt6's stubs would have it be of its child's own class."""
 

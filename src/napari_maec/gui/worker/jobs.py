@@ -9,16 +9,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .. import io
-from ..progress import Monitor
-from .layers import contrast
+from ... import io
+from ...progress import Monitor
+from ..canvas.layers import contrast
 from .task import Task
 
 if TYPE_CHECKING:
-    from ..pipeline.request import Request
-    from ..pipeline.result import Outcome
+    from ...pipeline.request import Request
+    from ...pipeline.result import Outcome
 
-__all__ = ["DIAGNOSTICS", "Finished", "save", "solve"]
 
 DIAGNOSTICS = ("misfit", "standard_error")
 _RESULT_BYTES = 20  # per voxel: up to five float32 images
@@ -36,13 +35,13 @@ class Finished:
     """Where the images lie, if they are too large for memory."""
 
 
-def solve(task: Task, stream_into: Path, diagnostics: bool, monitor: Monitor) -> Finished:
+def run_task(task: Task, stream_into: Path, diagnostics: bool, monitor: Monitor) -> Finished:
     """A layer never gets a result that is still to be computed, which would denoise while the window waits."""
     import dask.array
 
-    from ..pipeline.resources import memory_budget
-    from ..pipeline.result import images_of
-    from ..pipeline.series import run
+    from ...pipeline.resources import memory_budget
+    from ...pipeline.result import images_of
+    from ...pipeline.series import run
 
     request, folder = task.request(), None
     voxel_bytes = _RESULT_BYTES + sum(np.dtype(each.data.dtype).itemsize for each in task.inputs)

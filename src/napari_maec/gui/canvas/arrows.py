@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject
 
-from ..errors import InputError
-from .form import Form
+from ...errors import InputError
+from ..controls import Parent, check_box, deferred
+from ..form.form import Form
+from ..form.views import COLOURS
+from ..worker.task import Task
 from .layers import OwnLayers
-from .parts import Parent, check_box, deferred
-from .task import Task
-from .views import COLOURS
-
-__all__ = ["Arrows"]
 
 _LENGTH = 0.09  # of the field
 
@@ -63,7 +61,7 @@ class Arrows(QObject):
         data[:, 0, task.series], data[:, :, task.spatial] = index, [arrow for arrow, _ in arrows]
         colours, placement = [colour for _, colour in arrows], task.views[0].placement
         if (drawing := (data.tolist(), colours, placement.matrix.tolist())) != self._drawn:
-            with self._layers.keeping_selection():
+            with self._layers.selection_restored():
                 layer = self._layers.show(
                     "arrows", "light", data, placement, "vectors", vector_style="arrow", opacity=1
                 )

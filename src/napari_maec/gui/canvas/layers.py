@@ -8,8 +8,6 @@ import numpy as np
 
 from .placement import Placement
 
-__all__ = ["UNIT", "OwnLayers", "contrast", "is_result", "style_of"]
-
 UNIT = "value_unit"
 """The key in a result layer's metadata for the unit of its values, such as ``1/µm``."""
 _MARK = "napari_maec"
@@ -76,7 +74,7 @@ class OwnLayers:
         """Put the group above all other layers."""
         layers, own = self._viewer.layers, list(self)
         if own and list(layers)[-len(own) :] != own:
-            with self.keeping_selection():
+            with self.selection_restored():
                 layers.move_multiple([layers.index(layer) for layer in own], len(layers))
 
     def adopt(self, layer: Any, role: str, name: str) -> None:
@@ -94,7 +92,7 @@ class OwnLayers:
                 self._viewer.layers.remove(layer)
 
     @contextmanager
-    def keeping_selection(self) -> Iterator[None]:
+    def selection_restored(self) -> Iterator[None]:
         """napari selects a new layer, which would take the user's tool and controls away."""
         layers = self._viewer.layers
         selected = set(layers.selection)

@@ -6,14 +6,12 @@ from typing import Any
 
 from qtpy.QtWidgets import QProgressBar, QWidget
 
-from ..errors import InputError
-from ..progress import Progress
-from .parts import button, column, deferred, row, sentence
-from .task import Task
-from .wording import in_panel_words
-from .worker import Done, Work, Worker
-
-__all__ = ["Status"]
+from ...errors import InputError
+from ...progress import Progress
+from ..controls import button, column, deferred, row, sentence
+from ..wording import in_panel_words
+from ..worker.task import Task
+from ..worker.worker import Done, Work, Worker
 
 _PATIENCE_MS = 4000
 _ERROR_STYLE = "border-left: 4px solid #e5484d; border-radius: 0; padding-left: 4px;"

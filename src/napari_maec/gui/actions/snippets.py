@@ -8,11 +8,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..settings import Settings, to_text
-from .task import Input, Task
-
-__all__ = ["command", "python_call"]
+from ...errors import InputError
+from ...settings import Settings, to_text
+from ..worker.task import Input, Task
 
 # By what is known.
 _FUNCTIONS = {"": "estimate", "attenuation": "correct_density", "density": "fit_attenuation"}

@@ -1,0 +1,1 @@
+"""The layers that the plugin puts on the canvas, and where they lie."""

@@ -1,0 +1,1 @@
+"""What the panel tells the user: the verdict, the findings, the plots and the progress."""
