@@ -74,6 +74,7 @@ def test(options: list[str]) -> bool:
             succeeds(TOOLS / "ruff", "format", "--check"),
             succeeds(TOOLS / "mypy"),
             succeeds(TOOLS / "lint-imports", "--no-cache"),
+            succeeds(TOOLS / "mkdocs", "build", "--strict"),
             succeeds(TOOLS / "npe2", "validate", "napari-maec"),
             pytest("pyside6", "tests/gui"),
             pytest("pyqt6"),

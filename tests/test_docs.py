@@ -44,6 +44,7 @@ def test_links_lead_somewhere():
             assert not anchor or anchor in anchors(target), f"{page.name} links to {name}#{anchor}"
 
 
-def test_the_page_of_settings_is_current():
+def test_the_page_of_settings_and_the_typed_keywords_are_current():
     script = runpy.run_path(str(ROOT / "scripts" / "settings_page.py"))
     assert script["PAGE"].read_text("utf-8") == script["page"](), "Run scripts/settings_page.py"
+    assert script["KEYWORDS"].read_text("utf-8") == script["keywords"](), "Run scripts/settings_page.py"

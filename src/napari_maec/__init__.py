@@ -8,26 +8,38 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import io, lidar, special
+    from .arrays import FloatImage, ImageLike
     from .errors import Cancelled, InputError
+    from .findings import Finding
     from .model.direct import direct_inversion
     from .model.paths import Cone, LightPath, Ray
-    from .model.simulation import simulate, simulate_spim
+    from .model.simulation import Simulation, Specimen, SpimSimulation, simulate, simulate_spim
     from .pipeline.api import correct_density, estimate, estimate_spim, fit_attenuation
-    from .pipeline.result import Result, SpimResult
+    from .pipeline.result import Outcome, Part, Result, SpimResult
     from .progress import Progress
     from .settings import Settings
+    from .settings.keywords import SettingKeywords
 
 __version__ = "0.1.0"
 __all__ = [
     "Cancelled",
     "Cone",
+    "Finding",
+    "FloatImage",
+    "ImageLike",
     "InputError",
     "LightPath",
+    "Outcome",
+    "Part",
     "Progress",
     "Ray",
     "Result",
+    "SettingKeywords",
     "Settings",
+    "Simulation",
+    "Specimen",
     "SpimResult",
+    "SpimSimulation",
     "correct_density",
     "direct_inversion",
     "estimate",
@@ -41,12 +53,15 @@ __all__ = [
 ]
 
 _HOMES = {
+    "arrays": ("FloatImage", "ImageLike"),
+    "findings": ("Finding",),
+    "settings.keywords": ("SettingKeywords",),
     "errors": ("Cancelled", "InputError"),
     "model.direct": ("direct_inversion",),
     "model.paths": ("Cone", "LightPath", "Ray"),
-    "model.simulation": ("simulate", "simulate_spim"),
+    "model.simulation": ("Simulation", "Specimen", "SpimSimulation", "simulate", "simulate_spim"),
     "pipeline.api": ("correct_density", "estimate", "estimate_spim", "fit_attenuation"),
-    "pipeline.result": ("Result", "SpimResult"),
+    "pipeline.result": ("Outcome", "Part", "Result", "SpimResult"),
     "progress": ("Progress",),
     "settings": ("Settings",),
 }

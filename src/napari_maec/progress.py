@@ -7,8 +7,6 @@ from typing import Any
 
 from .errors import Cancelled
 
-__all__ = ["Progress"]
-
 
 @dataclass(frozen=True)
 class Progress:

@@ -35,6 +35,8 @@ def lambertw_exp(z: ArrayLike) -> NDArray[np.float64]:
 def prox_logsumexp(y1: ArrayLike, y2: ArrayLike, a: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The minimiser ``(x1, x2)`` of ``a log(exp(x1) + exp(x2)) + |x - y|² / 2``, for ``a ≥ 0``.
 
+    Examples
+    --------
     >>> [float(x) for x in prox_logsumexp(3.0, 3.0, 2.0)]
     [2.0, 2.0]
     """

@@ -43,7 +43,7 @@ def test_the_saved_settings_and_the_recorded_command_repeat_a_run_exactly(run, p
     np.save("both views.npy", views.astype(np.uint16))
     run("estimate 'both views.npy' --file-axes vyx --split v --flip x --offset auto --gain auto -o first")
     saved = tomllib.loads(Path("first/settings.toml").read_text("utf-8"))
-    assert "auto" not in saved.values()
+    assert [name for name, value in saved.items() if value == "auto"] == ["nonlocal_strength"]
     assert saved["shift"] == pytest.approx([0, 2], abs=0.3)
     run(shlex.join([*shlex.split(saved["report"]["command"])[1:], "--settings=first/settings.toml", "-o", "second"]))
     for name in ("attenuation.ome.tif", "density.ome.tif", "settings.toml"):
@@ -88,7 +88,7 @@ def test_more_than_two_views(run, no_picture):
 @pytest.mark.parametrize("lazily", [False, True])
 def test_channels_and_time_points_are_solved_one_by_one_and_keep_their_axes(run, no_picture, monkeypatch, lazily):
     if lazily:
-        monkeypatch.setattr("napari_maec.cli.solving._MOST_LOADED_VOXELS", 0)
+        monkeypatch.setattr("napari_maec.pipeline.loading._MOST_VOXELS_TO_LOAD", 0)
     views = np.reshape([maec.simulate((32, 40), seed=seed).views for seed in range(4)], (2, 2, 2, 32, 40))
     for index, name in enumerate("ab"):
         io.write_ome_tiff(f"{name}.tif", views[:, :, index], "tcyx", (1, 1), channel_names=["<GFP>", "RFP"])
@@ -157,5 +157,5 @@ def test_one_samples_ratio_is_not_forced_on_another_in_silence(run, pair, no_pic
     run("estimate a.tif b.tif -o first")
     assert "Warning" not in run("estimate a.tif b.tif --settings first/settings.toml -o same").err
     Path("b.tif").rename("other.tif")
-    said = run("estimate a.tif other.tif --settings first/settings.toml --shift auto -o other").err
-    assert "give --view-ratio auto --saturation auto." in said
+    said = run("estimate a.tif other.tif --settings first/settings.toml --view-ratio auto -o other").err
+    assert "give --shift auto --saturation auto." in said

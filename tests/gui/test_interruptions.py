@@ -11,16 +11,16 @@ import pytest
 @pytest.fixture
 def all_freed(qtbot, monkeypatch):
     """Waits until no job's thread is left, and checks that no job is."""
+    from napari_maec.attenuation.observation import Observed
     from napari_maec.gui.worker.worker import THREAD_NAME
-    from napari_maec.pipeline.job import Job
 
-    jobs, construct = weakref.WeakSet(), Job.__init__
+    jobs, construct = weakref.WeakSet(), Observed.__init__
 
-    def noting(job, *arguments):
+    def noting(job, *arguments, **keywords):
         jobs.add(job)
-        construct(job, *arguments)
+        construct(job, *arguments, **keywords)
 
-    monkeypatch.setattr(Job, "__init__", noting)
+    monkeypatch.setattr(Observed, "__init__", noting)
 
     def check():
         qtbot.waitUntil(lambda: all(thread.name != THREAD_NAME for thread in threading.enumerate()))

@@ -69,7 +69,7 @@ def test_time_points_are_solved_one_by_one(viewer, dock, finish):
 
 
 def test_a_job_too_large_for_memory_streams_to_zarr(viewer, dock, finish, tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_maec.gui.worker.jobs._RESULT_BYTES", 10**12)
+    monkeypatch.setattr("napari_maec.pipeline.loading._RESULT_BYTES", 10**12)
     views = maec.simulate((600, 130)).views
     for view in views:
         viewer.add_image(view[None], scale=(1, 0.5, 0.5), units="µm", axis_labels=("t", "y", "x"))

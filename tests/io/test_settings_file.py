@@ -35,7 +35,7 @@ def test_saved_settings_come_back_equal(path, settings):
     path.write_text("an earlier file")
     io.save_settings(settings, path)
     assert dict(io.load_settings(path)) == dict(settings)
-    assert "format_version = 1\n" in path.read_text()
+    assert "format_version = 2\n" in path.read_text()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32", "cp1252"])
@@ -57,7 +57,7 @@ def test_a_typed_file_names_only_what_differs(path):
         ("gain = 0", "gain cannot be 0"),
         ("gain = 1,5", "not valid TOML.*line 1"),
         ("gain = 1\ngain = 2", "not valid TOML"),
-        ("format_version = 2", "Upgrade napari-maec"),
+        ("format_version = 3", "Upgrade napari-maec"),
         ("format_version = true", "format_version cannot be True"),
         ("[report]\ngain = 2", "gain stands under"),
         ("[[report.parts]]\nindex = [0]", "holds no settings"),

@@ -9,7 +9,7 @@ import pytest
 import zarr
 
 import napari_maec as maec
-from napari_maec.pipeline.resources import Turnstile
+from napari_maec.blocks.resources import Turnstile
 from napari_maec.pipeline.result import images_of
 
 SIDE = 32

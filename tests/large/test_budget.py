@@ -7,7 +7,7 @@ import pytest
 
 import napari_maec as maec
 from napari_maec import io
-from napari_maec.pipeline.resources import size_text
+from napari_maec.blocks.resources import size_text
 
 
 def unreadable(shape, chunks=64):
@@ -52,8 +52,8 @@ def test_the_default_respects_a_jobs_limit(monkeypatch, tmp_path):
     (tmp_path / "job" / "step").mkdir(parents=True)
     for name, text in {"own": "0::/job/step\n", "job/memory.max": "20000000\n", "job/step/memory.max": "max\n"}.items():
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr("napari_maec.pipeline.resources._OWN_GROUP", tmp_path / "own")
-    monkeypatch.setattr("napari_maec.pipeline.resources._GROUPS", tmp_path)
+    monkeypatch.setattr("napari_maec.blocks.resources._OWN_GROUP", tmp_path / "own")
+    monkeypatch.setattr("napari_maec.blocks.resources._GROUPS", tmp_path)
     with pytest.raises(maec.InputError, match="the budget is 14 MB"):
         maec.estimate(unreadable((512, 512)))
 

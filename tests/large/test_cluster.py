@@ -37,15 +37,15 @@ def files(tmp_path, views):
     return [str(tmp_path / f"{name}.npy") for name in "ab"]
 
 
-def test_the_command_gives_the_same_result_and_passes_on_the_workers_warnings(cluster, views, files, tmp_path, capsys):
+def test_the_command_gives_the_same_result_and_warnings(cluster, views, files, tmp_path, capsys):
     options = [f"--{name.replace('_', '-')}={value}" for name, value in SETTINGS.items()]
     address = ["--scheduler", cluster.scheduler_address]
     assert main(["estimate", *files, *options, "--max-iterations=3", *address, "-o", str(tmp_path / "out")]) == 0
     expected = maec.estimate(views, **SETTINGS, max_iterations=3)
     np.testing.assert_array_equal(io.read(tmp_path / "out" / "density.ome.tif").data, expected.density)
-    assert capsys.readouterr().err.count("has not converged in a block") == 1
+    assert capsys.readouterr().err.count("has not converged on the density") == 1
     saved = tomllib.loads((tmp_path / "out" / "settings.toml").read_text("utf-8"))
-    assert "has not converged in a block" in saved["report"]["warnings"][-1]
+    assert "has not converged on the density" in " ".join(saved["report"]["warnings"])
 
 
 def test_views_that_live_on_the_cluster(cluster, views, files):

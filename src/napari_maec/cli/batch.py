@@ -77,7 +77,7 @@ def _changed_settings(sample: Sample, folder: Path) -> list[str]:
     """Those in which an earlier result is not what is asked for now. Any value may have come from "auto"."""
     from napari_maec.io.results import SETTINGS_FILE
     from napari_maec.io.settings_file import load_settings
-    from napari_maec.pipeline.inputs import collapsed, normalised
+    from napari_maec.settings.values import collapsed, normalised
 
     def plain(value: Any) -> Any:
         return collapsed(value) if isinstance(value, tuple) else value

@@ -10,8 +10,8 @@ from napari_maec.cli.opening import voxel_size
 from napari_maec.errors import InputError
 from napari_maec.io.formats.units import micrometres
 from napari_maec.io.results import PER_VOXEL
-from napari_maec.pipeline.inputs import axis_number, one_each
 from napari_maec.settings import Settings
+from napari_maec.settings.values import axis_number, one_each
 
 Steps = tuple[float | None, ...]
 
@@ -21,7 +21,8 @@ def calibrated(settings: Settings, images: Sequence[io.Image], solved: Sequence[
     if "spacing" in settings.model_fields_set:
         one_each(settings.spacing, len(solved), "spacing", f"axis ({', '.join(solved)})")
         return settings
-    return settings.replace(spacing=next((steps for image in images if all(steps := _steps(image, solved))), None))
+    known: Any = next((steps for image in images if all(steps := _steps(image, solved))), None)
+    return settings.replace(spacing=known)
 
 
 def doubts(settings: Settings, views: Sequence[io.Image], solved: Sequence[str], typed: bool) -> Iterator[str]:

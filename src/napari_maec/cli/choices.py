@@ -9,20 +9,22 @@ from napari_maec.cli.options import AXIS_SETTINGS, Options, option_name
 from napari_maec.errors import InputError
 from napari_maec.io.image import parse_axes
 from napari_maec.io.settings_file import fixed_for_one_recording
-from napari_maec.pipeline.inputs import axis_number
 from napari_maec.settings import Settings, from_text
+from napari_maec.settings.model import chosen_names, given_values, marked
+from napari_maec.settings.values import axis_number
 
 
 def general_settings(options: Options) -> Settings:
     """All but the axes given as options, whose letters mean nothing until a file is open."""
-    values = {} if options.settings_file is None else _given(io.load_settings(options.settings_file))
+    settings = Settings() if options.settings_file is None else io.load_settings(options.settings_file)
     typed = {name: from_text(name, text) for name, text in options.typed.items() if name not in AXIS_SETTINGS}
     if typed.get("preset"):  # as an option it overrides the file, which names every setting
-        values |= _given(Settings(preset=typed["preset"]))
-    values |= typed
-    if values.get("spacing") == "auto":
-        del values["spacing"]
-    return Settings(**values)
+        typed = given_values(Settings(preset=typed["preset"])) | typed
+    if typed.get("spacing") == "auto":
+        del typed["spacing"]
+        others = {name: value for name, value in given_values(settings).items() if name != "spacing"}
+        settings = marked(Settings(**others), chosen_names(settings))
+    return settings.replace(**typed)
 
 
 def settings_for(axes: Sequence[str], options: Options) -> Settings:
@@ -61,7 +63,3 @@ def axis_value(name: str, text: str, axes: Sequence[str]) -> Any:
         raise InputError(f"{option_name(name)} cannot be {text!r}. Give a number, or choose from {', '.join(axes)}.")
     numbers = tuple(map(axes.index, letters))
     return numbers[0] if len(numbers) == 1 else numbers
-
-
-def _given(settings: Settings) -> dict[str, Any]:
-    return {name: getattr(settings, name) for name in settings.model_fields_set}

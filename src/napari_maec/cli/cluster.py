@@ -27,7 +27,6 @@ def connected(address: str | None) -> Iterator[None]:
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        client.forward_logging("napari_maec", logging.WARNING)  # or a block's warning would stay on its worker
         if not client.nthreads():
             report(f"Waiting for a worker to join {address}.")
             client.wait_for_workers(1)

@@ -55,14 +55,14 @@ def _solve(command: str, views: list[Path], options: Options, known: Path | None
     from napari_maec.cli.cluster import connected
     from napari_maec.cli.sample import open_sample
     from napari_maec.cli.solving import check_output, solve
-    from napari_maec.io.settings_file import recorded_command
+    from napari_maec.io.settings_file import read_report
 
     sample = open_sample(command, views, options, known)
     check_output(sample, options)
     if (
         options.settings_file
         and len(sample.views) > 1
-        and recorded_command(options.settings_file) != sample.command_line
+        and read_report(options.settings_file).get("command") != sample.command_line
     ):
         warn_of_fixed(sample.settings, options, "in advance. If it was made for other views")
     with connected(options.scheduler):

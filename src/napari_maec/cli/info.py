@@ -11,7 +11,7 @@ from napari_maec.cli.display import say, voxel_text
 def info(file: Annotated[Path, typer.Argument(help="An image file, an OME-Zarr or a folder of planes.")]) -> None:
     """Show a file's axes, voxel size, channels and scenes."""
     from napari_maec import io
-    from napari_maec.pipeline.resources import size_text
+    from napari_maec.blocks.resources import size_text
 
     image = io.read(file)
     facts = {

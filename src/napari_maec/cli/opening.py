@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from napari_maec import io
+from napari_maec.camera.calibration import same_image
 from napari_maec.cli.options import Options
 from napari_maec.errors import InputError
 from napari_maec.io.image import parse_axes
-from napari_maec.pipeline.inputs import same_image
 
 
 def open_views(paths: Sequence[Path], options: Options, expected: int) -> list[io.Image]:

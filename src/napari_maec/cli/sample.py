@@ -13,8 +13,8 @@ from napari_maec.cli.display import voxel_text
 from napari_maec.cli.opening import open_known, open_views, selection, voxel_size
 from napari_maec.cli.options import Options, option_name
 from napari_maec.errors import InputError
-from napari_maec.pipeline.inputs import axis_number
 from napari_maec.settings import Settings
+from napari_maec.settings.values import axis_number
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ def simulate(
 
 
 def _lengths(text: str, least_axes: int) -> tuple[int, ...]:
-    from napari_maec.pipeline.resources import memory_budget, size_text
+    from napari_maec.blocks.resources import memory_budget, size_text
 
     parts = text.split(",")
     if not least_axes <= len(parts) <= 3 or not all(part.strip().isdecimal() and int(part) for part in parts):

@@ -1,27 +1,21 @@
 """Solve one sample and write its result."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from napari_maec import io
 from napari_maec.cli.display import progress_bar, report, say, showing_warnings, warn
 from napari_maec.cli.exits import cancel
 from napari_maec.cli.options import Options
 from napari_maec.cli.sample import Sample
+from napari_maec.findings import with_warnings
 from napari_maec.io.results import check_result_folder
 from napari_maec.io.summary import verdict
 from napari_maec.pipeline import api
-from napari_maec.pipeline.resources import memory_budget
+from napari_maec.pipeline.loading import fits_in_memory, loaded
 from napari_maec.pipeline.result import Outcome
-from napari_maec.progress import Progress
-
-# A small sample is read once and solved in memory, which gives the same values sooner.
-_MOST_LOADED_VOXELS = 2**24
-_BUDGET_PER_LOADED_VOXEL = 200  # bytes: so much more than its images take, that loading never costs a refusal
+from napari_maec.progress import Monitor, Progress
 
 
 def check_output(sample: Sample, options: Options) -> None:
@@ -37,15 +31,20 @@ def solve(sample: Sample, options: Options) -> bool:
         warn(text)
     first, known = sample.views[0], sample.known
     views: list[Any] = [view.data for view in sample.views]
-    most = min(_MOST_LOADED_VOXELS, memory_budget(sample.settings.memory) / _BUDGET_PER_LOADED_VOXEL)
-    loaded = options.scheduler is None and all(math.prod(view.shape) <= most for view in views)
-    if loaded:
-        views, known = [np.asarray(view) for view in views], None if known is None else np.asarray(known)
-    solving = 0.9 if loaded else 0.3  # of the time: a lazy density is denoised as it is written
+    images = [*views, *([] if known is None else [known])]
+    in_memory = options.scheduler is None and fits_in_memory(images, sample.settings.memory)
+    if in_memory:
+        reading = Monitor(cancel=cancel)
+        views, known = [loaded(view, reading) for view in views], None if known is None else loaded(known, reading)
+    solving = 0.9 if in_memory else 0.3  # of the time: a lazy density is denoised as it is written
     with showing_warnings() as shown, progress_bar() as show:
         result = _call(sample, views, known, _within(show, 0, solving))
         io.save_result(
-            replace(result, warnings=(*sample.warnings, *result.warnings)),
+            replace(
+                result,
+                warnings=(*sample.warnings, *result.warnings),
+                findings=with_warnings(result.findings, sample.warnings),
+            ),
             options.output,
             views,
             format=options.format.value,

@@ -1,9 +1,10 @@
 """Files to arrays with axes and voxel size, and back. Dask and the format libraries are imported on use."""
 
-from napari_maec.io.destination import check_file, check_folder, staged_file, staged_folder
+from napari_maec.io.destination import PathLike, check_file, check_folder, staged_file, staged_folder
 from napari_maec.io.image import Image
 from napari_maec.io.reading import read
 from napari_maec.io.results import save_result
+from napari_maec.io.saved_result import load_result
 from napari_maec.io.settings_file import load_settings, save_settings
 from napari_maec.io.views import Layout, layout, split_views
 from napari_maec.io.write_tiff import write_ome_tiff
@@ -12,9 +13,11 @@ from napari_maec.io.write_zarr import write_ome_zarr
 __all__ = [
     "Image",
     "Layout",
+    "PathLike",
     "check_file",
     "check_folder",
     "layout",
+    "load_result",
     "load_settings",
     "read",
     "save_result",

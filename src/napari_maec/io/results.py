@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from threading import Event
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from napari_maec.errors import InputError
 from napari_maec.io.destination import PathLike, check_folder, staged_folder
@@ -21,6 +18,7 @@ from napari_maec.io.write_zarr import write_ome_zarr
 from napari_maec.progress import Monitor, Progress
 
 if TYPE_CHECKING:
+    from napari_maec.arrays import ImageLike
     from napari_maec.pipeline.result import Outcome
 
 FORMATS = {"tiff": (".ome.tif", write_ome_tiff), "zarr": (".ome.zarr", write_ome_zarr)}
@@ -28,11 +26,11 @@ PER_VOXEL = "1/voxel"
 SETTINGS_FILE = "settings.toml"
 
 _ATTENUATIONS = ("attenuation", "excitation_attenuation", "emission_attenuation")
-_DIAGNOSTICS = ("misfit", "standard_error")
 _VALUE_UNITS = {"density": "photons", "standard_error": "photons", "misfit": "standard deviations"}
+IMAGE_NAMES = (*_ATTENUATIONS, *_VALUE_UNITS)
 # Every entry that a result can have. The settings come last, so their presence says that the result is whole.
 ENTRIES = (
-    *(name + ending for name in (*_ATTENUATIONS, *_VALUE_UNITS) for ending, _ in FORMATS.values()),
+    *(name + ending for name in IMAGE_NAMES for ending, _ in FORMATS.values()),
     "summary.png",
     SETTINGS_FILE,
 )
@@ -41,7 +39,7 @@ ENTRIES = (
 def save_result(
     result: Outcome,
     folder: PathLike,
-    views: Sequence[Any],
+    views: Sequence[ImageLike],
     *,
     format: Literal["tiff", "zarr"] = "tiff",
     axes: str | Sequence[str] | None = None,
@@ -59,14 +57,22 @@ def save_result(
 
     Parameters
     ----------
+    result
+        Of any of the solving functions.
+    folder
+        It is made if need be.
     views
         Those that gave ``result``, as a flat list.
+    format
+        OME-TIFF, or multiscale OME-Zarr.
     axes
         One of t, c, z, y and x for each axis. By default the series axes are t and c, and the others end in x.
     unit
         The length that ``result.settings.spacing`` counts in, such as "µm". Without it the voxel size is unknown.
     voxel_size
         µm for each of the axes z, y and x, or None, where the settings do not tell it.
+    channel_names
+        One for each index of the axis c.
     diagnostics
         Also write the misfit and the standard error.
     command
@@ -76,26 +82,26 @@ def save_result(
     progress, cancel
         As for :func:`napari_maec.estimate`.
     """
+    from napari_maec.blocks.executor import Executor
+    from napari_maec.io.report import report_text
     from napari_maec.io.summary import write_summary
-    from napari_maec.pipeline.executor import Executor
-    from napari_maec.pipeline.job import Request
-    from napari_maec.pipeline.result import images_of
-    from napari_maec.pipeline.series import item_of
+    from napari_maec.pipeline.result import DIAGNOSTICS, images_of
+    from napari_maec.pipeline.series import image_at
 
     if format not in FORMATS:
         raise InputError(f'format cannot be {format!r}. Give "tiff" or "zarr".')
     (ending, write), settings, inputs = FORMATS[format], result.settings, tuple(inputs)
-    images = {name: image for name, image in images_of(result).items() if diagnostics or name not in _DIAGNOSTICS}
+    images = {name: image for name, image in images_of(result).items() if diagnostics or name not in DIAGNOSTICS}
     names, solved = _axis_names(result, axes)
     if voxel_size is None:
         steps = dict(zip(solved, settings.spacing or (), strict=False))
         voxel_size = [micrometres(steps.get(axis), unit) for axis in names if axis in SPATIAL]
     per_length = f"1/{unit or 'unit of spacing'}" if settings.spacing else PER_VOXEL
-    first = item_of(Request(views, settings), (0,) * (len(names) - len(solved)))
-    batch = Executor(first.views, settings.memory).batch(math.prod(getattr(result.density, "chunksize", ())))
+    first = [image_at(view, {n: 0 for n, axis in enumerate(names) if axis not in solved}) for view in views]
+    batch = Executor.of(first, settings.memory).batch(math.prod(getattr(result.density, "chunksize", ())))
     check_result_folder(folder, result.density.shape, len(images), format, inputs, overwrite)
     monitor = Monitor(progress, cancel)
-    with staged_folder(folder, ENTRIES, inputs=inputs, overwrite=overwrite) as staging, _late_warnings() as late:
+    with staged_folder(folder, ENTRIES, inputs=inputs, overwrite=overwrite) as staging:
         for name, part in _shares(list(images), monitor.part(0, 0.97)):
             part.report(0)
             write(
@@ -103,11 +109,9 @@ def save_result(
                 value_unit=_VALUE_UNITS.get(name, per_length), batch=batch, progress=part.report, cancel=cancel,
             )  # fmt: skip
         monitor.part(0.97, 1, "Drawing the summary").report(0)
-        if late:
-            result = replace(result, warnings=tuple(dict.fromkeys([*result.warnings, *late])), converged=False)
-        written = {name: staging / (name + ending) for name in images if name not in _DIAGNOSTICS}
-        write_summary(staging / "summary.png", result, views, written, names, solved, per_length)
-        write_settings(staging / SETTINGS_FILE, settings, result, command)
+        written = {name: staging / (name + ending) for name in images if name not in DIAGNOSTICS}
+        write_summary(staging / "summary.png", result, first, written, names, solved, per_length)
+        write_settings(staging / SETTINGS_FILE, settings, report_text(result, command, names))
         monitor.check()
     if progress:
         progress(Progress("Done", 1.0))
@@ -147,23 +151,3 @@ def _shares(names: Sequence[str], monitor: Monitor) -> Iterator[tuple[str, Monit
     for number, name in enumerate(names):
         start, stop = (sum(weights[:end]) / sum(weights) for end in (number, number + 1))
         yield name, monitor.part(start, stop, f"Writing the {name.replace('_', ' ')}")
-
-
-@contextmanager
-def _late_warnings() -> Iterator[list[str]]:
-    """A lazy block whose denoiser has not converged logs it, too late for the result's ``warnings``."""
-    from napari_maec.pipeline.correction import warn_unconverged
-
-    texts: list[str] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        if record.funcName == warn_unconverged.__name__:
-            texts.append(record.getMessage())
-        return True
-
-    logger = logging.getLogger("napari_maec")
-    logger.addFilter(note)
-    try:
-        yield texts
-    finally:
-        logger.removeFilter(note)

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_maec.io.reading import read
-from napari_maec.pipeline.profiles import compare
-from napari_maec.pipeline.result import Outcome, SpimResult
+from napari_maec.pipeline.result import Outcome, SpimResult, model_of
 
 _MOST_PIXELS = 800  # along an axis; a larger plane is thinned out
 _BAND_VOXELS = 2**19  # read at once, since the plane of a 2D image is the whole image
@@ -18,7 +17,7 @@ _BAND_VOXELS = 2**19  # read at once, since the plane of a 2D image is the whole
 
 @dataclass(frozen=True)
 class Section:
-    """Planes as (row, column). A 1D image is one row."""
+    """Planes as (row, column). A 1D image is one row. A result that was loaded has no views and no fits."""
 
     views: np.ndarray
     fits: np.ndarray
@@ -38,7 +37,11 @@ class Section:
 def section_of(
     result: Outcome, views: Sequence[Any], written: Mapping[str, Path], axes: Sequence[str], solved: Sequence[str]
 ) -> Section:
-    """Of a series, the first image. The results come from their files, so that no lazy block is computed twice."""
+    """Of a series, the first image, whose ``views`` these are.
+
+    The results come from their files, so that no lazy block is computed twice.
+    """
+    model = model_of(result, (0,) * (len(axes) - len(solved)))
     settings = (result.parts[0] if result.parts else result).settings
     sizes = dict(zip(axes, result.density.shape, strict=True))
     lit = {"attenuation": solved[int(settings.axis)]} if not isinstance(result, SpimResult) else {
@@ -53,22 +56,24 @@ def section_of(
     down, along = (math.ceil(length / _MOST_PIXELS) for length in (height, width))
 
     files = {name: read(path) for name, path in written.items()}
-    bands: dict[str, list[np.ndarray]] = {name: [] for name in ("views", "fits", *files)}
+    bands: dict[str, list[np.ndarray]] = {}
     for top in range(0, height, step := down * max(_BAND_VOXELS // (down * width), 1)):
         box = {axis: slice(at, at + 1) for axis, at in place.items()}
         box |= {rows: slice(top, min(top + step, height)), columns: slice(0, width)}
-        found = compare(result, views, tuple(box[axis] for axis in solved), (0,) * (len(axes) - len(solved)))
-        values = {"views": found.views, "fits": found.fits}
+        values = {}
+        if model is not None:
+            found = model.compare(views, tuple(box[axis] for axis in solved))
+            values = {"views": found.views, "fits": found.fits}
         for name, image in files.items():  # a file has its own order of axes, and none of length 1
             block = np.asarray(image.data[tuple(box.get(axis, slice(None)) for axis in image.axes)])
             values[name] = block.transpose([image.axes.index(axis) for axis in axes if axis in image.axes])[None]
         for name, stack in values.items():
-            bands[name].append(stack.reshape(len(stack), -1, width)[:, ::down, ::along].copy())
+            bands.setdefault(name, []).append(stack.reshape(len(stack), -1, width)[:, ::down, ::along].copy())
     planes = {name: np.concatenate(parts, axis=1) for name, parts in bands.items()}
     steps = dict(zip(solved, settings.spacing or (), strict=False))
     return Section(
-        views=planes["views"],
-        fits=planes["fits"],
+        views=planes.get("views", planes["density"][:0]),
+        fits=planes.get("fits", planes["density"][:0]),
         images={name: planes[name][0] for name in files},
         axes=(rows, columns),
         lengths=(height, width),

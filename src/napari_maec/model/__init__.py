@@ -1,1 +1,1 @@
-"""Light paths, the forward model and simulated specimens."""
+"""Light paths, the forward model, the light that reaches each voxel, and simulated specimens."""

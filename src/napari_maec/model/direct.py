@@ -6,8 +6,6 @@ import numpy as np
 
 from ..errors import InputError
 
-__all__ = ["direct_inversion"]
-
 
 def direct_inversion(
     views: Sequence[np.ndarray], *, axis: int = 0, spacing: Sequence[float] | None = None

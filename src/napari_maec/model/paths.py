@@ -12,8 +12,6 @@ from scipy import fft
 from ..compute import kernel
 from ..errors import InputError
 
-__all__ = ["Cone", "LightPath", "Ray"]
-
 
 class LightPath(ABC):
     """The way that one view's light takes. Subclass it to add a geometry.
@@ -133,6 +131,11 @@ def axis_ray(axis: int, ndim: int, reverse: bool = False) -> Ray:
 
 def opposite_rays(axis: int, ndim: int) -> tuple[Ray, Ray]:
     return axis_ray(axis, ndim), axis_ray(axis, ndim, reverse=True)
+
+
+def is_opposite_pair(paths: Sequence[LightPath], axis: int, ndim: int) -> bool:
+    pair = opposite_rays(axis, ndim)
+    return tuple(paths) in (pair, pair[::-1])
 
 
 def _floating(values: np.ndarray) -> np.ndarray:

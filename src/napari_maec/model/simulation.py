@@ -10,8 +10,6 @@ from scipy import ndimage
 from ..errors import InputError
 from .paths import LightPath, opposite_rays
 
-__all__ = ["Simulation", "SpimSimulation", "simulate", "simulate_spim"]
-
 Specimen = Literal["embryo", "tissue"]
 
 

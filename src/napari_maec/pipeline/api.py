@@ -2,31 +2,28 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from threading import Event
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
+from ..arrays import ImageLike
 from ..errors import InputError
 from ..model.paths import LightPath
 from ..progress import Monitor, Progress
-from ..settings import Settings, gather
-from .inputs import as_image, as_views
-from .request import Request
+from ..settings import Settings
+from ..settings.keywords import SettingKeywords
+from ..settings.model import gather
+from .request import Request, as_image, as_views
 from .result import Result, SpimResult
 from .series import run
 
-__all__ = ["correct_density", "estimate", "estimate_spim", "fit_attenuation"]
-
-Given = Settings | Mapping[str, Any] | None
-Callback = Callable[[Progress], None] | None
-
 
 def estimate(
-    views: Sequence[Any],
+    views: Sequence[ImageLike] | ImageLike,
     *,
     paths: Sequence[LightPath] | None = None,
-    settings: Given = None,
-    progress: Callback = None,
+    settings: Settings | Mapping[str, Any] | None = None,
+    progress: Callable[[Progress], None] | None = None,
     cancel: Event | None = None,
-    **keywords: Any,
+    **keywords: Unpack[SettingKeywords],
 ) -> Result:
     """Measure the attenuation α from views lit from different sides, and return it with the density β.
 
@@ -49,11 +46,22 @@ def estimate(
         Called with a :class:`Progress` as the job goes on.
     cancel
         Setting this event makes the job raise :class:`Cancelled`.
+    **keywords
+        Any of the :class:`Settings`.
+
+    Returns
+    -------
+    Result
+        The attenuation and the density, with the findings that say how far to trust them.
 
     Raises
     ------
     InputError
         If the views or the settings cannot be used.
+
+    References
+    ----------
+    V. Debarnot, J. Kahn and P. Weiss, "Multiview Attenuation Estimation and Correction", 2017.
 
     Examples
     --------
@@ -67,17 +75,33 @@ def estimate(
 
 
 def correct_density(
-    views: Sequence[Any],
-    attenuation: Any,
+    views: Sequence[ImageLike] | ImageLike,
+    attenuation: ImageLike,
     *,
     paths: Sequence[LightPath] | None = None,
-    settings: Given = None,
-    progress: Callback = None,
+    settings: Settings | Mapping[str, Any] | None = None,
+    progress: Callable[[Progress], None] | None = None,
     cancel: Event | None = None,
-    **keywords: Any,
+    **keywords: Unpack[SettingKeywords],
 ) -> Result:
-    """The density of one view or more, given their attenuation per unit of ``spacing``. See :func:`estimate`.
+    """The density of one view or more, given their attenuation.
 
+    Parameters
+    ----------
+    views
+        One image, or a list of them.
+    attenuation
+        On view 1's grid, per unit of ``spacing``.
+    paths, settings, progress, cancel, **keywords
+        As for :func:`estimate`.
+
+    Returns
+    -------
+    Result
+        With a copy of the attenuation.
+
+    Examples
+    --------
     >>> import napari_maec as maec
     >>> specimen = maec.simulate((96, 128))
     >>> maec.correct_density(specimen.views[:1], specimen.attenuation).density.dtype.name
@@ -89,17 +113,33 @@ def correct_density(
 
 
 def fit_attenuation(
-    views: Sequence[Any],
-    density: Any,
+    views: Sequence[ImageLike] | ImageLike,
+    density: ImageLike,
     *,
     paths: Sequence[LightPath] | None = None,
-    settings: Given = None,
-    progress: Callback = None,
+    settings: Settings | Mapping[str, Any] | None = None,
+    progress: Callable[[Progress], None] | None = None,
     cancel: Event | None = None,
-    **keywords: Any,
+    **keywords: Unpack[SettingKeywords],
 ) -> Result:
-    """The attenuation of one view or more, given their density in photons on view 1's scale. See :func:`estimate`.
+    """The attenuation of one view or more, given their density.
 
+    Parameters
+    ----------
+    views
+        One image, or a list of them.
+    density
+        In photons, on view 1's grid and scale. NaN and negative values count as missing.
+    paths, settings, progress, cancel, **keywords
+        As for :func:`estimate`.
+
+    Returns
+    -------
+    Result
+        With a copy of the density.
+
+    Examples
+    --------
     >>> import napari_maec as maec
     >>> specimen = maec.simulate((96, 128))
     >>> maec.fit_attenuation(specimen.views[:1], specimen.density).converged
@@ -111,29 +151,41 @@ def fit_attenuation(
 
 
 def estimate_spim(
-    views: Sequence[Sequence[Any]],
+    views: Sequence[Sequence[ImageLike]] | ImageLike,
     *,
-    settings: Given = None,
-    progress: Callback = None,
+    settings: Settings | Mapping[str, Any] | None = None,
+    progress: Callable[[Progress], None] | None = None,
     cancel: Event | None = None,
-    **keywords: Any,
+    **keywords: Unpack[SettingKeywords],
 ) -> SpimResult:
     """The excitation attenuation, the emission attenuation and the density of a four-view light sheet.
 
-    ``views[sheet][camera]`` counts 0 for the side of index 0, along ``sheet_axis`` and ``camera_axis``. ``flip``,
-    ``shift`` and ``transform`` move the second camera. See :func:`estimate` for the other arguments.
+    Parameters
+    ----------
+    views
+        ``views[sheet][camera]`` counts 0 for the side of index 0, along ``sheet_axis`` and ``camera_axis``. The
+        settings that align the views move the second camera.
+    settings, progress, cancel, **keywords
+        As for :func:`estimate`.
 
+    Returns
+    -------
+    SpimResult
+        Both attenuations and the density, with the findings that say how far to trust them.
+
+    Examples
+    --------
     >>> import napari_maec as maec
     >>> specimen = maec.simulate_spim((24, 32, 32))
     >>> maec.estimate_spim(specimen.views, sheet_axis=2, camera_axis=0).emission_attenuation.shape
     (24, 32, 32)
     """
     return cast(
-        SpimResult, run(Request(spim_views(views), gather(settings, keywords), spim=True), Monitor(progress, cancel))
+        SpimResult, run(Request(_spim_views(views), gather(settings, keywords), spim=True), Monitor(progress, cancel))
     )
 
 
-def spim_views(views: Any) -> list[Any]:
+def _spim_views(views: Any) -> list[ImageLike]:
     if _length(views) != 2 or any(_length(views[sheet]) != 2 for sheet in (0, 1)):
         raise InputError("Give four views as views[sheet][camera]: two lists of two images.")
     return as_views([views[sheet][camera] for sheet in (0, 1) for camera in (0, 1)], 4)
@@ -143,6 +195,6 @@ def _length(items: Any) -> int:
     return len(items) if isinstance(items, Sequence) else (*getattr(items, "shape", ()), 0)[0]
 
 
-def _listed(views: Any, known: Any) -> list[Any]:
+def _listed(views: Any, known: ImageLike) -> list[ImageLike]:
     """The views, of which a single one may come without its list."""
     return as_views([views] if getattr(views, "shape", None) == tuple(known.shape) else views, 1)

@@ -1,103 +1,140 @@
-"""The grids that a job works on, and whether it fits the memory budget."""
+"""The first stage: the grids that a job works on, and whether it fits the memory budget."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import numpy as np
-
-from ..prepare.grid import Grid, automatic_binning
-from ..prepare.regions import Region, between, compact_box, edges, grown, whole
+from ..attenuation.grids import BUNDLE_MARGIN, Grids
+from ..blocks.executor import Executor
+from ..blocks.grid import Grid, automatic_binning
+from ..blocks.resources import size_text
+from ..findings import Finding, StageOutput
+from ..model.geometry import MapGeometry
 from ..settings import Settings
-from .executor import Executor
-from .geometry import Arm
-from .inputs import one_each
-from .resources import size_text
+from ..settings.model import chosen_names, set_to_auto
+from ..settings.origin import SOLVER_CONSTANTS
+from ..settings.values import collapsed, normalised, one_each
+from .request import Request
 
-# Attenuation is tied across the rays only by TV, whose reach is a few cells.
-BUNDLE_MARGIN = 16
+_MOST_CELLS_OFF_THE_FAST_PATH = 2**17
 
 
-class Plan:
-    """``grid`` carries the attenuation. ``coarse`` is where weights are chosen: the same, unless that is large."""
+class SeriesShare(NamedTuple):
+    """The images of a series have one budget."""
 
-    def __init__(self, settings: Settings, arms: Sequence[Arm], executor: Executor, known: str | None) -> None:
-        shape, views = executor.shape, len(arms[0].members)
-        self._executor, self._arms = executor, arms
-        fast = all(arm.is_straight and len(arm.paths) <= 2 for arm in arms)
-        automatic = automatic_binning(shape, None if fast else 2**17)
-        if not all(arm.is_built_in for arm in arms):
-            automatic = (1,) * len(shape)  # a user's path may know no other grid
-        self._held_bytes = 4 * (2 * len(arms) + views + 2)
-        self._solve_bytes = 90 * len(arms) + 10 * views if fast and known is None else 130 + 50 * views
-        # Of each earlier image of a series there stay the attenuations, the optical depths and the padding.
-        self._kept_bytes = (executor.images - 1) * (4 * len(arms) + 5 * views)
-        self._output_bytes = 0 if executor.lazy else 4 * (3 + len(arms)) * math.prod(shape)
-        self._series_bytes = self._output_bytes * executor.images if executor.images > 1 else 0
-        self.binning, self.warnings = automatic, list[str]()
-        if settings.binning != "auto":
-            self.binning = one_each(settings.binning, len(shape), "binning", "axis")
-        elif known == "attenuation" and max(automatic) > 1:
-            self._keep_detail_if_it_fits()
-        self.grid = Grid.of(shape, self.binning)
-        most = 1.5 * math.prod(Grid.of(shape, automatic).cells)
-        self.coarse = self.grid if math.prod(self.grid.cells) <= most else Grid.of(shape, automatic)
-        self._held = (self._held_bytes + self._kept_bytes) * math.prod(self.grid.cells) + self._series_bytes
-        self._in_bundles = self.grid != self.coarse and known != "attenuation"
-        self._check()
-        executor.reserve(self._held + self._output_bytes)
+    images: int = 1
+    budget: int | None = None
 
-    @property
-    def follows_budget(self) -> bool:
+
+@dataclass(frozen=True, eq=False)
+class Plan(StageOutput):
+    request: Request
+    settings: Settings
+    """The request's, with every axis counted from zero."""
+    executor: Executor
+    grids: Grids
+
+    def follows_budget(self, geometries: Sequence[MapGeometry]) -> bool:
         """Whether another budget would change the result."""
-        return bool(self.warnings) or (self._in_bundles and any(len(self.bundles(arm)) > 1 for arm in self._arms))
+        in_bundles = self.grids.fine != self.grids.coarse and self.request.known != "attenuation"
+        return bool(self.findings) or (in_bundles and any(len(self.grids.bundles(each)) > 1 for each in geometries))
 
-    def _keep_detail_if_it_fits(self) -> None:
-        """A known attenuation is binned only for want of memory."""
-        executor = self._executor
-        unbinned = (3 * self._held_bytes + self._kept_bytes) * math.prod(executor.shape)
-        needed = unbinned + self._series_bytes + executor.tile_bytes + executor.chunk_bytes
-        if needed <= executor.budget:
-            self.binning = (1,) * len(executor.shape)
-        else:
-            self.warnings.append(
-                f"The known attenuation is binned by {self.binning} to fit the memory, which blurs sharp shadows. "
-                f"Its full detail needs {size_text(needed)}."
-            )
 
-    def _check(self) -> None:
-        executor = self._executor
-        solved_cells = math.prod(self.coarse.cells)
-        if self._in_bundles:
-            solved_cells = max(solved_cells, *map(self._smallest_bundle, self._arms))
-        solving = self._solve_bytes * solved_cells
-        streaming = self._output_bytes + executor.tile_bytes + executor.chunk_bytes
-        needed = self._held + max(solving, streaming)
-        remedies = {
-            ", or raise binning": solving + self._held_bytes * math.prod(self.grid.cells),
-            ", or take fewer images at a time": self._kept_bytes * math.prod(self.grid.cells),
-            ", or give Dask or Zarr arrays": self._output_bytes + self._series_bytes,
-            ", or store the views in smaller chunks": executor.chunk_bytes,
-            "": executor.tile_bytes,
-        }
-        largest = max(remedies, key=remedies.__getitem__)
-        executor.require(needed, "This series" if executor.images > 1 else "This job", largest)
+class _Footprint(NamedTuple):
+    """What a job needs, in bytes."""
 
-    def _smallest_bundle(self, arm: Arm) -> int:
-        cells = self.grid.cells
-        return math.prod(
-            n if a == arm.axis or not arm.is_straight else min(n, 4 * BUNDLE_MARGIN) for a, n in enumerate(cells)
-        )
+    held_per_cell: int
+    solving_per_cell: int
+    earlier_per_cell: int
+    """Of each earlier image of a series there stay the attenuations, the optical depths and the padding."""
+    output: int
+    series: int
 
-    def bundles(self, arm: Arm) -> list[tuple[Region, Region]]:
-        """Bundles of whole rays that each fit the budget: their cells, and the same with a margin."""
-        cells = self.grid.cells
-        room = (self._executor.budget - self._held) / self._solve_bytes
-        if room >= math.prod(cells) or not arm.is_straight or len(cells) == 1:
-            return [(whole(cells), whole(cells))]
-        across = np.delete(cells, arm.axis).tolist()
-        box = [
-            n if side == n else max(side - 2 * BUNDLE_MARGIN, BUNDLE_MARGIN)
-            for side, n in zip(compact_box(across, room / cells[arm.axis]), across, strict=True)
-        ]
-        box.insert(arm.axis, cells[arm.axis])
-        return [(core, grown(core, BUNDLE_MARGIN, cells)) for core in between(edges(cells, box))]
+
+def plan_job(request: Request, share: SeriesShare = SeriesShare()) -> Plan:  # noqa: B008
+    request.check_shapes()
+    executor = Executor.of(request.images, share.budget or request.settings.memory)
+    shape = executor.shape
+    settings = normalised(_without_foreign_choices(request), len(shape))
+    geometries = request.geometries(settings)
+    fast = all(each.is_opposite_pair(len(shape)) for each in geometries)
+    automatic = automatic_binning(shape, None if fast else _MOST_CELLS_OFF_THE_FAST_PATH)
+    if not all(each.is_built_in for each in geometries):
+        automatic = (1,) * len(shape)  # a user's path may know no other grid
+    need = _footprint(request, len(geometries), fast, executor, share.images)
+    binning, findings = _binning(request, settings, automatic, need, executor)
+    fine, coarse = Grid.of(shape, binning), Grid.of(shape, automatic)
+    if math.prod(fine.cells) <= 1.5 * math.prod(coarse.cells):
+        coarse = fine
+    held = (need.held_per_cell + need.earlier_per_cell) * math.prod(fine.cells) + need.series
+    solved_cells = math.prod(coarse.cells)
+    if fine != coarse and request.known != "attenuation":
+        solved_cells = max(solved_cells, *(_smallest_bundle(each, fine) for each in geometries))
+    _check_budget(executor, need, held, solved_cells, math.prod(fine.cells))
+    return Plan(
+        request,
+        settings,
+        replace(executor, reserved=held + need.output),
+        Grids(fine, coarse, (executor.budget - held) / need.solving_per_cell),
+        findings=findings,
+        resolved={"binning": collapsed(binning)},
+    )
+
+
+def _without_foreign_choices(request: Request) -> Settings:
+    """A run for a known attenuation, which leaves λα alone, bins and solves in another way than all others."""
+    settings = request.settings
+    if (settings.lambda_alpha == "auto") == (request.known == "attenuation"):
+        return settings
+    return set_to_auto(settings, chosen_names(settings) & {"binning", *SOLVER_CONSTANTS})
+
+
+def _footprint(request: Request, maps: int, fast: bool, executor: Executor, images: int) -> _Footprint:
+    views = len(request.views)
+    output = 0 if executor.lazy else 4 * (3 + maps) * math.prod(executor.shape)
+    return _Footprint(
+        held_per_cell=4 * (2 * maps + views + 2),
+        solving_per_cell=90 * maps + 10 * views if fast and request.known is None else 130 + 50 * views,
+        earlier_per_cell=(images - 1) * (4 * maps + 5 * views),
+        output=output,
+        series=output * images if images > 1 else 0,
+    )
+
+
+def _binning(
+    request: Request, settings: Settings, automatic: tuple[int, ...], need: _Footprint, executor: Executor
+) -> tuple[tuple[int, ...], tuple[Finding, ...]]:
+    """A known attenuation is binned only for want of memory."""
+    if settings.binning != "auto":
+        return one_each(settings.binning, len(automatic), "binning", "axis"), ()
+    if request.known != "attenuation" or max(automatic) == 1:
+        return automatic, ()
+    unbinned = (3 * need.held_per_cell + need.earlier_per_cell) * math.prod(executor.shape)
+    needed = unbinned + need.series + executor.tile_bytes + executor.chunk_bytes
+    if needed <= executor.budget:
+        return (1,) * len(automatic), ()
+    text = (
+        f"The known attenuation is binned by {automatic} to fit the memory, which blurs sharp shadows. "
+        f"Its full detail needs {size_text(needed)}."
+    )
+    return automatic, (Finding("memory", "doubt", text, {"memory": math.ceil(needed), "binning": "auto"}),)
+
+
+def _smallest_bundle(geometry: MapGeometry, grid: Grid) -> int:
+    whole_axes = [axis == geometry.axis or not geometry.is_straight for axis in range(len(grid.cells))]
+    return math.prod(n if whole else min(n, 4 * BUNDLE_MARGIN) for n, whole in zip(grid.cells, whole_axes, strict=True))
+
+
+def _check_budget(executor: Executor, need: _Footprint, held: int, solved_cells: int, cells: int) -> None:
+    solving = need.solving_per_cell * solved_cells
+    streaming = need.output + executor.tile_bytes + executor.chunk_bytes
+    remedies = {
+        ", or raise binning": solving + need.held_per_cell * cells,
+        ", or take fewer images at a time": need.earlier_per_cell * cells,
+        ", or give Dask or Zarr arrays": need.output + need.series,
+        ", or store the views in smaller chunks": executor.chunk_bytes,
+        "": executor.tile_bytes,
+    }
+    purpose = "This series" if need.earlier_per_cell else "This job"
+    executor.require(held + max(solving, streaming), purpose, max(remedies, key=remedies.__getitem__))

@@ -1,55 +1,110 @@
-"""What a public function was given."""
+"""What a public function was given, and the checks that come before any work."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from ..arrays import ImageLike
+from ..camera.calibration import same_image
 from ..errors import InputError
+from ..model.geometry import SPIM_MEMBERS, MapGeometry, map_geometries
 from ..model.paths import LightPath
-from ..progress import Monitor
 from ..settings import Settings
-from .acquisition import Acquisition, view_groups
-from .executor import Executor
-from .geometry import Arm, single_arm, spim_arms
-from .inputs import check_shapes, normalised
 
 
 @dataclass(frozen=True)
 class Request:
     """Four light-sheet views come sheet by sheet, camera by camera. At most one image is known."""
 
-    views: Sequence[Any]
+    views: Sequence[ImageLike]
     settings: Settings
     paths: Sequence[LightPath] | None = None
     spim: bool = False
-    attenuation: Any = None
-    density: Any = None
+    attenuation: ImageLike | None = None
+    density: ImageLike | None = None
 
     @property
     def known(self) -> str | None:
         return "attenuation" if self.attenuation is not None else "density" if self.density is not None else None
 
-    def executor(self) -> Executor:
-        check_shapes(self.views, self.settings)
-        known = [getattr(self, self.known)] if self.known else []
-        if known and tuple(known[0].shape) != tuple(self.views[0].shape):
+    @property
+    def images(self) -> list[ImageLike]:
+        """The views, and last the known image."""
+        return [*self.views, *(image for image in (self.attenuation, self.density) if image is not None)]
+
+    @property
+    def cameras(self) -> tuple[int, ...]:
+        """The camera of each view. Views of one camera move together."""
+        return SPIM_MEMBERS[1] if self.spim else tuple(range(len(self.views)))
+
+    def geometries(self, settings: Settings) -> tuple[MapGeometry, ...]:
+        return map_geometries(settings, self.paths, len(self.views), len(self.views[0].shape), self.spim)
+
+    def check_shapes(self) -> None:
+        _check_view_shapes(self.views, self.settings)
+        first, last = (tuple(self.images[index].shape) for index in (0, -1))
+        if self.known and last != first:
+            raise InputError(f"The {self.known} has shape {last}, and view 1 {first}. Give both on one grid.")
+
+
+def as_image(image: Any, name: str) -> ImageLike:
+    """A NumPy array, or a chunked array that is left where it is."""
+    if isinstance(image, str | os.PathLike):
+        raise InputError(f"{name} is a path, not an array. Read it first: napari_maec.io.read(path).data.")
+    if hasattr(image, "axes") and hasattr(image, "data") and not hasattr(image, "dtype"):
+        raise InputError(f"{name} is an image with its metadata. Give its array, .data, and its voxel size as spacing.")
+    if hasattr(image, "dims") and hasattr(image, "data"):  # xarray
+        image = image.data
+    if isinstance(image, np.ma.MaskedArray):
+        image = np.ma.filled(image.astype(np.float32), np.nan)
+    elif not getattr(image, "chunks", None):
+        try:
+            image = np.asarray(image)
+        except ValueError:
+            raise InputError(f"{name} is not a rectangular array. Give an image.") from None
+    if np.dtype(image.dtype).kind not in "buif":
+        raise InputError(f"{name} holds {image.dtype} values. Give an array of real numbers.")
+    if not all(n > 0 for n in image.shape):
+        raise InputError(f"{name} is empty: its shape is {tuple(image.shape)}. Check that the right image was chosen.")
+    return image
+
+
+def as_views(views: Any, least: int) -> list[ImageLike]:
+    """A list of views. A single image stands for one view, if it is not a stack of them."""
+    if not isinstance(views, Sequence) and not hasattr(views, "shape"):
+        raise InputError(f"The views cannot be a {type(views).__name__}. Give a list of images.")
+    if hasattr(views, "shape"):
+        if not views.shape or views.shape[0] > 8:
+            raise InputError(f"An array of shape {tuple(views.shape)} is not a list of views. Give [view_1, view_2].")
+        views = [views[index] for index in range(views.shape[0])]
+    if len(views) < least:
+        raise InputError(
+            f"{len(views)} view(s) cannot determine both the attenuation and the density. Give at least {least}; "
+            "with one of the two known, use correct_density or fit_attenuation."
+        )
+    for later, view in enumerate(views):
+        for earlier in range(later):
+            if view is views[earlier]:
+                raise same_image(earlier, later)
+    return [as_image(view, f"View {number}") for number, view in enumerate(views, 1)]
+
+
+def _check_view_shapes(views: Sequence[ImageLike], settings: Settings) -> None:
+    shape = tuple(views[0].shape)
+    for number, view in enumerate(views, 1):
+        own = tuple(view.shape)
+        if len(own) >= 3 and own[-1] in (3, 4) and min(own[-3:-1]) >= 16 and (settings.spacing is None or len(own) > 3):
             raise InputError(
-                f"The {self.known} has shape {tuple(known[0].shape)}, and view 1 {tuple(self.views[0].shape)}. "
-                "Give both on one grid."
+                f"View {number} looks like an RGB colour image: its shape is {own}. Give one channel, such as "
+                "image[..., 0]. If it is a thin stack, give its spacing."
             )
-        return Executor([*self.views, *known], self.settings.memory)
-
-    def acquire(self, executor: Executor, monitor: Monitor) -> Acquisition:
-        groups = view_groups(len(self.views), self.spim)
-        return Acquisition(self.views, groups, normalised(self.settings, len(executor.shape)), executor, monitor)
-
-    def arms(self, settings: Settings) -> Sequence[Arm]:
-        """The geometry under ``settings``. Axis 0 stands in for one that is still to be found."""
-        ndim = len(self.views[0].shape)
-        if self.spim:
-            return spim_arms(settings, ndim)
-        if settings.axis == "auto":
-            if len(self.views) != 2 or settings.angles or self.paths:
-                raise InputError('axis="auto" needs two opposite views. Give the number of the light axis.')
-            settings = settings.replace(axis=0)
-        return [single_arm(settings, self.paths, len(self.views), ndim)]
+        if not 1 <= len(own) <= 3:
+            raise InputError(
+                f"View {number} has {len(own)} axes. Give one to three; name time and channel axes in series_axes."
+            )
+        if len(own) != len(shape) or (own != shape and not (settings.register or settings.transform)):
+            remedy = "Crop them alike, or turn register on." if len(own) == len(shape) else "Give views of one kind."
+            raise InputError(f"The views have different shapes: {shape} and {own}. {remedy}")

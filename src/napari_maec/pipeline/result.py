@@ -3,62 +3,117 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..arrays import FloatImage
+from ..diagnostics.profiles import FittedModel
+from ..findings import Finding
 from ..settings import Settings
-from .shading import Shading
 
-__all__ = ["Result", "SpimResult"]
+MAPS = ("attenuation", "excitation_attenuation", "emission_attenuation")
+DIAGNOSTICS = ("misfit", "standard_error")
 
 
 @dataclass(frozen=True)
 class Part:
-    """The figures of one image of a series."""
+    """The figures of one image of a series.
+
+    Attributes
+    ----------
+    index
+        Its place along the series axes.
+    settings
+        Those that repeat this image alone.
+    explained
+        The share of its views' disagreement that the model explains.
+    """
 
     index: tuple[int, ...]
     settings: Settings
     explained: float | None
-    _shading: Shading = field(repr=False)
+    _model: FittedModel | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
-    """Images are float32 on view 1's grid: NumPy arrays, or Dask arrays if a view was a Dask or Zarr array."""
+    """What :class:`Result` and :class:`SpimResult` share.
 
-    density: Any = field(repr=False)
-    """Photons, as view 1 would have recorded them with no attenuation."""
-    standard_error: Any = field(repr=False)
-    """Of the density before denoising, from photon and read noise. It leaves out the attenuation's error."""
-    misfit: Any = field(repr=False)
-    """How far the views are from the model at each voxel, in standard deviations: about 1 for noise alone."""
+    Images are float32 on view 1's grid: NumPy arrays, or Dask arrays if a view was a Dask or Zarr array.
+
+    Attributes
+    ----------
+    density
+        The corrected image: photons, as view 1 would have recorded them with no attenuation.
+    standard_error
+        Of the density before denoising, from photon and read noise. It leaves out the attenuation's error.
+    misfit
+        How far the views are from the model at each voxel, in standard deviations: about 1 for noise alone.
+    settings
+        With each ``"auto"`` that the run used resolved, so that they repeat it. For a series, see ``parts``.
+    explained
+        The share of the views' disagreement that the model explains; None for one view of an unknown density.
+    findings
+        What to know before using the result, the gravest first.
+    warnings
+        The messages of the findings above a note.
+    converged
+        Whether every solve met its tolerance.
+    convergence
+        The attenuation's estimated distance to the minimiser after each iteration.
+    parts
+        For a series, each image's figures.
+    """
+
+    density: FloatImage = field(repr=False)
+    standard_error: FloatImage = field(repr=False)
+    misfit: FloatImage = field(repr=False)
     settings: Settings = field(repr=False)
-    """With every ``"auto"`` resolved, so that they repeat the run. For a series, see ``parts``."""
     explained: float | None
-    """The share of the views' disagreement that attenuation explains; None for one view of an unknown density."""
+    findings: tuple[Finding, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...]
     converged: bool
     convergence: tuple[float, ...] = field(repr=False)
-    """The attenuation's estimated distance to the minimiser after each iteration."""
     parts: tuple[Part, ...] = field(default=(), repr=False)
-    """For a series: each image's ``index``, resolved ``settings`` and ``explained``."""
-    _shading: Shading = field(repr=False)
+    _model: FittedModel | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(Outcome):
-    """An attenuation and a density, and how far to trust them."""
+    """An attenuation and a density, and how far to trust them.
 
-    attenuation: Any = field(repr=False)
-    """Per unit of ``spacing``, or per voxel without it."""
+    Attributes
+    ----------
+    attenuation
+        Per unit of ``spacing``, or per voxel without it.
+    """
+
+    attenuation: FloatImage = field(repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SpimResult(Outcome):
-    """The two attenuations of a four-view light sheet, per unit of ``spacing``, and its density."""
+    """The two attenuations of a four-view light sheet and its density, and how far to trust them.
 
-    excitation_attenuation: Any = field(repr=False)
-    emission_attenuation: Any = field(repr=False)
+    Attributes
+    ----------
+    excitation_attenuation
+        Of the sheets' light, per unit of ``spacing``, or per voxel without it.
+    emission_attenuation
+        Likewise, of the light on its way to the cameras.
+    """
+
+    excitation_attenuation: FloatImage = field(repr=False)
+    emission_attenuation: FloatImage = field(repr=False)
 
 
 def images_of(result: Outcome) -> dict[str, Any]:
-    """Every image of a result by its name, the attenuations first."""
-    names = ("attenuation", "excitation_attenuation", "emission_attenuation", "density", "misfit", "standard_error")
-    return {name: getattr(result, name) for name in names if hasattr(result, name)}
+    """Every image of a result by its name, the maps first."""
+    images = {name: getattr(result, name, None) for name in (*MAPS, "density", *DIAGNOSTICS)}
+    return {name: image for name, image in images.items() if image is not None}
+
+
+def model_of(result: Outcome, index: tuple[int, ...] = ()) -> FittedModel | None:
+    """Of the image at ``index`` of a series. A result that was loaded from files has none."""
+    return next((part._model for part in result.parts if part.index == index), result._model)
+
+
+for _kind in (Result, SpimResult):  # so that help() describes the shared fields too
+    _kind.__doc__ = f"{_kind.__doc__}".rstrip() + f"{Outcome.__doc__}".partition("----------")[2]

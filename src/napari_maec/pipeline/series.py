@@ -2,43 +2,32 @@
 
 import logging
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..arrays import ImageLike, is_loaded
+from ..blocks.executor import OverBudget
+from ..blocks.resources import memory_budget
 from ..errors import InputError
+from ..findings import Finding, gravest_first, warnings_of
 from ..progress import Monitor
-from .executor import Executor, OverBudget
-from .inputs import axis_number
-from .job import Job, Request
+from ..settings.model import with_resolved
+from ..settings.values import axis_number
+from .plan import SeriesShare, plan_job
+from .request import Request
 from .result import Outcome, Part, images_of
-
-
-@dataclass(frozen=True, kw_only=True)
-class _OneOfMany(Request):
-    """An image of a series. All have one executor, and so one budget."""
-
-    shared: Executor
-
-    def executor(self) -> Executor:
-        return self.shared
+from .stages import solve
 
 
 def run(request: Request, monitor: Monitor) -> Outcome:
     """The result, whose warnings are also logged so that a script cannot miss them."""
-    result = _run_series(request, monitor) if request.settings.series_axes else _run_one(request, monitor)
+    result = _run_series(request, monitor) if request.settings.series_axes else solve(plan_job(request), monitor)
     for text in result.warnings:
         logging.getLogger("napari_maec").warning("%s", text)
     return result
-
-
-def _run_one(request: Request, monitor: Monitor) -> Outcome:
-    job = Job(request, monitor.part(0, 0.4))
-    result = job.finish(monitor.part(0.4, 1))
-    # Where the free memory has shaped the result, only the same budget repeats it.
-    settings = result.settings.replace(memory=job.executor.budget) if job.plan.follows_budget else result.settings
-    return replace(result, settings=settings, warnings=(*result.warnings, *job.plan.warnings))
 
 
 def series_axes(request: Request) -> list[int]:
@@ -51,70 +40,80 @@ def series_axes(request: Request) -> list[int]:
     return axes
 
 
+def image_at(series: Any, place: Mapping[int, int]) -> ImageLike:
+    """One image, still unread, at the index that ``place`` gives for each series axis."""
+    if not is_loaded(series):
+        import dask.array
+
+        series = dask.array.asarray(series)
+    return series[tuple(place.get(axis, slice(None)) for axis in range(len(series.shape)))]
+
+
 def item_of(request: Request, index: tuple[int, ...]) -> Request:
     """The request for one image of a series. A known image may have the series axes, or serve all."""
-    ndim = len(request.views[0].shape)
     place = dict(zip(series_axes(request), index, strict=True))
 
-    def pick(image: Any) -> Any:
-        if image is None or len(image.shape) != ndim:
+    def known_at(image: ImageLike | None) -> ImageLike | None:
+        if image is None or len(image.shape) != len(request.views[0].shape):
             return image
-        if not isinstance(image, np.ndarray):
-            import dask.array
-
-            image = dask.array.asarray(image)
         if any(at >= image.shape[axis] for axis, at in place.items()):
             raise InputError(f"The {request.known} is a shorter series than the views. Give series of one length.")
-        return image[tuple(place.get(axis, slice(None)) for axis in range(ndim))]
+        return image_at(image, place)
 
     return replace(
         request,
-        views=[pick(view) for view in request.views],
-        attenuation=pick(request.attenuation),
-        density=pick(request.density),
-        settings=request.settings.replace(series_axes=()),
+        views=[image_at(view, place) for view in request.views],
+        attenuation=known_at(request.attenuation),
+        density=known_at(request.density),
+        settings=with_resolved(request.settings, {"series_axes": ()}),
     )
 
 
 def _run_series(request: Request, monitor: Monitor) -> Outcome:
-    axes, shape = series_axes(request), tuple(request.views[0].shape)
-    lengths = [shape[axis] for axis in axes]
-    count = math.prod(lengths)
-    executor = item_of(request, (0,) * len(axes)).executor()
-    executor.images = count
+    axes = series_axes(request)
+    lengths = [request.views[0].shape[axis] for axis in axes]
+    share = SeriesShare(math.prod(lengths), memory_budget(request.settings.memory))
     stacks: dict[str, Any] = {}
-    parts, notes, converged = [], dict[str, list[tuple[int, ...]]](), True
-    for number, index in enumerate(np.ndindex(*lengths)):
+    parts, found, converged = [], list[tuple[tuple[int, ...], Finding]](), True
+    for number, (index, part) in enumerate(zip(np.ndindex(*lengths), monitor.parts(share.images), strict=True)):
         try:
-            one = _OneOfMany(**vars(item_of(request, index)), shared=executor)
-            result = _run_one(one, monitor.part(number / count, (number + 1) / count))
+            result = solve(plan_job(item_of(request, index), share), part)
         except OverBudget:
             raise
         except InputError as error:
-            raise InputError(f"Image {list(index)} of the series: {error}") from error
+            raise InputError(f"Image {list(index)} of the series: {error}", code=error.code) from error
         for name, image in images_of(result).items():
             if name not in stacks:
-                stacks[name] = [None] * count if executor.lazy else np.empty((count, *image.shape), np.float32)
+                empty = (
+                    np.empty((share.images, *image.shape), np.float32) if is_loaded(image) else [None] * share.images
+                )
+                stacks[name] = empty
             stacks[name][number] = image
-        parts.append(Part(index, result.settings, result.explained, result._shading))
+        parts.append(Part(index, result.settings, result.explained, result._model))
+        found += [(index, finding) for finding in result.findings]
         converged &= result.converged
-        for text in result.warnings:
-            notes.setdefault(text, []).append(index)
-    images: dict[str, Any] = {
-        name: np.moveaxis(
-            (np.stack(stack) if executor.lazy else stack).reshape(*lengths, *executor.shape), range(len(axes)), axes
-        )
-        for name, stack in stacks.items()
-    }
+    findings = gravest_first(_listed_once(found, share.images))
     return replace(
         result,
-        **images,
+        **{name: _as_series(stack, lengths, axes) for name, stack in stacks.items()},
         settings=request.settings.replace(memory=result.settings.memory),
         explained=min((part.explained for part in parts if part.explained is not None), default=None),
-        warnings=tuple(
-            text if len(where) == count else f"Image {', '.join(str(list(index)) for index in where)}: {text}"
-            for text, where in notes.items()
-        ),
+        findings=findings,
+        warnings=warnings_of(findings),
         converged=converged,
         parts=tuple(parts),
     )
+
+
+def _as_series(stack: Any, lengths: Sequence[int], axes: Sequence[int]) -> Any:
+    stack = np.stack(stack) if isinstance(stack, list) else stack
+    return np.moveaxis(stack.reshape(*lengths, *stack.shape[1:]), range(len(axes)), axes)
+
+
+def _listed_once(found: Sequence[tuple[tuple[int, ...], Finding]], count: int) -> Iterator[Finding]:
+    """Each finding with the images that it is about, unless that is all ``count`` of them."""
+    for finding in dict.fromkeys(finding for _, finding in found):
+        where = [str(list(index)) for index, other in found if other == finding]
+        yield (
+            finding if len(where) == count else replace(finding, message=f"Image {', '.join(where)}: {finding.message}")
+        )

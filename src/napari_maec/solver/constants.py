@@ -1,9 +1,12 @@
 """The SDMM's constants, in the paper's terms and as penalties ``ρ_i = c_i² / γ``."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..settings import Settings
+from ..settings.values import collapsed, one_each
 
 
 class Constants(NamedTuple):
@@ -35,3 +38,13 @@ class Constants(NamedTuple):
     def _penalties(self) -> list[float]:
         gamma, *scales = (value for value in self if value is not None)
         return [c * c / gamma for c in scales]
+
+
+def given_constants(settings: Settings, maps: int) -> list[Constants]:
+    columns = [one_each(getattr(settings, name), maps, name, "attenuation map") for name in Constants._fields]
+    return [Constants(*(None if value == "auto" else value for value in row)) for row in zip(*columns, strict=True)]
+
+
+def constant_settings(per_map: Sequence[Constants]) -> dict[str, object]:
+    """The inverse of :func:`given_constants`."""
+    return dict(zip(Constants._fields, map(collapsed, zip(*per_map, strict=True)), strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compute import in_parts
 from ..filters import box_mean, ratio
-from ..model.paths import LightPath, Ray, opposite_rays
+from ..model.paths import LightPath, Ray, axis_ray, is_opposite_pair
 from .frame import Frame
 from .iterative import ConjugateGradients
 from .likelihoods import sweep_depths, sweep_pair, sweep_shares
@@ -37,10 +37,6 @@ class Evidence:
     @property
     def frame(self) -> Frame:
         return Frame(self.counts.shape[1:], self.spacing, self.axis)
-
-    @property
-    def is_opposite_pair(self) -> bool:
-        return tuple(self.paths) == opposite_rays(self.axis, len(self.spacing)) and self.exposures is None
 
 
 class DataTerm(Term):
@@ -79,7 +75,9 @@ class DataTerm(Term):
 def data_term(evidence: Evidence) -> DataTerm:
     if evidence.density is not None:
         return KnownDensity(evidence)
-    return OppositePair(evidence) if evidence.is_opposite_pair else SharedDensity(evidence)
+    if is_opposite_pair(evidence.paths, evidence.axis, len(evidence.spacing)):
+        return OppositePair(evidence)
+    return SharedDensity(evidence)
 
 
 class OppositePair(DataTerm):
@@ -87,7 +85,10 @@ class OppositePair(DataTerm):
 
     def __init__(self, evidence: Evidence) -> None:
         super().__init__(evidence)
-        self._first, self._second = first, second = self._counts.reshape(2, self.frame.shape[0], -1)
+        assert evidence.exposures is None, "a pair is compared only where both views have a value"
+        forwards = evidence.paths[0] == axis_ray(evidence.axis, len(evidence.spacing))
+        self._sense = 1 if forwards else -1
+        self._first, self._second = first, second = self._counts.reshape(2, self.frame.shape[0], -1)[:: self._sense]
         self._memory = np.zeros_like(first)
         self.information = float(ratio(first * second, first + second).mean(dtype=float))
         sums = first.sum(axis=1, dtype=float), second.sum(axis=1, dtype=float)
@@ -99,7 +100,7 @@ class OppositePair(DataTerm):
         )
         self.typical = abs(slope) / 2
         given = evidence.ratios
-        self._level = middle if given is None else float(np.log(given[1] / given[0]))
+        self._level = middle if given is None else self._sense * float(np.log(given[1] / given[0]))
         self._level_pull = 0.0
         self._solver = RaySolver(self.frame.shape, self.frame.slopes, [(1, -1)], free_level=given is None)
 
@@ -117,7 +118,7 @@ class OppositePair(DataTerm):
         return step
 
     def ratios(self) -> np.ndarray:
-        return np.exp([0.0, np.clip(self._level, -20, 20)])
+        return np.exp([0.0, np.clip(self._sense * self._level, -20, 20)])
 
 
 class _AnyPaths(DataTerm):

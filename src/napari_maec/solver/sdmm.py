@@ -20,6 +20,8 @@ import numpy as np
 
 from ..compute import in_parts, kernel
 from ..errors import InputError
+from ..findings import Finding
+from ..settings.origin import SOLVER_CONSTANTS
 
 RELAXATION = 1.8
 _CHECK_EVERY = 4
@@ -56,6 +58,15 @@ class Convergence:
 
     converged: bool
     history: tuple[float, ...]
+
+
+def unconverged(unknown: str, stopping: Stopping) -> Finding:
+    text = (
+        f"The solver has not converged on the {unknown} in {stopping.max_iterations} iterations. "
+        'Raise max_iterations or tolerance, and leave gamma, c1, c2 and c3 on "auto".'
+    )
+    fix = {"max_iterations": max(4 * stopping.max_iterations, 500), **dict.fromkeys(SOLVER_CONSTANTS, "auto")}
+    return Finding("unconverged", "doubt", text, fix)
 
 
 def minimise(

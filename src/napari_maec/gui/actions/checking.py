@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError
+from ...findings import warnings_of
 from ...progress import Monitor
 from ..canvas.layers import OwnLayers, contrast
 from ..form.form import Form
@@ -67,7 +68,9 @@ class Check:
                 contrast_limits=contrast(image),
             )
             yield
-        self._status.say("\n".join([" ".join(_findings(task, proposal, reordered)), *bullets(proposal.warnings)]))
+        self._status.say(
+            "\n".join([" ".join(_findings(task, proposal, reordered)), *bullets(warnings_of(proposal.findings))])
+        )
 
 
 def _propose(task: Task, index: tuple[int, ...], monitor: Monitor) -> "Proposal":

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _WEIGHTS = ("lambda_alpha", "lambda_beta", "nonlocal_strength")
 _PREPARING, _SHOWING = "Preparing the preview…", "This is a preview. Press Run for the result."
-_AUTOMATIC = dict.fromkeys(_WEIGHTS, "auto")
+_AUTOMATIC: dict[str, Any] = dict.fromkeys(_WEIGHTS, "auto")
 
 
 class LivePreview(QObject):
@@ -137,6 +137,6 @@ class LivePreview(QObject):
 
 
 def _prepare(task: Task, index: tuple[int, ...], monitor: Monitor) -> "Preview":
-    from ...pipeline.preview import Preview
+    from ...pipeline.preview import start_preview
 
-    return Preview(task.request(index), monitor)
+    return start_preview(task.request(index), monitor)

@@ -8,7 +8,8 @@ from magicgui import widgets
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QSlider
 
-from ...settings import Settings, describe, from_text, rounded, to_text
+from ...settings import Settings, describe, from_text, to_text
+from ...settings.values import rounded
 from ..controls import ignore_wheel, paragraph
 from ..wording import title
 

@@ -16,7 +16,7 @@ from ..worker.worker import Worker
 from .plot import Curve, Plot
 
 if TYPE_CHECKING:
-    from ...pipeline.profiles import Profile
+    from ...diagnostics.profiles import RayProfile
 
 
 class Trust(QWidget):
@@ -88,7 +88,7 @@ class Trust(QWidget):
                 partial(self._draw, self._finished.task.letters, *wanted[1:]),
             )
 
-    def _draw(self, letters: str, voxel: tuple[int, ...], light: int, profile: "Profile") -> None:
+    def _draw(self, letters: str, voxel: tuple[int, ...], light: int, profile: "RayProfile") -> None:
         ndim, curves = len(voxel), []
         ends = sides(profile.axis, ndim)
         names = ends if profile.opposite else ("view 1", "view 2")
@@ -100,7 +100,11 @@ class Trust(QWidget):
         self.place.setText(f"Photons at the cursor ({where}):" if where else "Photons:")
 
 
-def _profile(finished: Finished, index: tuple[int, ...], voxel: tuple[int, ...], light: int, _: Monitor) -> "Profile":
-    from ...pipeline.profiles import along_light
+def _profile(
+    finished: Finished, index: tuple[int, ...], voxel: tuple[int, ...], light: int, _: Monitor
+) -> "RayProfile":
+    from ...pipeline.result import model_of
 
-    return along_light(finished.result, finished.task.request().views, voxel, index, light)
+    model = model_of(finished.result, index)
+    assert model is not None
+    return model.along_light(finished.task.request(index).views, voxel, light)

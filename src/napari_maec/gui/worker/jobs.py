@@ -1,6 +1,5 @@
 """The long jobs: a run, in memory or through the disk, and saving it. Nothing here touches Qt."""
 
-import math
 import time
 import uuid
 from dataclasses import dataclass, replace
@@ -20,8 +19,6 @@ if TYPE_CHECKING:
 
 
 DIAGNOSTICS = ("misfit", "standard_error")
-_RESULT_BYTES = 20  # per voxel: up to five float32 images
-_SLAB_VOXELS = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +36,12 @@ def run_task(task: Task, stream_into: Path, diagnostics: bool, monitor: Monitor)
     """A layer never gets a result that is still to be computed, which would denoise while the window waits."""
     import dask.array
 
-    from ...pipeline.resources import memory_budget
+    from ...pipeline.loading import fits_in_memory
     from ...pipeline.result import images_of
     from ...pipeline.series import run
 
     request, folder = task.request(), None
-    voxel_bytes = _RESULT_BYTES + sum(np.dtype(each.data.dtype).itemsize for each in task.inputs)
-    # The other half of the budget is the solver's.
-    if voxel_bytes * math.prod(task.views[0].shape) < memory_budget(task.settings.memory) / 2:
+    if fits_in_memory(request.images, task.settings.memory):
         result = run(_loaded(request, monitor.part(0, 0, "Reading the views")), monitor)
         images = images_of(result)
     else:
@@ -102,14 +97,10 @@ def _write(
 
 
 def _loaded(request: "Request", monitor: Monitor) -> "Request":
+    from ...pipeline.loading import loaded
+
     def load(image: Any) -> Any:
-        if image is None or isinstance(image, np.ndarray):
-            return image
-        loaded, rows = np.empty(image.shape, image.dtype), max(1, _SLAB_VOXELS // math.prod(image.shape[1:]))
-        for start in range(0, len(loaded), rows):  # in slabs, so that Cancel is heard
-            monitor.report(0)
-            loaded[start : start + rows] = image[start : start + rows]
-        return loaded
+        return None if image is None else loaded(image, monitor)
 
     views = [load(view) for view in request.views]
     return replace(request, views=views, attenuation=load(request.attenuation), density=load(request.density))

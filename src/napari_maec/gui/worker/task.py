@@ -150,11 +150,10 @@ class Task:
 
     def request(self, index: tuple[int, ...] = ()) -> "Request":
         """For one image of the series, or for all. Call it in the background: it imports the pipeline."""
-        from ...pipeline.inputs import as_image, as_views
-        from ...pipeline.request import Request
+        from ...pipeline.request import Request, as_image, as_views
         from ...pipeline.series import item_of
 
-        known = {name: as_image(each.data, f"The {name}") for name, each in self.known.items()}
+        known: dict[str, Any] = {name: as_image(each.data, f"The {name}") for name, each in self.known.items()}
         request = Request(as_views([view.data for view in self.views], 1), self.settings, spim=self.spim, **known)
         return item_of(request, index) if index else request
 

@@ -1,0 +1,137 @@
+"""Sums the views over the cells of a grid. Sums of counts are still Poisson."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import ImageLike
+from ..blocks.executor import Executor
+from ..blocks.grid import Grid
+from ..blocks.reader import ArrayReader
+from ..blocks.regions import Region, extent, whole, within
+from ..blocks.resampling import resample
+from ..filters import box_mean, clipped_fairly, ratio
+from ..progress import Monitor
+from ..registration.comparison import Prepared
+from ..registration.warp import WarpedView
+
+
+@dataclass(frozen=True)
+class Binned:
+    counts: np.ndarray
+    """Photons, as (view, *cells), from the voxels at which enough views can be compared."""
+    exposures: np.ndarray | None
+    """The share of each cell's light that those voxels hold; None if it is the same in every view."""
+    brightness: np.ndarray
+    """The known density, or else the mean of whichever views have a value."""
+    left_out: tuple[float, ...]
+    """For each view, the share of the light that it missed or saturated on."""
+
+    def part(self, cells: Region) -> "Binned":
+        each = (slice(None), *cells)
+        exposures = None if self.exposures is None else self.exposures[each]
+        return Binned(self.counts[each], exposures, self.brightness[cells], self.left_out)
+
+
+def bin_views(
+    prepared: Prepared,
+    grid: Grid,
+    density: ImageLike | None,
+    executor: Executor,
+    monitor: Monitor,
+    cells: Region | None = None,
+) -> Binned:
+    """On ``cells`` of ``grid``, or on all. With a known ``density``, a view is compared with that."""
+    views, cells = prepared.views, cells or whole(grid.cells)
+    if density is not None:
+        binning = Binning(views, ArrayReader(density), 1, grid)
+    else:
+        shares_a_camera = len(set(prepared.aligned.groups)) < len(views)  # such views are pooled, and all are needed
+        binning = Binning(views, None, len(views) if shares_a_camera else min(len(views), 2), grid)
+    binned = binning.combine(executor.sweep(binning, grid.voxels_under(cells), monitor), cells, prepared.photon_size)
+    blurs = np.max([view.warp.resampling_error for view in views], axis=0) / grid.widths
+    return _without_sharp_edges(binned, blurs, prepared.photon_size) if blurs.any() and density is None else binned
+
+
+@dataclass(frozen=True)
+class Binning:
+    """Bins tile by tile. A voxel counts where at least ``needed`` views are valid."""
+
+    views: Sequence[WarpedView]
+    density: ArrayReader | None
+    needed: int
+    grid: Grid
+
+    def holding(self, block: Region) -> Self:
+        density = self.density and self.density.holding(block)
+        return replace(self, views=[view.holding(block) for view in self.views], density=density)
+
+    def __call__(self, tile: Region) -> tuple[Region, np.ndarray]:
+        """The sums of the brightness and each view; with missing data also the light unused, and that left out."""
+        views, summing = [view.read(tile) for view in self.views], self.grid.summing(tile)
+        known = None if self.density is None else np.nan_to_num(self.density.read(tile), nan=-1.0)
+        if all(view.valid is None for view in views) and (known is None or known.min() >= 0):
+            counts = [resample(view.values, summing) for view in views]
+            brightness = np.mean(counts, axis=0) if known is None else resample(known, summing)
+            return tile, np.array([brightness, *counts])
+        values = np.array([view.values for view in views])
+        valid = np.array([np.ones(extent(tile), bool) if view.valid is None else view.valid for view in views])
+        if known is None:
+            known = ratio(values.sum(axis=0), (valid | (values != 0)).sum(axis=0, dtype=np.float32))
+        else:
+            valid &= known >= 0
+            known = np.maximum(known, 0)
+        used = valid & (valid.sum(axis=0, dtype=np.uint16) >= self.needed)
+        images = [known, *(values * used), *(known * ~used), *(known * ~valid)]
+        return tile, np.array([resample(image, summing) for image in images])
+
+    def combine(self, tiles: Iterable[tuple[Region, np.ndarray]], cells: Region, photon_size: float) -> Binned:
+        """Add up the tiles' sums on ``cells``. ``photon_size`` is the size of one photon."""
+        grid, views = self.grid, len(self.views)
+        reached = grid.cells_under(grid.voxels_under(cells))
+        sums, unused, left_out = np.zeros((1 + views, *extent(reached)), np.float32), None, np.zeros(views)
+        for tile, part in tiles:
+            place = (slice(None), *within(grid.cells_under(tile), reached))
+            sums[place] += part[: 1 + views]
+            if len(part) > 1 + views:
+                left_out += part[-views:].reshape(views, -1).sum(axis=1, dtype=float)
+                if self.needed < views or self.density is not None:
+                    unused = np.zeros_like(sums[1:]) if unused is None else unused
+                    unused[place] += part[1 + views : -views]
+        kept = (slice(None), *within(cells, reached))
+        brightness, counts, exposures = sums[kept][0], sums[kept][1:], None
+        if unused is not None:
+            exposures = np.clip(1 - ratio(unused[kept], brightness), 0, 1)
+            exposures[exposures < 1e-3] = 0
+            counts = counts * (exposures > 0)
+        left_out /= max(float(brightness.sum(dtype=float)), 1e-300)
+        return Binned(_non_negative(counts, photon_size), exposures, brightness, tuple(left_out.tolist()))
+
+
+def _non_negative(counts: np.ndarray, photon_size: float) -> np.ndarray:
+    """Counts with read noise, as the photon counts that carry the same information."""
+    if counts.min() >= 0:
+        return counts
+    variance = len(counts) * float(np.mean(counts[counts < 0] ** 2, dtype=float))
+    total = box_mean(counts.sum(axis=0))
+    total *= total > 3 * (variance / 3**total.ndim) ** 0.5
+    return np.array([clipped_fairly(view) for view in counts]) * ratio(
+        total, total + np.float32(variance / photon_size)
+    )
+
+
+def _without_sharp_edges(binned: Binned, blurs: Sequence[float], photon_size: float) -> Binned:
+    """With less weight where the error of resampling outgrows the noise, and would pass for attenuation.
+
+    ``blurs`` is that error along each axis, as a share of the second difference. The weight depends on the sum of
+    the views alone, so it favours none of them.
+    """
+    total = binned.counts.sum(axis=0)
+    error = np.zeros_like(total)
+    for axis in np.flatnonzero(blurs).tolist():
+        error += np.square(float(blurs[axis]) * ndimage.correlate1d(total, [1, -2, 1], axis, mode="nearest"))
+    noise = np.float32(photon_size) * (total + 1)
+    return replace(binned, counts=binned.counts * (noise / np.maximum(noise, box_mean(error))))

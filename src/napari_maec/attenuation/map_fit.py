@@ -1,0 +1,101 @@
+"""From binned views to one attenuation map: choose λα, then solve."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..blocks.grid import Grid
+from ..model.geometry import MapGeometry
+from ..progress import Monitor
+from ..settings.values import rounded
+from ..solver.attenuation import AttenuationProblem
+from ..solver.constants import Constants
+from ..solver.data_terms import Evidence
+from ..solver.sdmm import Convergence, Stopping
+from .binning import Binned
+from .ratios import cross_ratio
+from .smoothing import choose_weight
+
+# Clear medium holds no dye, so its counts are mostly stray light or an error in the offset.
+_MEDIUM_WEIGHT = 0.03
+
+
+class MapFit:
+    """One map's problem on ``cells`` of a grid, in the user's units. A solve goes on from the last one."""
+
+    def __init__(
+        self,
+        geometry: MapGeometry,
+        binned: Binned,
+        grid: Grid,
+        spacing: Sequence[float],
+        outside: np.ndarray | None,
+        ratios: Sequence[float] | None,
+        *,
+        density_known: bool = False,
+    ) -> None:
+        counts, own_ratios = binned.counts, ratios
+        if len(geometry.paths) < len(counts):
+            # Pooling needs every ratio to be a sheet's factor times a camera's. What is left goes to the last view.
+            counts = counts.copy()
+            counts[3] /= cross_ratio(binned.counts, ratios)
+            own_ratios = ratios and (1.0, ratios[geometry.members.index(1)])
+        cell_spacing = tuple(np.multiply(spacing, grid.widths).tolist())
+        density = np.maximum(binned.brightness, 0) if density_known else None
+        counts = geometry.pooled(counts)
+        if outside is not None:
+            weights = 1 - np.float32(1 - _MEDIUM_WEIGHT) * outside
+            counts, density = counts * weights, None if density is None else density * weights
+        self._evidence = Evidence(
+            counts, geometry.paths, cell_spacing, geometry.axis, own_ratios, binned.exposures, density
+        )
+        self._outside, self._members = outside, list(geometry.members)
+        self._step = np.float32(cell_spacing[geometry.axis])
+        # TV over the voxels of a cell, of an attenuation that is per voxel and not per cell.
+        self._cell_weight = grid.cell_volume / grid.widths[geometry.axis] ** 2
+        self._problem: AttenuationProblem | None = None
+
+    @property
+    def problem(self) -> AttenuationProblem:
+        if self._problem is None:
+            self._problem = AttenuationProblem(self._evidence, self._outside)
+        return self._problem
+
+    @property
+    def attenuation(self) -> np.ndarray:
+        """Per unit of the spacing."""
+        return self.problem.attenuation / self._step
+
+    @property
+    def ratios(self) -> np.ndarray:
+        """This map's factor in the brightness of each view."""
+        return self.problem.data.ratios()[self._members]
+
+    def start_from(self, attenuation: np.ndarray) -> None:
+        self._problem = AttenuationProblem(self._evidence, self._outside, attenuation * self._step)
+
+    def choose_lambda(self, photon_size: float, monitor: Monitor) -> float:
+        monitor.report(0)
+        return rounded(choose_weight(self._evidence, self._outside, photon_size, monitor.check) / self._cell_weight)
+
+    def constants(self, lambda_alpha: float, given: Constants) -> Constants:
+        found = self.problem.constants(lambda_alpha * self._cell_weight, given)
+        return Constants(
+            *(mine if mine is not None else rounded(auto or 0) for mine, auto in zip(given, found, strict=True))
+        )
+
+    def solve(
+        self, lambda_alpha: float, stopping: Stopping, constants: Constants, monitor: Monitor, *, show: bool = False
+    ) -> Convergence:
+        """Go on from the last solution. With ``show``, the monitor is offered the estimate as it converges."""
+        done = 0.0
+        snapshot: Callable[[], np.ndarray] | None = (lambda: self.attenuation) if show else None
+
+        def observe(iteration: int, distance: float) -> None:
+            nonlocal done
+            closeness = math.log(max(distance, 1e-30)) / math.log(min(max(stopping.tolerance, 1e-30), 0.5))
+            done = min(1.0, max(done, closeness, iteration / stopping.max_iterations))
+            monitor.report(done, distance if show else None, snapshot)
+
+        return self.problem.solve(lambda_alpha * self._cell_weight, stopping, observe, constants)

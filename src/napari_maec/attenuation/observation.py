@@ -1,0 +1,90 @@
+"""The stage that turns the views into what an attenuation is fitted to: binned counts, light paths and the outline."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import ImageLike
+from ..blocks.executor import Executor
+from ..blocks.grid import Grid
+from ..blocks.regions import Region
+from ..findings import StageOutput
+from ..model.geometry import MapGeometry
+from ..model.shading import Shading
+from ..progress import Monitor
+from ..registration.comparison import Prepared
+from ..settings import Settings
+from .binning import Binned, bin_views
+from .grids import Grids
+from .map_fit import MapFit
+from .outline import envelope, lit_cells
+from .trends import light_trends
+
+
+@dataclass(frozen=True, eq=False)
+class Observed(StageOutput):
+    """Its arrays lie on the coarse grid."""
+
+    prepared: Prepared
+    executor: Executor
+    grids: Grids
+    geometries: tuple[MapGeometry, ...]
+    binned: Binned
+    lit: np.ndarray
+    media: tuple[np.ndarray | None, ...]
+    """For each map, the cells of clear medium; None where the surroundings are unknown."""
+    density: ImageLike | None = None
+    """The known density that ``binned`` compares the views with."""
+
+    def against(self, density: ImageLike, monitor: Monitor) -> "Observed":
+        binned = bin_views(self.prepared, self.grids.coarse, density, self.executor, monitor)
+        return replace(self, binned=binned, density=density)
+
+    def fit(self, index: int, ratios: Sequence[float] | None, cells: Region | None = None) -> MapFit:
+        """Map ``index``'s problem on the coarse grid, or on ``cells`` of it. Without ``ratios`` it fits them too."""
+        binned, medium = self.binned, self.media[index]
+        if cells is not None:
+            binned, medium = binned.part(cells), None if medium is None else medium[cells]
+        return self._fit(index, binned, self.grids.coarse, medium, ratios)
+
+    def fine_fit(self, index: int, ratios: Sequence[float], cells: Region, monitor: Monitor) -> MapFit:
+        """The same on ``cells`` of the fine grid, for which the views are read again."""
+        grid, medium = self.grids.fine, self.media[index]
+        if medium is not None:
+            medium = grid.binned_to(self.grids.coarse).enlarged(medium, cells) > 0.5
+        binned = bin_views(self.prepared, grid, self.density, self.executor, monitor, cells)
+        return self._fit(index, binned, grid, medium, ratios)
+
+    def shading(
+        self,
+        maps: Sequence[np.ndarray],
+        grid: Grid,
+        ratios: Sequence[float],
+        round_trip: float,
+        cells: Region | None = None,
+    ) -> Shading:
+        return Shading.of(self.geometries, maps, grid, self.prepared.aligned.spacing, ratios, round_trip, cells)
+
+    def _fit(
+        self, index: int, binned: Binned, grid: Grid, medium: np.ndarray | None, ratios: Sequence[float] | None
+    ) -> MapFit:
+        spacing, known = self.prepared.aligned.spacing, self.density is not None
+        return MapFit(self.geometries[index], binned, grid, spacing, medium, ratios, density_known=known)
+
+
+def observe(
+    prepared: Prepared,
+    geometries_for: Callable[[Settings], tuple[MapGeometry, ...]],
+    grids: Grids,
+    settings: Settings,
+    executor: Executor,
+    monitor: Monitor,
+) -> Observed:
+    binned, resolved = bin_views(prepared, grids.coarse, None, executor, monitor), {}
+    if settings.axis == "auto":
+        resolved["axis"] = light_trends(*binned.counts[:2])[0].axis
+    geometries, lit = geometries_for(settings.model_copy(update=resolved)), lit_cells(binned.brightness)
+    clear = settings.surroundings == "clear"
+    media = tuple(~envelope(lit, geometry.lit_axes(lit.ndim)) if clear else None for geometry in geometries)
+    return Observed(prepared, executor, grids, geometries, binned, lit, media, resolved=resolved)

@@ -1,0 +1,1 @@
+"""Grids, regions, tiles, threads, Dask and the memory budget."""

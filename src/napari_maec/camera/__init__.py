@@ -1,0 +1,1 @@
+"""Counts to photons, and which voxels hold no measurement."""

@@ -1,0 +1,1 @@
+"""The views and their light to one image, and its denoising."""

@@ -1,0 +1,81 @@
+"""The two density stages: tune the denoiser on a few crops, and compute the images."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..attenuation.fitting import Fitted
+from ..blocks.executor import Executor
+from ..blocks.reader import ArrayReader
+from ..blocks.regions import Region, whole
+from ..compute import spread
+from ..findings import StageOutput
+from ..progress import Monitor
+from ..settings import Settings
+from ..solver.constants import constant_settings, given_constants
+from ..solver.sdmm import unconverged
+from .correction import Correction
+from .denoising import tuned_denoising
+from .total_variation import TotalVariationDenoiser
+
+
+@dataclass(frozen=True, eq=False)
+class Tuned(StageOutput):
+    correction: Correction
+    crops: Sequence[Region]
+    """Where it was tuned."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rendered(StageOutput):
+    images: dict[str, Any]
+
+
+def tune_density(fitted: Fitted, settings: Settings, monitor: Monitor) -> Tuned:
+    observed, prepared = fitted.observed, fitted.observed.prepared
+    crops = prepared.aligned.bright_crops
+    correction = Correction(
+        prepared.views,
+        fitted.shading,
+        prepared.aligned.spacing,
+        observed.geometries[0].axis,
+        prepared.photon_size,
+        prepared.read_variance,
+        prepared.brightest,
+        None if observed.density is None else ArrayReader(observed.density),
+    )
+    if settings.denoiser == "none" or observed.density is not None:
+        return Tuned(correction, crops)
+    monitor.report(0)
+    exposures = [correction.exposure(crop) for crop in crops]
+    noise_kept = float(np.mean([view.warp.noise_kept for view in prepared.views]))
+    denoising = tuned_denoising(exposures, list(map(correction.frame, exposures)), noise_kept, settings, monitor.check)
+    denoiser = denoising.denoiser
+    resolved: dict[str, object] = {denoiser.setting: denoising.strength}
+    if fitted.is_known and isinstance(denoiser, TotalVariationDenoiser):  # the only solve, so the constants are its
+        constants = denoiser.constants(denoising.strength, given_constants(settings, 1)[0])
+        denoising = replace(denoising, denoiser=replace(denoiser, given=constants))
+        resolved |= constant_settings([constants])
+    return Tuned(replace(correction, denoising=denoising), crops, resolved=resolved)
+
+
+def render(tuned: Tuned, names: Sequence[str], executor: Executor, monitor: Monitor) -> Rendered:
+    """Lazy tiles are computed after the verdict is given, so an image of several tiles is judged on its crops."""
+    correction, everything = replace(tuned.correction, check=monitor.check), whole(executor.shape)
+    one_tile = executor.tile == executor.shape
+    monitor.report(0)
+    if one_tile and not executor.lazy:
+        images, converged = correction.part(names, everything).on(everything)
+    else:
+        iterates = correction.denoising is not None and isinstance(
+            correction.denoising.denoiser, TotalVariationDenoiser
+        )
+        probe = replace(correction, names=["density"], margin_limit=0)
+        probes = [everything] if one_tile else tuned.crops
+        converged = not iterates or all(spread(lambda region: probe.on(region).converged, probes, executor.threads))
+        images = executor.render((tuned.correction if executor.lazy else correction).part, names, monitor)
+    if converged or correction.denoising is None:
+        return Rendered(images)
+    return Rendered(images, findings=(unconverged("density", correction.denoising.stopping),))

@@ -1,0 +1,1 @@
+"""What the stages' results say about trust."""

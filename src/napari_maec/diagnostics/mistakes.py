@@ -1,0 +1,74 @@
+"""Names the mistake in the set-up that a poor fit points to."""
+
+import numpy as np
+
+from ..attenuation.binning import Binned
+from ..attenuation.observation import Observed
+from ..attenuation.trends import light_trends
+from ..findings import Finding
+from ..model.geometry import MapGeometry
+from ..registration.alignment import Aligned, measure_shift
+from ..registration.orientation import better_orientation
+from ..settings import Settings
+from .agreement import Agreement
+
+_AXIS_SETTINGS = {"attenuation": "axis", "excitation_attenuation": "sheet_axis", "emission_attenuation": "camera_axis"}
+
+
+def mistakes(observed: Observed, agreement: Agreement | None, settings: Settings) -> list[Finding]:
+    """A mirrored, rotated or shifted view; or else swapped views or the wrong axis."""
+    aligned, found = observed.prepared.aligned, []
+    poor = agreement is not None and agreement.is_poor
+    for group in range(1, max(aligned.groups) + 1):
+        name = f"view {group + 1}" if len(observed.geometries) == 1 else "the second camera"
+        if poor and (wrong := _misoriented(aligned, group, name, settings)):
+            found.append(wrong)
+        elif not settings.register and settings.shift == "auto" and (poor or settings.preset is None):
+            shift = measure_shift(aligned, group, settings.mask_padding)
+            if shift is not None and np.abs(shift).max() > 0.25:
+                text = (
+                    f"The views are not aligned: {name} is shifted by {tuple(shift.tolist())} voxels. Turn register on."
+                )
+                found.append(Finding("misaligned", "wrong", text, {"register": True}))
+    if found or agreement is None or not agreement.views_differ or not (poor or agreement.explained < 0.02):
+        return found
+    return [wrong for each in observed.geometries if (wrong := _misdirected(each, observed.binned, agreement))]
+
+
+def _misoriented(aligned: Aligned, group: int, name: str, settings: Settings) -> Finding | None:
+    cell_size = np.multiply(aligned.spacing, aligned.surveys[0].grid.widths)
+    axes, turn = better_orientation(aligned.group_thumbnail(0), aligned.group_thumbnail(group), cell_size)
+    if turn is not None:
+        return turn.finding(name)
+    if axes:
+        flip = tuple(sorted(set(axes) ^ set(settings.flip if group == 1 else ())))
+        found, remedy = (", ".join(map(str, numbers)) or "none" for numbers in (axes, flip))
+        text = f"The views are not aligned: {name} seems mirrored on axis {found}. Set flip to {remedy}."
+        return Finding("mirrored", "wrong", text, {"flip": flip} if group == 1 else None)
+    return None
+
+
+def _misdirected(geometry: MapGeometry, binned: Binned, agreement: Agreement) -> Finding | None:
+    if len(geometry.paths) != 2 or geometry.lit_axes(binned.brightness.ndim) != {geometry.axis}:
+        return None
+    first, second = geometry.pooled(binned.counts)
+    best, *others = light_trends(first, second)
+    if best.strength < 50 * max(agreement.fitted, 1) * float(np.mean(first + second) > 0):
+        return None
+    setting = _AXIS_SETTINGS[geometry.name]
+    # Angles reverse two views without another order. Four views have no such setting.
+    fix = {"axis": best.axis, "angles": None if best.rising else (180.0, 0.0)} if setting == "axis" else None
+    if best.axis != geometry.axis:
+        if best.strength < 2 * next(trend.strength for trend in others if trend.axis == geometry.axis):
+            return None
+        swap = "" if best.rising else ", and swap the views"
+        text = f"The light axis seems wrong: the views fade along axis {best.axis}. Set {setting} to {best.axis}{swap}."
+        return Finding("wrong-axis", "wrong", text, fix or ({setting: best.axis} if best.rising else None))
+    expected = geometry.paths[0].forward(np.ones((2,) * first.ndim), (1.0,) * first.ndim)
+    if best.rising != (np.diff(expected, axis=geometry.axis).sum() > 0):
+        text = (
+            f"The views seem swapped along {setting} {geometry.axis}: the first grows brighter where its light should "
+            "fade. Give first the view that is lit from index 0."
+        )
+        return Finding("swapped", "wrong", text, fix)
+    return None

@@ -1,0 +1,81 @@
+"""The views beside the model's fit to them, for plots of a finished result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import ImageLike
+from ..blocks.reader import ArrayReader
+from ..blocks.regions import Region, grown
+from ..filters import ratio
+from ..model.geometry import MapGeometry
+from ..model.paths import opposite_rays
+from ..model.shading import Shading
+from ..registration.warp import WarpedView
+
+_BAND = 2  # voxels to either side of a ray, which alone is mostly noise
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """In photons on view 1's grid."""
+
+    views: np.ndarray
+    """As (view, *voxels); NaN where a view does not reach."""
+    fits: np.ndarray
+    """What the model expects of each view."""
+    density: np.ndarray
+    """Corrected, and not denoised."""
+
+
+@dataclass(frozen=True)
+class RayProfile(Comparison):
+    """Along ``axis``. Of four views, each curve is the mean of the two with one sheet, or with one camera."""
+
+    axis: int
+    opposite: bool
+    """Whether the first view is lit from index 0 and the second from the other end."""
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    """What a result keeps of how one image was explained. It holds none of the views' voxels."""
+
+    views: tuple[WarpedView, ...]
+    geometries: tuple[MapGeometry, ...]
+    shading: Shading
+
+    @classmethod
+    def of(cls, views: Sequence[WarpedView], geometries: tuple[MapGeometry, ...], shading: Shading) -> "FittedModel":
+        emptied = (replace(view, own=replace(view.own, reader=ArrayReader(None), padding=None)) for view in views)
+        return cls(tuple(emptied), geometries, shading)
+
+    def reading(self, images: Sequence[ImageLike]) -> list[WarpedView]:
+        """The ``images`` that it was fitted to, as photons on view 1's grid."""
+        pairs = zip(self.views, images, strict=True)
+        return [replace(view, own=replace(view.own, reader=ArrayReader(image))) for view, image in pairs]
+
+    def compare(self, images: Sequence[ImageLike], region: Region) -> Comparison:
+        """On a box, such as one ray or one plane. Only the box is read."""
+        photons = [view.read(region) for view in self.reading(images)]
+        valid = np.array([np.ones(view.values.shape, bool) if view.valid is None else view.valid for view in photons])
+        counts, light = np.array([view.values for view in photons]), self.shading.light(region)
+        density = np.maximum(ratio(counts.sum(axis=0), np.sum(light * valid, axis=0)), 0)
+        return Comparison(np.where(valid, counts, np.nan), light * density, density)
+
+    def along_light(self, images: Sequence[ImageLike], voxel: Sequence[int], which_map: int = 0) -> RayProfile:
+        """The mean over a narrow band of rays through ``voxel``. Of four views, map 1 runs between the cameras."""
+        geometry, shape = self.geometries[which_map], self.shading.grid.shape
+        axis, members = geometry.axis, np.array(geometry.members)
+        margins = [n if along == axis else _BAND for along, n in enumerate(shape)]
+        found = self.compare(images, grown(tuple(slice(at, at + 1) for at in voxel), margins, shape))
+
+        def mean(images: np.ndarray) -> np.ndarray:
+            return np.moveaxis(images, 1 + axis, 0).reshape(shape[axis], -1).mean(axis=1)
+
+        views, fits = (
+            np.array([mean(each[members == end]) for end in np.unique(members)]) for each in (found.views, found.fits)
+        )
+        opposite = geometry.paths == opposite_rays(axis, len(shape))
+        return RayProfile(views, fits, mean(found.density[None]), axis, opposite)

@@ -1,0 +1,134 @@
+"""The stage that says where a result should not be believed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..attenuation.binning import Binned
+from ..attenuation.fitting import Fitted
+from ..filters import along, box_mean
+from ..findings import Finding, StageOutput
+from ..model.geometry import MapGeometry
+from ..model.shading import Shading
+from ..settings import Settings
+from .agreement import Agreement
+from .mistakes import mistakes
+
+_FAINT_DEPTH = 0.08
+
+
+@dataclass(frozen=True, eq=False)
+class Assessed(StageOutput):
+    explained: float | None
+
+
+def assess(fitted: Fitted, known: str | None, settings: Settings) -> Assessed:
+    """``known`` names the image that the user gave, if any."""
+    observed, shading = fitted.observed, fitted.coarse
+    binned, lit, photon_size = observed.binned, observed.lit, observed.prepared.photon_size
+    agreement = Agreement.of(binned, shading, lit, photon_size, observed.density is not None)
+    mistaken = mistakes(observed, agreement, settings)
+    findings = (
+        *mistaken,
+        *_about_the_fit(agreement, shading, bool(mistaken)),
+        *_about_darkness(binned, shading, lit, photon_size),
+        *_about_the_field([] if known else observed.geometries, lit),
+        *_about_missing_data(binned),
+        *([] if known == "attenuation" else _about_the_medium(observed.geometries, observed.media, shading)),
+    )
+    return Assessed(None if agreement is None else agreement.explained, findings=findings)
+
+
+def _about_the_medium(
+    geometries: Sequence[MapGeometry], outside: Sequence[np.ndarray | None], shading: Shading
+) -> Iterator[Finding]:
+    shares = [
+        float(attenuation.sum(where=medium) / max(attenuation.sum(), 1e-30))
+        for geometry, medium in zip(geometries, outside, strict=True)
+        if medium is not None and (attenuation := shading.attenuations[geometry.name]).any()
+    ]
+    if max(shares, default=0) >= 0.2 and shading.depths.max() >= 3 * _FAINT_DEPTH:
+        yield Finding(
+            "uneven-light",
+            "doubt",
+            f"{max(shares):.0%} of the attenuation lies in the dark medium around the specimen. Unlabelled tissue does "
+            "that, and so do two beams with different profiles. It is corrected for, but not placed where it arose.",
+        )
+
+
+def _about_the_fit(agreement: Agreement | None, shading: Shading, mistaken: bool) -> Iterator[Finding]:
+    if agreement is not None and (agreement.is_poor if mistaken else agreement.is_bad):
+        yield Finding(
+            "poor-fit",
+            "doubt",
+            f"The model does not fit well: attenuation explains {agreement.explained:.0%} of the difference between "
+            f"the views, and what is left is {agreement.fitted**0.5:.1f} times the noise. Scattering, stripes, "
+            "movement or a wrong offset do that. The misfit map shows where.",
+        )
+    elif not mistaken and float(shading.depths.max()) < _FAINT_DEPTH:
+        yield Finding(
+            "nothing-to-correct",
+            "doubt",
+            f"There is too little attenuation to measure: the optical depth stays below {_FAINT_DEPTH}. "
+            "There is nothing to correct, and the density is the mean of the views.",
+        )
+    elif not mistaken and agreement is not None and not agreement.views_differ and agreement.explained < 0.01:
+        yield Finding(
+            "nothing-to-correct",
+            "doubt",
+            "There is too little attenuation to measure at this photon level: the views differ by no more than their "
+            "noise, so there may be nothing to correct. Record more photons.",
+        )
+    if not all(0.4 < value < 2.5 for value in shading.ratios):
+        factors = ", ".join(f"{value:.3g}" for value in shading.ratios[1:])
+        yield Finding(
+            "uneven-light",
+            "doubt",
+            f"The views differ greatly in brightness ({factors} times view 1). If their exposures were "
+            "alike, attenuation outside the field or in unlabelled tissue is being taken for it: set view_ratio.",
+        )
+
+
+def _about_darkness(binned: Binned, shading: Shading, lit: np.ndarray, photon_size: float) -> Iterator[Finding]:
+    sample = (slice(None, None, 2),) * lit.ndim
+    shaded = shading.depths[(slice(None), *sample)].min(axis=0) > 1.5
+    if not shaded.any():
+        return
+    photons = box_mean(binned.brightness[sample]) * (len(binned.counts) / shading.grid.cell_volume)
+    lost = _share(shaded & (photons < 4 * photon_size), shaded | lit[sample])
+    if lost > 0.08:
+        yield Finding(
+            "too-dark",
+            "doubt",
+            f"The centre is too dark to recover: in {lost:.0%} of the specimen little light arrives from any side, "
+            "and a voxel holds under 4 photons. The standard error shows where. Record more photons.",
+        )
+
+
+def _about_the_field(geometries: Sequence[MapGeometry], lit: np.ndarray) -> Iterator[Finding]:
+    for axis in sorted({axis for geometry in geometries for axis in geometry.lit_axes(lit.ndim)}):
+        cut = _share(lit[along(axis, 0)] | lit[along(axis, -1)], lit.any(axis=axis))
+        if cut > 0.2:
+            yield Finding(
+                "cut",
+                "doubt",
+                f"The specimen is cut by the edge of the field along the light (axis {axis}), on {cut:.0%} of the "
+                "rays. Attenuation outside the field cannot be measured, so each of those rays may be off by a "
+                "factor. Record the whole depth if you can.",
+            )
+
+
+def _about_missing_data(binned: Binned) -> Iterator[Finding]:
+    for number, share in enumerate(binned.left_out, 1):
+        if share > 0.03:
+            yield Finding(
+                "missing",
+                "doubt",
+                f"View {number} is missing or saturated on {min(share, 1):.0%} of the signal. Those voxels take their "
+                "density from the other views; where all are saturated, it is too low.",
+            )
+
+
+def _share(part: np.ndarray, of: np.ndarray | np.bool_) -> float:
+    return int(np.count_nonzero(part)) / max(int(np.count_nonzero(of)), 1)

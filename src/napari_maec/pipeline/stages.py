@@ -1,0 +1,104 @@
+"""The one pipeline. :func:`solve` lists its stages in order; the preview and the check reuse the first of them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import ImageLike
+from ..attenuation.fitting import Fitted, fit_maps, take_map
+from ..attenuation.observation import Observed, observe
+from ..attenuation.weights import Weighted, choose_weights
+from ..camera.calibration import calibrate
+from ..density.correction import FROM_VIEWS
+from ..density.rendering import Tuned, render, tune_density
+from ..diagnostics.profiles import FittedModel
+from ..diagnostics.trust import Assessed, assess
+from ..findings import StageOutput, gravest_first, warnings_of
+from ..progress import Monitor
+from ..registration.alignment import register
+from ..registration.comparison import Prepared, compare_views
+from ..settings import Settings
+from ..settings.model import with_resolved
+from .plan import Plan
+from .result import Outcome, Result, SpimResult
+
+
+def solve(plan: Plan, monitor: Monitor) -> Outcome:
+    """One image, from its views to its result."""
+    request, settings = plan.request, plan.settings
+    prepared = prepare(plan, monitor.part(0, 0.16))
+    observed = bin_and_outline(plan, prepared, monitor.part(0.16, 0.2, "Binning"))
+    if request.attenuation is None:
+        weighted = choose_weights(observed, request.density, settings, monitor.part(0.2, 0.4, "Choosing the smoothing"))
+        fitted = fit_maps(weighted, settings, monitor.part(0.4, 0.56, "Solving for the attenuation"))
+    else:
+        fitted = take_map(observed, request.attenuation, settings, monitor.part(0.2, 0.56, "Reading the attenuation"))
+    tuned = tune_density(fitted, settings, monitor.part(0.56, 0.62, "Choosing the denoising"))
+    for part in monitor.part(0.62, 0.64, "Alternating").parts(0 if request.known else settings.outer_iterations):
+        fitted, tuned = _alternate(weighted, fitted, tuned, settings, part)
+    monitor.part(0.64, 0.64, "Checking the fit").report(0)
+    assessed = assess(fitted, request.known, settings)
+    names = [name for name in (*fitted.shading.attenuations, *FROM_VIEWS) if name != request.known]
+    rendered = render(tuned, names, plan.executor, monitor.part(0.64, 1, "Correcting the density"))
+    monitor.part(1, 1, "Done").report(1)
+    return _result(plan, fitted, assessed, rendered.images, prepared, observed, tuned, rendered)
+
+
+def prepare(plan: Plan, monitor: Monitor) -> Prepared:
+    """From counts on each view's own grid to photons on view 1's."""
+    request, settings = plan.request, plan.settings
+    calibrated = calibrate(request.views, settings, plan.executor, monitor.part(0, 0.7, "Reading the views"))
+    aligned = register(calibrated, request.cameras, settings, monitor.part(0.7, 1, "Aligning the views"))
+    return compare_views(calibrated, aligned, settings)
+
+
+def bin_and_outline(plan: Plan, prepared: Prepared, monitor: Monitor) -> Observed:
+    return observe(prepared, plan.request.geometries, plan.grids, plan.settings, plan.executor, monitor)
+
+
+def resolved_settings(plan: Plan, *stages: StageOutput) -> Settings:
+    """With the choices of the ``stages`` in place of ``"auto"``."""
+    return with_resolved(plan.settings, {name: v for each in (plan, *stages) for name, v in each.resolved.items()})
+
+
+def _alternate(
+    weighted: Weighted, fitted: Fitted, tuned: Tuned, settings: Settings, monitor: Monitor
+) -> tuple[Fitted, Tuned]:
+    """Fit the attenuation again, to the denoised density. The first fit's choices stay those of the run."""
+    density = render(tuned, ["density"], fitted.observed.executor, monitor.part(0, 0.6)).images["density"]
+    against = replace(weighted, observed=weighted.observed.against(density, monitor.part(0.6, 0.7)), findings=())
+    start = fitted.coarse.attenuations["attenuation"] * np.float32(1 + settings.round_trip)
+    again = fit_maps(against, settings, monitor.part(0.7, 1), start)
+    solves, findings = (*fitted.solves, *again.solves), (*fitted.findings, *again.findings)
+    fitted = replace(fitted, coarse=again.coarse, shading=again.shading, solves=solves, findings=findings)
+    return fitted, replace(tuned, correction=replace(tuned.correction, shading=again.shading))
+
+
+def _result(plan: Plan, fitted: Fitted, assessed: Assessed, images: dict[str, Any], *others: StageOutput) -> Outcome:
+    request, observed = plan.request, fitted.observed
+    stages = (*others, fitted, assessed)
+    findings = gravest_first(finding for stage in (*stages, plan) for finding in stage.findings)
+    settings = resolved_settings(plan, *stages)
+    if plan.follows_budget(observed.geometries):  # only the same budget repeats it
+        settings = with_resolved(settings, {"memory": plan.executor.budget})
+    if request.known:
+        images = images | {request.known: _float_copy(request.images[-1], plan.executor.lazy)}
+    return (SpimResult if request.spim else Result)(
+        **images,
+        settings=settings,
+        explained=assessed.explained,
+        findings=findings,
+        warnings=warnings_of(findings),
+        converged=all(finding.code != "unconverged" for finding in findings),
+        convergence=tuple(distance for each in fitted.solves for distance in each.history),
+        _model=FittedModel.of(observed.prepared.views, observed.geometries, fitted.shading),
+    )
+
+
+def _float_copy(image: ImageLike, lazy: bool) -> Any:
+    if not lazy:
+        return np.array(image, np.float32)
+    import dask.array
+
+    return dask.array.asarray(image).astype(np.float32)

@@ -1,1 +1,0 @@
-"""From recordings to aligned photon counts: camera, masks, alignment and binning."""

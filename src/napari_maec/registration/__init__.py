@@ -1,0 +1,1 @@
+"""One warp per view, which puts it on view 1's grid."""

@@ -1,0 +1,81 @@
+"""The stage after registration: what only a comparison of aligned views shows, which is their noise and padding."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..blocks.regions import extent
+from ..blocks.resampling import noise_kept
+from ..camera.calibration import Calibrated, measured
+from ..camera.noise import Noise, NoiseSamples
+from ..camera.view import Photons
+from ..findings import StageOutput
+from ..settings import Settings
+from .alignment import Aligned, with_padding
+from .warp import WarpedView
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared(StageOutput):
+    """All that the later stages know of the views. Its findings are those of the camera and the alignment too."""
+
+    aligned: Aligned
+    photon_size: float
+    """What one photon adds to a value: 1, unless the gain is plainly wrong."""
+    read_variance: float
+    """Of the sum of the views."""
+    brightest: float
+    """The highest value of any view."""
+
+    @property
+    def views(self) -> tuple[WarpedView, ...]:
+        return self.aligned.views
+
+
+def compare_views(calibrated: Calibrated, aligned: Aligned, settings: Settings) -> Prepared:
+    if settings.gain == "auto":
+        calibrated = measured(calibrated, calibrated.views[0].camera.gain * _noise(aligned).excess, settings)
+        pairs = zip(aligned.views, calibrated.views, strict=True)
+        aligned = replace(aligned, views=tuple(replace(view, own=own) for view, own in pairs))
+    if settings.mask_padding:
+        aligned = with_padding(aligned)
+    noise = Noise() if settings.preset == "published" else _noise(aligned)
+    cameras = [view.camera for view in calibrated.views]
+    return Prepared(
+        aligned,
+        noise.photon_size,
+        min(sum(camera.read_noise**2 for camera in cameras) + noise.unstated_variance, 1e20),
+        max((s.highest - camera.offset) / camera.gain for s, camera in zip(aligned.surveys, cameras, strict=True)),
+        findings=(*calibrated.findings, *noise.findings, *aligned.findings),
+        resolved={**calibrated.resolved, **aligned.resolved},
+    )
+
+
+def _noise(aligned: Aligned) -> Noise:
+    samples = []
+    for view in _meeting_half_way(aligned.views):
+        found = NoiseSamples.of([(crop.values, crop.valid) for crop in map(view.read, aligned.crops)])
+        samples.append(replace(found, detail=found.detail / math.sqrt(_detail_kept(view, aligned))))
+    return Noise.of(samples, [view.own.camera for view in aligned.views])
+
+
+def _meeting_half_way(views: tuple[WarpedView, ...]) -> list[WarpedView]:
+    """Resampling then smooths the first two views alike, so that their texture cancels, and the others not at all."""
+    moves = [view.warp.translation for view in views]
+    steps = [np.zeros(len(views[0].warp.shape)) if move is None else np.rint(move) - move for move in moves]
+    if len(views) > 1:
+        steps[0] = steps[1] = steps[1] / 2
+    return [view.shifted(view.warp.shift + step) for view, step in zip(views, steps, strict=True)]
+
+
+def _detail_kept(view: WarpedView, aligned: Aligned) -> float:
+    """The share of white noise's finest detail that the warp leaves."""
+    warp, crop = view.warp, aligned.crops[0]
+    if warp.translation is not None:
+        return math.prod(noise_kept(step, seen_through=(1, -2, 1)) for step in warp.translation)
+    if min(shape := extent(warp.bounds(crop))) == 0:
+        return 1.0
+    white = warp.sample(Photons(np.random.default_rng(0).standard_normal(shape, np.float32)), crop)
+    found = NoiseSamples.of([(white.values, white.valid)])
+    return float(np.mean(found.detail[found.valid] ** 2)) if found.measurable else 1.0
