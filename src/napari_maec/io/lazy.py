@@ -13,14 +13,14 @@ import numpy as np
 from dask.array.slicing import normalize_index
 from dask.base import tokenize
 
-from napari_maec.io.sources import Source, refusing_damage, require_length
+from napari_maec.io.stored import StoredArray, refusing_damage, require_length
 
 
 @dataclass(frozen=True)
 class _Window:
     """A part of a source: on each of its axes a range, or one index that removes the axis."""
 
-    source: Source
+    source: StoredArray
     picks: tuple[int | range, ...]
     file_length: int
     token: str
@@ -85,7 +85,7 @@ class FileArray(da.Array):
         return hasattr(self, "_window") and self.name == _name(self._window)
 
 
-def file_array(source: Source) -> da.Array:
+def file_array(source: StoredArray) -> da.Array:
     length = source.path.stat().st_size if source.path.is_file() else 0
     return _over(_Window(source, tuple(map(range, source.shape)), length, uuid4().hex))
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from napari_maec.errors import InputError
 from napari_maec.io.formats.scene import Scene, alike, stack
 from napari_maec.io.image import Image
-from napari_maec.io.sources import refusing_damage
+from napari_maec.io.stored import refusing_damage
 
 # The module of `formats` for each file ending.
 _FORMATS = {

@@ -11,8 +11,9 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from napari_maec.io.blocks import Outgoing, Progress, new_path, provenance
-from napari_maec.io.sources import Box, box_shape, byte_offset
+from napari_maec.blocks.regions import Region, extent
+from napari_maec.io.outgoing import Outgoing, ReportShare, new_path, provenance
+from napari_maec.io.stored import byte_offset
 
 _DTYPE = np.dtype("<f4")
 _CLASSIC_TIFF_BYTES = 2**32 - 2**25
@@ -30,7 +31,7 @@ def write_ome_tiff(
     channel_names: Sequence[str] = (),
     value_unit: str | None = None,
     batch: int = 1,
-    progress: Progress | None = None,
+    progress: ReportShare | None = None,
     cancel: threading.Event | None = None,
 ) -> None:
     """Write a NumPy or Dask array to a new file. The axes keep their order, except that y and x come last.
@@ -80,11 +81,11 @@ def write_ome_tiff(
         file.write(signature)
 
 
-def _write_box(file: BinaryIO, offset: int, shape: list[int], box: Box, block: np.ndarray) -> None:
+def _write_box(file: BinaryIO, offset: int, shape: list[int], box: Region, block: np.ndarray) -> None:
     strides = [math.prod(shape[axis + 1 :]) * _DTYPE.itemsize for axis in range(len(shape))]
     corner = offset + byte_offset([part.start for part in box], strides)
     # A run of bytes is a row, or all the rows in a plane where the box is as wide as the image.
-    outer = len(shape) - (2 if box_shape(box)[-1] == shape[-1] else 1)
+    outer = len(shape) - (2 if extent(box)[-1] == shape[-1] else 1)
     for index in np.ndindex(block.shape[:outer]):
         file.seek(corner + byte_offset(index, strides[:outer]))
         file.write(np.ascontiguousarray(block[index], _DTYPE).data)

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from napari_maec.io.blocks import (
+from napari_maec.io.image import SPATIAL
+from napari_maec.io.outgoing import (
     Outgoing,
-    Progress,
+    ReportShare,
     chunk_boxes,
     new_path,
     provenance,
     regular_chunks,
     stop_if_cancelled,
 )
-from napari_maec.io.image import SPATIAL
 
 _COARSEST_LENGTH = 256
 _CHUNKS = {1: (65536,), 2: (512, 512), 3: (32, 128, 128)}  # by the number of spatial axes
@@ -35,7 +35,7 @@ def write_ome_zarr(
     channel_names: Sequence[str] = (),
     value_unit: str | None = None,
     batch: int = 1,
-    progress: Progress | None = None,
+    progress: ReportShare | None = None,
     cancel: threading.Event | None = None,
 ) -> None:
     """Write a NumPy or Dask array to a new folder, in the order t, c, z, y, x. See :func:`write_ome_tiff`."""

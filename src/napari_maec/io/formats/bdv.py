@@ -16,7 +16,7 @@ from napari_maec.errors import InputError
 from napari_maec.io.formats.hdf5 import Dataset, open_hdf5, text_attribute
 from napari_maec.io.formats.scene import Scene, alike, stack
 from napari_maec.io.formats.units import micrometres
-from napari_maec.io.sources import Stacked
+from napari_maec.io.stored import Stacked
 
 # The attributes of a setup, and the axes that they become.
 _AXES = {"tile": "tile", "angle": "view", "illumination": "illumination", "channel": "c"}

@@ -10,10 +10,11 @@ from xml.etree import ElementTree
 import czifile
 import numpy as np
 
+from napari_maec.blocks.regions import Region, extent
 from napari_maec.errors import InputError
 from napari_maec.io.formats.scene import Scene, alike, stack
 from napari_maec.io.formats.units import micrometres
-from napari_maec.io.sources import Box, Source, box_shape, damaged, paste, require_length
+from napari_maec.io.stored import StoredArray, damaged, paste, require_length
 
 _AXES = {letter: letter.lower() for letter in "TCZYX"} | {
     "B": "block",
@@ -34,7 +35,7 @@ class _Subblock(NamedTuple):
     dtype: np.dtype
 
 
-class _Subblocks(Source):
+class _Subblocks(StoredArray):
     """Subblocks at their places. In a mosaic, later tiles cover earlier ones, and there are zeros between them."""
 
     def __init__(self, path: Path, blocks: list[_Subblock], letters: list[str]) -> None:
@@ -53,10 +54,10 @@ class _Subblocks(Source):
         if planes < claimed:
             raise InputError(f"{path} holds only {planes} of its {claimed} planes. Export the part that is complete.")
 
-    def read(self, box: Box) -> np.ndarray:
+    def read(self, box: Region) -> np.ndarray:
         starts, stops = [part.start for part in box], [part.stop for part in box]
         touched = ((self.starts < stops) & (self.starts + self.sizes > starts)).all(axis=1)
-        values = np.zeros(box_shape(box), self.dtype)
+        values = np.zeros(extent(box), self.dtype)
         with czifile.CziFile(str(self.path)) as file:
             for index in np.flatnonzero(touched):
                 piece = _segment(file, int(self.positions[index])).data().data()

@@ -7,7 +7,7 @@ from pathlib import Path
 from napari_maec.errors import InputError
 from napari_maec.io.formats import png, tiff
 from napari_maec.io.formats.scene import Scene, stack
-from napari_maec.io.sources import refusing_damage
+from napari_maec.io.stored import refusing_damage
 
 _READERS = {".tif": tiff.read_scenes, ".tiff": tiff.read_scenes, ".png": png.read_scenes}
 _NOT_A_PLANE = re.compile(r"^\.|(?<![a-z])thumb(s|nails?)?(?![a-z])", re.IGNORECASE)

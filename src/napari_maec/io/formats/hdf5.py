@@ -7,10 +7,11 @@ import h5py
 import numpy as np
 from numpy.typing import DTypeLike
 
-from napari_maec.io.sources import Box, Source, damaged
+from napari_maec.blocks.regions import Region
+from napari_maec.io.stored import StoredArray, damaged
 
 
-class Dataset(Source):
+class Dataset(StoredArray):
     """The corner of ``shape`` of the dataset ``name``, with its values cast to ``dtype``."""
 
     def __init__(
@@ -28,7 +29,7 @@ class Dataset(Source):
     def files(self) -> list[Path]:
         return [self.path, self.holder]  # two files, where the dataset is a link into a partition
 
-    def read(self, box: Box) -> np.ndarray:
+    def read(self, box: Region) -> np.ndarray:
         with open_hdf5(self.path) as file:
             # NumPy's cast wraps signed values round to unsigned ones, where HDF5's own would clip them.
             return file[self.name][box].astype(self.dtype, copy=False)

@@ -7,7 +7,7 @@ import h5py
 from napari_maec.io.formats.hdf5 import Dataset, open_hdf5, text_attribute
 from napari_maec.io.formats.scene import Scene
 from napari_maec.io.formats.units import micrometres
-from napari_maec.io.sources import Stacked
+from napari_maec.io.stored import Stacked
 
 
 def read_scenes(path: Path) -> list[Scene]:

@@ -5,22 +5,23 @@ from pathlib import Path
 import liffile
 import numpy as np
 
+from napari_maec.blocks.regions import Region
 from napari_maec.io.formats.scene import Scene
 from napari_maec.io.formats.units import micrometres
 from napari_maec.io.image import label_axes
-from napari_maec.io.sources import Box, Raw, Source, damaged, require_length
+from napari_maec.io.stored import Raw, StoredArray, damaged, require_length
 
 _AXES = {letter: letter.lower() for letter in "TCZYX"} | {"A": "view", "M": "tile", "S": "colour", "λ": "wavelength"}
 
 
-class _WholeImage(Source):
+class _WholeImage(StoredArray):
     """An image with padded rows or in BGR order, which liffile sorts out."""
 
     def __init__(self, path: Path, index: int, image: liffile.LifImageABC) -> None:
         super().__init__(path, image.shape, image.dtype)
         self.index = index
 
-    def read(self, box: Box) -> np.ndarray:
+    def read(self, box: Region) -> np.ndarray:
         with liffile.LifFile(self.path) as file:
             return file.images[self.index].asarray()[box]
 

@@ -6,25 +6,26 @@ from pathlib import Path
 import nd2
 import numpy as np
 
+from napari_maec.blocks.regions import Region, extent
 from napari_maec.io.formats.scene import Scene
 from napari_maec.io.formats.units import micrometres
 from napari_maec.io.image import label_axes
-from napari_maec.io.sources import Box, Source, box_shape, damaged, require_length
+from napari_maec.io.stored import StoredArray, damaged, require_length
 
 _AXES = {letter: letter.lower() for letter in "TCZYX"} | {"S": "colour"}
 _FRAME_AXES = ("C", "Y", "X", "S")
 
 
-class _Frames(Source):
+class _Frames(StoredArray):
     """The frames with these ``numbers``, an array that has the leading axes."""
 
     def __init__(self, path: Path, numbers: np.ndarray, frame_shape: tuple[int, ...], dtype: np.dtype) -> None:
         super().__init__(path, numbers.shape + frame_shape, dtype, (1,) * numbers.ndim + frame_shape)
         self.numbers, self.frame_shape = numbers, frame_shape
 
-    def read(self, box: Box) -> np.ndarray:
+    def read(self, box: Region) -> np.ndarray:
         outer, inner = box[: self.numbers.ndim], box[self.numbers.ndim :]
-        values = np.empty(box_shape(box), self.dtype)
+        values = np.empty(extent(box), self.dtype)
         with nd2.ND2File(self.path) as file:
             for index, number in np.ndenumerate(self.numbers[outer]):
                 frame = file.read_frame(number)

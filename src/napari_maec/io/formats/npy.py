@@ -7,7 +7,7 @@ from numpy.lib import format as npy_format
 from napari_maec.errors import InputError
 from napari_maec.io.formats.scene import Scene
 from napari_maec.io.image import label_axes
-from napari_maec.io.sources import Raw, Source
+from napari_maec.io.stored import Raw, StoredArray
 
 
 def read_scenes(path: Path) -> list[Scene]:
@@ -18,7 +18,7 @@ def read_scenes(path: Path) -> list[Scene]:
         return [plain_scene(Raw(path, file.tell(), shape, dtype, fortran))]
 
 
-def plain_scene(source: Source) -> Scene:
+def plain_scene(source: StoredArray) -> Scene:
     """A bare array, whose last axes are taken for y and x."""
     if not source.shape:
         raise InputError(f"{source.path} holds a single number, not an image.")

@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 import zarr
 
+from napari_maec.blocks.regions import Region
 from napari_maec.errors import InputError
 from napari_maec.io.formats.npy import plain_scene
 from napari_maec.io.formats.scene import Scene
 from napari_maec.io.formats.units import micrometres
 from napari_maec.io.image import parse_axes
-from napari_maec.io.sources import Box, Source, damaged
+from napari_maec.io.stored import StoredArray, damaged
 
 _METADATA_FILES = {"zarr.json", ".zarray", ".zattrs"}
 
 
-class _Array(Source):
+class _Array(StoredArray):
     def __init__(self, path: Path) -> None:
         array = zarr.open_array(path, mode="r")
         super().__init__(path, array.shape, array.dtype, array.chunks)
@@ -28,7 +29,7 @@ class _Array(Source):
         if all(entry.name in _METADATA_FILES for entry in path.iterdir()):
             raise damaged(path, "it holds no pixels")
 
-    def read(self, box: Box) -> np.ndarray:
+    def read(self, box: Region) -> np.ndarray:
         return np.asarray(zarr.open_array(self.path, mode="r")[box])
 
 

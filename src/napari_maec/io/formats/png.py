@@ -6,16 +6,17 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 
+from napari_maec.blocks.regions import Region
 from napari_maec.io.formats.scene import Scene
-from napari_maec.io.sources import Box, Source, damaged
+from napari_maec.io.stored import StoredArray, damaged
 
 _HEADER = struct.Struct(">8s8xIIBB")  # signature, width, height, bits, colour type
 _HAS_COLOUR = 2
 _BEST_DEFLATE_RATIO = 1032
 
 
-class _Picture(Source):
-    def read(self, box: Box) -> np.ndarray:
+class _Picture(StoredArray):
+    def read(self, box: Region) -> np.ndarray:
         pixels = _decode(self.path)
         return (pixels[..., 0] if len(self.shape) == 2 else pixels)[box]
 

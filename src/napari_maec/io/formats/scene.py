@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from napari_maec.io.image import SPATIAL
-from napari_maec.io.sources import Source, Stacked
+from napari_maec.io.stored import Stacked, StoredArray
 
 
 @dataclass(frozen=True)
 class Scene:
     """One image of a file: its levels, finest first, and the µm per voxel of the finest, by axis."""
 
-    levels: Sequence[Source]
+    levels: Sequence[StoredArray]
     axes: tuple[str, ...]
     spacing: Mapping[str, float | None] = field(default_factory=dict)
     name: str = ""

@@ -13,7 +13,7 @@ from napari_maec.io.formats.scene import Scene, alike, stack
 from napari_maec.io.formats.tiff_metadata import calibration, ome_pixels, value_unit
 from napari_maec.io.formats.tiff_pixels import quiet_tifffile, series_source
 from napari_maec.io.image import label_axes
-from napari_maec.io.sources import damaged
+from napari_maec.io.stored import damaged
 
 # tifffile's letters. The rest, such as I and Q, say only that there is an axis.
 _AXES = {letter: letter.lower() for letter in "TCZYX"} | {

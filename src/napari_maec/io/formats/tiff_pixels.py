@@ -11,23 +11,24 @@ from pathlib import Path
 import numpy as np
 from tifffile import COMPRESSION, TIFF, TiffFile, TiffFrame, TiffPage, TiffPageSeries
 
+from napari_maec.blocks.regions import Region, extent
 from napari_maec.errors import InputError
-from napari_maec.io.sources import Box, Raw, Source, Stacked, box_shape, damaged, paste, require_length
+from napari_maec.io.stored import Raw, Stacked, StoredArray, damaged, paste, require_length
 
 _BEST_COMPRESSION_RATIO = 100_000  # Zstandard reaches a third of this on zeros
 _BYTE_CODECS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")}
 
 
-class _EncodedPage(Source):
+class _EncodedPage(StoredArray):
     """A page in strips or tiles, of which only those in the box are decoded."""
 
     def __init__(self, page: TiffPage | TiffFrame, key: TiffPage) -> None:
         # tifffile's five axes of a page: planar samples, depth, rows, columns, interleaved samples.
         self.full_shape = key.shaped
-        extent = (
+        piece_shape = (
             (key.tiledepth, key.tilelength, key.tilewidth) if key.is_tiled else (1, key.rowsperstrip, key.imagewidth)
         )
-        self.segment = (1, *extent, key.shaped[-1])
+        self.segment = (1, *piece_shape, key.shaped[-1])
         grain = [size for size, length in zip(self.segment, key.shaped, strict=True) if length > 1]
         super().__init__(_path_of(page), _squeezed(key.shaped), np.dtype(key.dtype), grain)
         self.grid = [-(-length // size) for length, size in zip(key.shaped, self.segment, strict=True)]
@@ -39,10 +40,10 @@ class _EncodedPage(Source):
             raise damaged(self.path, "some of its strips or tiles were never written")
         require_length(self.path, int((self.offsets + self.lengths).max()))
 
-    def read(self, box: Box) -> np.ndarray:
+    def read(self, box: Region) -> np.ndarray:
         parts = iter(box)
         full_box = tuple(next(parts) if length > 1 else slice(0, 1) for length in self.full_shape)
-        values = np.empty(box_shape(full_box), self.dtype)
+        values = np.empty(extent(full_box), self.dtype)
         touched = [
             range(part.start // size, (part.stop - 1) // size + 1)
             for part, size in zip(full_box, self.segment, strict=True)
@@ -64,10 +65,10 @@ class _EncodedPage(Source):
                 if piece is None or _was_padded(key, encoded, piece, corner):
                     raise damaged(self.path, "a strip or tile holds fewer pixels than its header claims")
                 paste(values, full_box, piece[np.newaxis], corner)
-        return values.reshape(box_shape(box))
+        return values.reshape(extent(box))
 
 
-def series_source(path: Path, series: TiffPageSeries) -> Source:
+def series_source(path: Path, series: TiffPageSeries) -> StoredArray:
     """The series without its axes of length 1."""
     shape, key = _squeezed(series.shape), series.keyframe
     if not shape:
@@ -77,7 +78,7 @@ def series_source(path: Path, series: TiffPageSeries) -> Source:
     # Beyond 4 GB, ImageJ writes one page and lets the pixels run on.
     if series.dataoffset is not None and not series.is_multifile:
         return _raw(key, key, shape, series.dataoffset)
-    pages: list[Source] = []
+    pages: list[StoredArray] = []
     for page in series:
         if page is None or page.keyframe is None:
             raise damaged(path, "planes that its header lists are missing, or the files that hold them are")

@@ -13,14 +13,15 @@ from typing import Any
 
 import numpy as np
 
+from napari_maec.blocks.regions import Region
 from napari_maec.errors import Cancelled, InputError
 from napari_maec.io.image import SPATIAL, parse_axes
-from napari_maec.io.sources import Box, grow_chunks
+from napari_maec.io.stored import grow_chunks
 
 # Raised when the meaning or the layout of what is written changes.
 FORMAT_VERSION = 1
 
-Progress = Callable[[float], None]
+ReportShare = Callable[[float], None]
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,10 @@ class Outgoing:
 
     def deliver(
         self,
-        write: Callable[[Box, np.ndarray], None],
+        write: Callable[[Region, np.ndarray], None],
         order: Sequence[str],
         batch: int,
-        progress: Progress | None,
+        progress: ReportShare | None,
         cancel: threading.Event | None,
     ) -> None:
         """Compute each chunk once, and ``write`` it as float32 with the axes in ``order``, adding those it lacks."""
@@ -101,7 +102,7 @@ def regular_chunks(shape: Sequence[int], chunk: Sequence[int]) -> list[list[int]
     ]
 
 
-def chunk_boxes(chunks: Sequence[Sequence[int]]) -> Iterator[tuple[tuple[int, ...], Box]]:
+def chunk_boxes(chunks: Sequence[Sequence[int]]) -> Iterator[tuple[tuple[int, ...], Region]]:
     """The index and the box of every chunk, in C order."""
     cuts = [[slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(sizes)])] for sizes in chunks]
     return zip(np.ndindex(*map(len, cuts)), itertools.product(*cuts), strict=True)

@@ -13,16 +13,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
+from napari_maec.blocks.regions import Region, extent
 from napari_maec.errors import InputError
-
-Box = tuple[slice, ...]
 
 _CHUNK_VOXELS = 2**22
 _LARGEST_VOXELS = 2**44  # 35 TB at 16 bits: no microscope wrote that
 _LARGEST_SKIP = 2**15  # bytes that are cheaper to read and drop than to seek over
 
 
-class Source(ABC):
+class StoredArray(ABC):
     """An array at ``path``, stored in pieces of shape ``grain`` that can only be decoded whole."""
 
     def __init__(self, path: Path, shape: Sequence[int], dtype: DTypeLike, grain: Sequence[int] | None = None) -> None:
@@ -40,11 +39,11 @@ class Source(ABC):
         return [self.path]
 
     @abstractmethod
-    def read(self, box: Box) -> np.ndarray:
+    def read(self, box: Region) -> np.ndarray:
         """The values in ``box``, whose slices have a start, a stop and no step."""
 
 
-class Raw(Source):
+class Raw(StoredArray):
     """Uncompressed values from byte ``offset`` on, in C order or in Fortran order."""
 
     def __init__(self, path: Path, offset: int, shape: Sequence[int], dtype: DTypeLike, fortran: bool = False) -> None:
@@ -53,10 +52,10 @@ class Raw(Source):
         self.chunks = grow_chunks(self.shape[:: self.order], [1] * len(shape))[:: self.order]
         require_length(path, self.offset + math.prod(self.shape) * self.dtype.itemsize)
 
-    def read(self, box: Box) -> np.ndarray:
+    def read(self, box: Region) -> np.ndarray:
         box, shape = box[:: self.order], self.shape[:: self.order]
         strides = [math.prod(shape[axis + 1 :]) * self.dtype.itemsize for axis in range(len(shape))]
-        values = np.empty(box_shape(box), self.dtype)
+        values = np.empty(extent(box), self.dtype)
         # Seek along the outer axes, and read across the inner ones in one span.
         outer = sum(stride > _LARGEST_SKIP for stride in strides)
         inner_shape, inner_strides = values.shape[outer:], strides[outer:]
@@ -71,10 +70,10 @@ class Raw(Source):
         return values if self.order == 1 else values.T
 
 
-class Stacked(Source):
+class Stacked(StoredArray):
     """Sources of one shape, laid out in C order along new leading axes."""
 
-    def __init__(self, parts: Sequence[Source], leading: Sequence[int]) -> None:
+    def __init__(self, parts: Sequence[StoredArray], leading: Sequence[int]) -> None:
         first = parts[0]
         super().__init__(first.path, (*leading, *first.shape), first.dtype, (1,) * len(leading) + first.chunks)
         if len(parts) != math.prod(leading):
@@ -85,24 +84,20 @@ class Stacked(Source):
     def files(self) -> list[Path]:
         return list(dict.fromkeys(file for part in self.parts for file in part.files))
 
-    def read(self, box: Box) -> np.ndarray:
+    def read(self, box: Region) -> np.ndarray:
         outer, inner = box[: len(self.leading)], box[len(self.leading) :]
-        values = np.empty(box_shape(box), self.dtype)
+        values = np.empty(extent(box), self.dtype)
         for index, number in np.ndenumerate(np.arange(len(self.parts)).reshape(self.leading)[outer]):
             with refusing_damage(self.parts[number].path):
                 values[index] = self.parts[number].read(inner)
         return values
 
 
-def box_shape(box: Box) -> tuple[int, ...]:
-    return tuple(part.stop - part.start for part in box)
-
-
 def byte_offset(index: Sequence[int], strides: Sequence[int]) -> int:
     return sum(position * stride for position, stride in zip(index, strides, strict=True))
 
 
-def paste(values: np.ndarray, box: Box, piece: np.ndarray, corner: Sequence[int]) -> None:
+def paste(values: np.ndarray, box: Region, piece: np.ndarray, corner: Sequence[int]) -> None:
     """Copy into ``values``, which holds ``box``, its share of a ``piece`` that starts at ``corner``."""
     into, out_of = [], []
     for part, first, size in zip(box, corner, piece.shape, strict=True):
