@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from .model.direct import direct_inversion
     from .model.paths import Cone, LightPath, Ray
     from .model.simulation import Simulation, Specimen, SpimSimulation, simulate, simulate_spim
-    from .pipeline.api import correct_density, estimate, estimate_spim, fit_attenuation
+    from .pipeline.aligning import Alignment
+    from .pipeline.api import align, correct_density, estimate, estimate_spim, fit_attenuation
     from .pipeline.result import Outcome, Part, Result, SpimResult
     from .progress import Progress
     from .settings import Settings
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Alignment",
     "Cancelled",
     "Cone",
     "Finding",
@@ -40,6 +42,7 @@ __all__ = [
     "Specimen",
     "SpimResult",
     "SpimSimulation",
+    "align",
     "correct_density",
     "direct_inversion",
     "estimate",
@@ -60,7 +63,8 @@ _HOMES = {
     "model.direct": ("direct_inversion",),
     "model.paths": ("Cone", "LightPath", "Ray"),
     "model.simulation": ("Simulation", "Specimen", "SpimSimulation", "simulate", "simulate_spim"),
-    "pipeline.api": ("correct_density", "estimate", "estimate_spim", "fit_attenuation"),
+    "pipeline.aligning": ("Alignment",),
+    "pipeline.api": ("align", "correct_density", "estimate", "estimate_spim", "fit_attenuation"),
     "pipeline.result": ("Outcome", "Part", "Result", "SpimResult"),
     "progress": ("Progress",),
     "settings": ("Settings",),

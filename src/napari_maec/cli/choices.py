@@ -35,9 +35,13 @@ def settings_for(axes: Sequence[str], options: Options) -> Settings:
     series = {axis_number(axis, len(axes), "series_axes") for axis in settings.series_axes}
     series |= {number for number, axis in enumerate(axes) if axis in ("t", "c")}
     settings = settings.replace(series_axes=sorted(series))
+    if "channel_axis" in options.typed:
+        settings = settings.replace(channel_axis=axis_value("channel_axis", options.typed["channel_axis"], axes))
+    elif "c" in axes and settings.registration != "shift":
+        settings = settings.replace(channel_axis=axes.index("c"))
     if not (solved := solved_axes(axes, settings)):
         raise InputError(f"series_axes leaves none of the axes {', '.join(axes)} for the light. Give fewer.")
-    names = [name for name in AXIS_SETTINGS if name in options.typed and name != "series_axes"]
+    names = [name for name in AXIS_SETTINGS if name in options.typed and name not in ("series_axes", "channel_axis")]
     return settings.replace(**{name: axis_value(name, options.typed[name], solved) for name in names})
 
 

@@ -13,7 +13,7 @@ import typer
 from napari_maec.settings import Settings, describe, to_text
 
 # These take the files' letters as well as numbers.
-AXIS_SETTINGS = ("axis", "sheet_axis", "camera_axis", "angle_axis", "flip", "series_axes")
+AXIS_SETTINGS = ("axis", "sheet_axis", "camera_axis", "angle_axis", "flip", "series_axes", "channel_axis")
 
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where to write.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]

@@ -41,7 +41,7 @@ def _misoriented(aligned: Aligned, group: int, name: str, settings: Settings) ->
     if turn is not None:
         return turn.finding(name)
     if axes:
-        flip = tuple(sorted(set(axes) ^ set(settings.flip if group == 1 else ())))
+        flip = tuple(sorted(set(axes) ^ set(aligned.views[aligned.members(group)[0]].warp.flip)))
         found, remedy = (", ".join(map(str, numbers)) or "none" for numbers in (axes, flip))
         text = f"The views are not aligned: {name} seems mirrored on axis {found}. Set flip to {remedy}."
         return Finding("mirrored", "wrong", text, {"flip": flip} if group == 1 else None)

@@ -8,7 +8,7 @@ from napari_maec.findings import Finding, gravest_first, with_warnings
 from napari_maec.io.settings_file import from_toml, toml_lines
 from napari_maec.pipeline.result import Outcome, Part
 from napari_maec.settings import Settings
-from napari_maec.settings.model import with_resolved
+from napari_maec.settings.model import ONE_IMAGE, with_resolved
 
 
 def report_text(result: Outcome, command: str, axes: Sequence[str]) -> str:
@@ -21,7 +21,7 @@ def report_text(result: Outcome, command: str, axes: Sequence[str]) -> str:
         text += "\n[[report.findings]]\n" + toml_lines(stated)
     for part in result.parts:
         resolved = {name: value for name, value in part.settings if value != getattr(result.settings, name)}
-        resolved.pop("series_axes", None)
+        resolved = {name: value for name, value in resolved.items() if name not in ONE_IMAGE}
         text += "\n[[report.parts]]\n" + toml_lines({"index": part.index, "explained": part.explained, **resolved})
     return text
 
@@ -44,7 +44,7 @@ def reported_fields(report: Mapping[str, Any], settings: Settings) -> dict[str, 
 
 
 def _part(settings: Settings, index: Sequence[int], explained: float | str, **resolved: Any) -> Part:
-    return Part(tuple(index), with_resolved(settings, from_toml(resolved) | {"series_axes": ()}), _share(explained))
+    return Part(tuple(index), with_resolved(settings, from_toml(resolved) | ONE_IMAGE), _share(explained))
 
 
 def _share(value: float | str) -> float | None:

@@ -11,6 +11,7 @@ from ..progress import Monitor, Progress
 from ..settings import Settings
 from ..settings.keywords import SettingKeywords
 from ..settings.model import gather
+from .aligning import Alignment, align_request
 from .request import Request, as_image, as_views
 from .result import Result, SpimResult
 from .series import run
@@ -183,6 +184,44 @@ def estimate_spim(
     return cast(
         SpimResult, run(Request(_spim_views(views), gather(settings, keywords), spim=True), Monitor(progress, cancel))
     )
+
+
+def align(
+    views: Sequence[ImageLike] | Sequence[Sequence[ImageLike]] | ImageLike,
+    *,
+    paths: Sequence[LightPath] | None = None,
+    settings: Settings | Mapping[str, Any] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    cancel: Event | None = None,
+    **keywords: Unpack[SettingKeywords],
+) -> Alignment:
+    """The views on view 1's grid, as the other functions see them. With a result's settings, as that run saw them.
+
+    Parameters
+    ----------
+    views
+        As for :func:`estimate`, or two lists of two arrays as for :func:`estimate_spim`.
+    paths, settings, progress, cancel, **keywords
+        As for :func:`estimate`.
+
+    Returns
+    -------
+    Alignment
+
+    Examples
+    --------
+    >>> import napari_maec as maec
+    >>> first, second = maec.simulate((96, 128)).views
+    >>> maec.align([first, second[:, 3:]]).description
+    'View 2 is shifted by (0, -3) voxels.'
+    """
+    spim = isinstance(views, Sequence) and all(isinstance(row, Sequence) and _holds_arrays(row) for row in views)
+    request = Request(_spim_views(views) if spim else as_views(views, 2), gather(settings, keywords), paths, spim)
+    return align_request(request, Monitor(progress, cancel))
+
+
+def _holds_arrays(items: Sequence[Any]) -> bool:
+    return all(getattr(item, "shape", ()) for item in items)
 
 
 def _spim_views(views: Any) -> list[ImageLike]:

@@ -56,7 +56,8 @@ def propose(request: Request, monitor: Monitor) -> Proposal:
     aligned, executor = prepare(unmoved, monitor.part(0, 0.4)).aligned, unmoved.executor
     cell_size = np.multiply(aligned.spacing, aligned.surveys[0].grid.widths)
     mirrored, turn = better_orientation(aligned.group_thumbnail(0), aligned.group_thumbnail(1), cell_size)
-    settings = settings.replace(flip=tuple(sorted(set(mirrored) ^ set(unmoved.settings.flip))))
+    flip = tuple(sorted(set(mirrored) ^ set(aligned.resolved["flip"])))
+    settings = settings.replace(flip=flip)
     prepared = prepare(plan_job(replace(request, settings=settings)), monitor.part(0.4, 0.8))
     grid = Grid.of(executor.shape, automatic_binning(executor.shape, _OVERLAY_CELLS))
     counts = _plainly_binned(prepared, grid, executor, monitor.part(0.8, 1, "Binning"))
@@ -70,7 +71,7 @@ def propose(request: Request, monitor: Monitor) -> Proposal:
     if min(trend.strength for trend in trends) < _LEAST_TREND * prepared.photon_size:
         text = "The views hardly fade along any axis, so the direction of the light is a guess."
         findings.append(Finding("nothing-to-correct", "doubt", text))
-    if swapped[-1] and trends[-1].axis in settings.flip:
+    if swapped[-1] and trends[-1].axis in flip:
         # Each view is lit from the far end of its own grid, which no order mends.
         swapped[-1] = False
         if request.spim:

@@ -14,7 +14,7 @@ from ..blocks.resources import memory_budget
 from ..errors import InputError
 from ..findings import Finding, gravest_first, warnings_of
 from ..progress import Monitor
-from ..settings.model import with_resolved
+from ..settings.model import ONE_IMAGE, with_resolved
 from ..settings.values import axis_number
 from .plan import SeriesShare, plan_job
 from .request import Request
@@ -65,7 +65,7 @@ def item_of(request: Request, index: tuple[int, ...]) -> Request:
         views=[image_at(view, place) for view in request.views],
         attenuation=known_at(request.attenuation),
         density=known_at(request.density),
-        settings=with_resolved(request.settings, {"series_axes": ()}),
+        settings=with_resolved(request.settings, ONE_IMAGE),
     )
 
 
@@ -92,10 +92,10 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
         parts.append(Part(index, result.settings, result.explained, result._model))
         found += [(index, finding) for finding in result.findings]
         converged &= result.converged
-    findings = gravest_first(_listed_once(found, share.images))
+    findings = gravest_first(listed_once(found, share.images))
     return replace(
         result,
-        **{name: _as_series(stack, lengths, axes) for name, stack in stacks.items()},
+        **{name: as_series(stack, lengths, axes) for name, stack in stacks.items()},
         settings=request.settings.replace(memory=result.settings.memory),
         explained=min((part.explained for part in parts if part.explained is not None), default=None),
         findings=findings,
@@ -105,12 +105,12 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
     )
 
 
-def _as_series(stack: Any, lengths: Sequence[int], axes: Sequence[int]) -> Any:
+def as_series(stack: Any, lengths: Sequence[int], axes: Sequence[int]) -> Any:
     stack = np.stack(stack) if isinstance(stack, list) else stack
     return np.moveaxis(stack.reshape(*lengths, *stack.shape[1:]), range(len(axes)), axes)
 
 
-def _listed_once(found: Sequence[tuple[tuple[int, ...], Finding]], count: int) -> Iterator[Finding]:
+def listed_once(found: Sequence[tuple[tuple[int, ...], Finding]], count: int) -> Iterator[Finding]:
     """Each finding with the images that it is about, unless that is all ``count`` of them."""
     for finding in dict.fromkeys(finding for _, finding in found):
         where = [str(list(index)) for index, other in found if other == finding]

@@ -14,9 +14,11 @@ from ..errors import InputError
 from ..findings import StageOutput
 from ..progress import Monitor
 from ..settings import Settings
-from ..settings.values import one_each
+from .notation import as_settings, given_warps
+from .orientation import better_orientation
 from .shift import coarse_shift, refine
-from .warp import Warp, WarpedView
+from .warp import WarpedView
+from .wording import in_words
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,15 @@ class Aligned(StageOutput):
     @property
     def bright_crops(self) -> tuple[Region, ...]:
         return self.crops[:-1] or self.crops
+
+    @property
+    def description(self) -> str:
+        """The warps in plain words."""
+        specimen = np.array([[part.start for part in crop] for crop in self.bright_crops])
+        words = {
+            g: in_words(self.views[self.members(g)[0]].warp, specimen, self.spacing) for g in set(self.groups) - {0}
+        }
+        return " ".join(f"View {group + 1} is {text or 'in place'}." for group, text in words.items())
 
     def members(self, group: int) -> list[int]:
         return [index for index, own in enumerate(self.groups) if own == group]
@@ -53,10 +64,15 @@ class Aligned(StageOutput):
 
 def register(calibrated: Calibrated, groups: Sequence[int], settings: Settings, monitor: Monitor) -> Aligned:
     surveys, shape = calibrated.surveys, calibrated.surveys[0].grid.shape
-    warps = _given_warps([survey.grid.shape for survey in surveys], groups, settings)
+    given = given_warps([surveys[groups.index(group)].grid.shape for group in range(max(groups) + 1)], settings)
+    warps = [replace(given[group], shape=survey.grid.shape) for group, survey in zip(groups, surveys, strict=True)]
     views = tuple(WarpedView(*pair) for pair in zip(calibrated.views, warps, strict=True))
     crops = tuple(bright_crops(surveys[0].thumbnail(0), shape))
     aligned = Aligned(views, surveys, tuple(groups), crops, settings.spacing or (1.0,) * len(shape))
+    if settings.flip == "auto" and max(groups):
+        cell_size = np.multiply(aligned.spacing, surveys[0].grid.widths)
+        flip, _ = better_orientation(aligned.group_thumbnail(0), aligned.group_thumbnail(1), cell_size)
+        return register(calibrated, groups, settings.replace(flip=flip), monitor)
     for group in range(1, max(groups) + 1) if settings.register and settings.shift == "auto" else ():
         monitor.report(0)
         warp = warps[groups.index(group)]
@@ -68,8 +84,7 @@ def register(calibrated: Calibrated, groups: Sequence[int], settings: Settings, 
                 "Check flip, crop them alike, or give their shift or transform.",
                 code="misaligned",
             )
-    shifts = tuple(aligned.views[groups.index(group)].warp.shift for group in range(max(groups) + 1))
-    return replace(aligned, resolved={"shift": shifts[-1] if len(shifts) <= 2 else shifts[1:]})
+    return replace(aligned, resolved=as_settings([aligned.views[groups.index(g)].warp for g in range(max(groups) + 1)]))
 
 
 def measure_shift(aligned: Aligned, group: int, mask_padding: bool) -> np.ndarray | None:
@@ -112,19 +127,6 @@ def _padding(aligned: Aligned, index: int) -> Padding | None:
         if other != index
     ]
     return find_padding(survey, aligned.own_thumbnail(index), np.mean(others, axis=0)) if others else None
-
-
-def _given_warps(shapes: Sequence[tuple[int, ...]], groups: Sequence[int], settings: Settings) -> list[Warp]:
-    ndim, moving = len(shapes[0]), max(groups)
-    shifts = [(0.0,) * ndim] * (1 + moving)
-    if settings.shift != "auto" and moving:
-        given = settings.shift if settings.shift and isinstance(settings.shift[0], tuple) else (settings.shift,)
-        given = one_each(given, moving, "shift", "view after the first")
-        shifts[1:] = [one_each(shift, ndim, "shift", "axis") for shift in given]
-    return [
-        Warp(shape, shifts[group], settings.flip, settings.transform) if group == 1 else Warp(shape, shifts[group])
-        for shape, group in zip(shapes, groups, strict=True)
-    ]
 
 
 def _moved(aligned: Aligned, group: int, shift: np.ndarray) -> Aligned:

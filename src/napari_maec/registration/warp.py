@@ -1,52 +1,102 @@
 """Where view 1's voxels lie in another view, and that view's values there."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 
 from ..blocks.regions import Region, extent
 from ..blocks.resampling import LANCZOS_REACH, lanczos, noise_kept, resample
 from ..camera.view import CameraView, Photons
 from ..filters import along, dilate
+from .displacement import Displacement
+from .interpolation import SPLINE_REACH, interpolate
 
-_SPLINE_REACH = 10  # a cubic spline's prefilter has faded to 2e-6 by then
 _TYPICAL_FRACTION = 0.3  # of a voxel, for a warp that meets every fraction
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Warp:
-    """A view of ``shape`` is mirrored, then transformed, and then lies ``shift`` voxels from view 1."""
+    """A view of ``shape`` is mirrored and transformed. Voxel x of view 1, whose shape is ``onto``, then lies at
+
+    centre + linear · (x - centre) + shift + deformation(x) + planes(x)
+    """
 
     shape: tuple[int, ...]
+    onto: tuple[int, ...]
     shift: tuple[float, ...]
     flip: tuple[int, ...] = ()
     transform: tuple[tuple[float, ...], ...] | None = None
+    linear: np.ndarray | None = None
+    deformation: Displacement | None = None
+    planes: Displacement | None = None
+
+    @property
+    def displacements(self) -> list[Displacement]:
+        return [each for each in (self.deformation, self.planes) if each is not None]
+
+    @property
+    def is_shift(self) -> bool:
+        """Whether a shift is all that follows the mirror and the transform."""
+        return self.linear is None and not self.displacements
+
+    @property
+    def centre(self) -> np.ndarray:
+        return (np.array(self.onto) - 1) / 2
+
+    @property
+    def jacobian(self) -> np.ndarray:
+        return np.eye(len(self.shape)) if self.linear is None else self.linear
 
     @property
     def matrix(self) -> np.ndarray:
-        """The homogeneous map from view 1's voxel indices to those of the stored view."""
+        """The homogeneous map from view 1's voxel indices to those of the stored view, without the displacements."""
         mirror = np.eye(len(self.shape) + 1)
         for axis in self.flip:
             mirror[axis, [axis, -1]] = -1, self.shape[axis] - 1
         return mirror @ self._to_mirrored
 
+    @property
+    def to_stored(self) -> np.ndarray:
+        """What a step after the mirror and the transform is in the stored view."""
+        return replace(self, linear=None).matrix[:-1, :-1]
+
+    def moves(self, points: np.ndarray) -> np.ndarray:
+        """How far view 1's ``points``, as (point, axis), lie from their place after the mirror and the transform."""
+        affine = (points - self.centre) @ (self.jacobian - np.eye(len(self.shape))).T + self.shift
+        return sum((each.at(points) for each in self.displacements), affine)
+
+    def places(self, points: np.ndarray) -> np.ndarray:
+        """Where view 1's ``points`` lie in the stored view."""
+        affine = points @ self.matrix[:-1, :-1].T + self.matrix[:-1, -1]
+        return sum((each.at(points) @ self.to_stored.T for each in self.displacements), affine)
+
+    def moved_to(self, shift: np.ndarray) -> "Warp":
+        return replace(self, shift=tuple((shift + 0.0).tolist()))  # adding zero clears the sign of -0.0
+
+    def steps(self, positions: Sequence[np.ndarray], linear: np.ndarray) -> np.ndarray | None:
+        """``linear`` times the displacements, on the grid of view 1's ``positions`` along each axis."""
+        return reduce(np.add, steps) if (steps := [each.on(positions, linear) for each in self.displacements]) else None
+
     @cached_property
     def translation(self) -> np.ndarray | None:
         """The whole warp after the mirror, if it only moves the view."""
-        moves_only = np.array_equal(self._to_mirrored[:-1, :-1], np.eye(len(self.shape)))
+        moves_only = not self.displacements and np.array_equal(self._to_mirrored[:-1, :-1], np.eye(len(self.shape)))
         return self._to_mirrored[:-1, -1] if moves_only else None
 
     @property
     def fractions(self) -> np.ndarray:
         """How far between voxels the view is read, along each axis."""
         linear, moved = self._to_mirrored[:-1, :-1], self._to_mirrored[:-1, -1]
-        if np.array_equal(linear, np.rint(linear)):
-            return np.abs(linear.T) @ np.mod(moved, 1) % 1
-        return np.full(len(self.shape), _TYPICAL_FRACTION)
+        uneven = (linear % 1).any(axis=1)
+        for each in self.displacements:
+            uneven |= (self.to_stored @ each.nodes.reshape(len(linear), -1)).any(axis=1)
+        if self.is_shift and uneven.any():  # saved runs with a transform counted every axis
+            uneven[:] = True
+        return np.where(uneven, _TYPICAL_FRACTION, np.mod(moved, 1))[np.abs(linear).argmax(axis=0)]
 
     @property
     def noise_kept(self) -> float:
@@ -62,8 +112,11 @@ class Warp:
         """The part of the stored view that ``region`` of view 1's grid draws on. It may be empty."""
         corners = np.array([(*corner, 1) for corner in product(*((p.start, p.stop - 1) for p in region))])
         mapped = (corners @ self.matrix.T)[:, :-1]
-        moved = self.translation
-        reaches = [_SPLINE_REACH] * len(region) if moved is None else (LANCZOS_REACH * (moved % 1 != 0)).tolist()
+        if self.translation is None:
+            steps = sum(each.reach for each in self.displacements) * np.linalg.norm(self.to_stored, axis=1)
+            reaches = (SPLINE_REACH + np.ceil(steps).astype(int)).tolist()
+        else:
+            reaches = (LANCZOS_REACH * (self.translation % 1 != 0)).tolist()
         return tuple(
             slice(min(max(math.floor(low) - reach, 0), n), min(max(math.ceil(high) + 1 + reach, 0), n))
             for low, high, reach, n in zip(mapped.min(0), mapped.max(0), reaches, self.shape, strict=True)
@@ -71,6 +124,8 @@ class Warp:
 
     def sample(self, photons: Photons, region: Region) -> Photons:
         """On ``region``, from the ``photons`` within :meth:`bounds` of it."""
+        if self.translation is None:
+            return self._interpolated(photons, region)
         held = tuple(
             slice(n - part.stop, n - part.start) if axis in self.flip else part
             for axis, (part, n) in enumerate(zip(self.bounds(region), self.shape, strict=True))
@@ -78,17 +133,15 @@ class Warp:
         if self.flip:
             valid = None if photons.valid is None else np.flip(photons.valid, self.flip)
             photons = Photons(np.ascontiguousarray(np.flip(photons.values, self.flip)), valid)
-        if self.translation is None:
-            return self._transformed(photons, held, region)
         if held == region and not self.translation.any():
             return photons
         return self._shifted(photons, held, region, self.translation.tolist())
 
     @cached_property
     def _to_mirrored(self) -> np.ndarray:
-        shift = np.eye(len(self.shape) + 1)
-        shift[:-1, -1] = self.shift
-        return shift if self.transform is None else (np.linalg.inv(self.transform) @ shift).round(9)
+        found = np.eye(len(self.shape) + 1)
+        found[:-1] = np.c_[self.jacobian, self.centre - self.jacobian @ self.centre + self.shift]
+        return found if self.transform is None else (np.linalg.inv(self.transform) @ found).round(9)
 
     def _shifted(self, photons: Photons, held: Region, region: Region, shifts: list[float]) -> Photons:
         values = photons.values
@@ -111,16 +164,13 @@ class Warp:
         values[status == 2] = 0
         return Photons(values, status == 0 if status.any() else None)
 
-    def _transformed(self, photons: Photons, held: Region, region: Region) -> Photons:
-        linear = self._to_mirrored[:-1, :-1]
-        offset = linear @ [p.start for p in region] + self._to_mirrored[:-1, -1] - [p.start for p in held]
-        shape = extent(region)
-        usable = np.ones(photons.values.shape, bool) if photons.valid is None else ~dilate(~photons.valid, 2)
-        valid = (
-            ndimage.affine_transform(usable.view(np.uint8), linear, offset, shape, order=0, mode="grid-constant") > 0
-        )
-        values = ndimage.affine_transform(photons.values, linear, offset, shape, order=3, mode="mirror")
-        return Photons(values * valid, None if valid.all() else valid)
+    def _interpolated(self, photons: Photons, region: Region) -> Photons:
+        matrix, held = self.matrix, self.bounds(region)
+        matrix[:-1, -1] += matrix[:-1, :-1] @ [p.start for p in region] - [p.start for p in held]
+        steps = self.steps([np.arange(p.start, p.stop) for p in region], self.to_stored)
+        usable = None if photons.valid is None else ~dilate(~photons.valid, 2)
+        values, valid = interpolate(photons.values, usable, matrix, steps, extent(region), cubic=True)
+        return Photons(values, None if valid.all() else valid)
 
 
 @dataclass(frozen=True)
@@ -134,7 +184,7 @@ class WarpedView:
         return replace(self, own=self.own.holding(self.warp.bounds(region)))
 
     def shifted(self, shift: np.ndarray) -> "WarpedView":
-        return replace(self, warp=replace(self.warp, shift=tuple(shift.tolist())))
+        return replace(self, warp=self.warp.moved_to(shift))
 
     def read(self, region: Region) -> Photons:
         needed = self.warp.bounds(region)

@@ -12,6 +12,7 @@ class SettingKeywords(TypedDict, total=False):
     axis: int | Literal["auto"]
     spacing: Sequence[float] | np.ndarray | None
     series_axes: int | Sequence[int] | np.ndarray
+    channel_axis: int | None
     sheet_axis: int
     camera_axis: int
     angles: Sequence[float] | np.ndarray | None
@@ -27,10 +28,12 @@ class SettingKeywords(TypedDict, total=False):
     mask_padding: bool
     mask_hot_pixels: bool
     view_ratio: float | Sequence[float] | np.ndarray | Literal["auto"]
-    flip: int | Sequence[int] | np.ndarray
+    flip: int | Sequence[int] | np.ndarray | Literal["auto"]
     register: bool
+    registration: Literal["auto", "shift", "affine", "planes", "deformable"]
     shift: Sequence[float] | np.ndarray | Sequence[Sequence[float]] | Literal["auto"]
     transform: Sequence[Sequence[float]] | np.ndarray | None
+    warp: str | None
     lambda_alpha: float | Sequence[float] | np.ndarray | Literal["auto"]
     denoiser: Literal["tv", "nonlocal", "none"]
     lambda_beta: float | Literal["auto"]

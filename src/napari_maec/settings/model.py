@@ -22,7 +22,9 @@ Count = Annotated[int, Field(ge=1)]
 Level = Annotated[float, Field(gt=0)]  # may be infinite, for a view that never saturates
 
 # What the first release did where there is now a choice. Its settings files get these values, and so does the preset.
-FIRST_RELEASE: dict[str, Any] = {}
+FIRST_RELEASE: dict[str, Any] = {
+    "registration": "shift",
+}
 _PUBLISHED = FIRST_RELEASE | {
     "surroundings": "unknown",
     "binning": 1,
@@ -33,6 +35,7 @@ _PUBLISHED = FIRST_RELEASE | {
     "mask_hot_pixels": False,
     "keep_brightness": False,
 }
+ONE_IMAGE: dict[str, Any] = {"series_axes": (), "channel_axis": None}  # of a series
 _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\+?\d+)?)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
 # The keyword `register` hides a method of abstract classes that a model never needs.
@@ -65,6 +68,9 @@ class Settings(BaseModel):
     series_axes: tuple[int, ...] = _setting(
         (), "light", "Series axes", "Time or channel axes, whose images are solved one by one. Every other setting "
         "counts only the axes that are left.", "axis numbers")
+    channel_axis: int | None = _setting(
+        None, "light", "Channel axis", "The series axis that holds channels. They share one warp, which is found in "
+        "the clearest of them.", "one of the series axes, or none")
     sheet_axis: int = _setting(
         -1, "four views", "Sheet axis", "The axis that the light sheets travel along.", "an axis number")
     camera_axis: int = _setting(
@@ -109,17 +115,26 @@ class Settings(BaseModel):
         "auto", "camera", "View ratio", "How bright view 2 is against view 1, attenuation apart.",
         'a positive number, one for each view after the first, or "auto"')
 
-    flip: tuple[int, ...] = _setting(
-        (), "alignment", "Mirrored axes", "The axes on which view 2, or the second camera, is mirrored.",
-        "axis numbers")
+    flip: tuple[int, ...] | Auto = _setting(
+        (), "alignment", "Mirrored axes", "The axes on which view 2, or the second camera, is mirrored. auto finds "
+        "them, and the angle by which a slide was turned.", 'axis numbers, or "auto"')
     register: bool = _setting(
-        True, "alignment", "Align views", "Find the shift between the views, and undo it.", "true or false")
+        True, "alignment", "Align views", "Find how the views are displaced, and undo it.", "true or false")
+    registration: Literal["auto", "shift", "affine", "planes", "deformable"] = _setting(
+        "auto", "alignment", "Kind of warp", "auto takes the simplest that the views call for: none, a shift, an "
+        "affine map, a shift for each plane, or a smooth deformation.",
+        '"auto", "shift", "affine", "planes" or "deformable"')
     shift: tuple[Number, ...] | tuple[tuple[Number, ...], ...] | Auto = _setting(
         "auto", "alignment", "Shift", "How far view 2 is displaced from view 1, in voxels, after mirroring and the "
-        "transform.", 'one number per axis, one such list for each view after the first, or "auto"')
+        "transform. Numbers take the place of the search.",
+        'one number per axis, one such list for each view after the first, or "auto"')
     transform: tuple[tuple[Number, ...], ...] | None = _setting(
         None, "alignment", "Transform", "An affine matrix found elsewhere, from the voxel indices of view 2, "
-        "after mirroring, to those of view 1.", "a square matrix with one row more than there are axes, or none")
+        "after mirroring, to those of view 1. The search starts from it.",
+        "a square matrix with one row more than there are axes, or none")
+    warp: str | None = _setting(
+        "auto", "alignment", "Warp", "What a run found beyond the shift. With that run's shift, it repeats the "
+        "alignment exactly.", 'the text that a run wrote, "auto" or none')
 
     lambda_alpha: Weight | tuple[Weight, Weight] | Auto = _setting(
         "auto", "smoothing", "Attenuation smoothing λα", "Larger values give a smoother attenuation with less detail.",

@@ -52,6 +52,7 @@ def normalised(settings: Settings, ndim: int) -> Settings:
             raise InputError("transform collapses the image. Give a matrix between voxel indices that can be inverted.")
     counted: dict[str, Any] = {
         "axis": settings.axis if settings.axis == "auto" else axis_number(settings.axis, ndim, "axis"),
-        "flip": tuple(sorted({axis_number(axis, ndim, "flip") for axis in settings.flip})),
     }
+    if settings.flip != "auto":
+        counted["flip"] = tuple(sorted({axis_number(axis, ndim, "flip") for axis in settings.flip}))
     return settings.model_copy(update=counted)

@@ -88,7 +88,7 @@ def _findings(task: Task, proposal: "Proposal", reordered: bool) -> Iterator[str
         yield f"The light runs {direction(int(settings.axis), letters)}."
     if reordered:
         yield "The layers were in the wrong order, and are now swapped."
-    mirrored = " and ".join(letters[axis] for axis in settings.flip)
+    mirrored = " and ".join(letters[axis] for axis in settings.flip if isinstance(axis, int))
     shift = ", ".join(f"{round(step, 1) + 0:g}" for step in proposal.shift)
     changes = [f"mirrored in {mirrored}"] * bool(mirrored) + [f"shifted by ({shift}) voxels"] * any(proposal.shift)
     yield f"{'The second camera' if task.spim else 'View 2'} is {' and '.join(changes) or 'in place'}."
