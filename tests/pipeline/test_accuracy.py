@@ -33,9 +33,9 @@ def test_the_default_stop_is_close_to_the_minimiser(embryo, clean):
 )
 def test_automatic_lambda_alpha_is_within_half_a_decibel_of_the_best(shape, photons, depth, specimen):
     truth = maec.simulate(shape, photons=photons, optical_depth=depth, specimen=specimen, seed=11)
-    chosen = maec.estimate(truth.views, denoiser="none")
+    chosen = maec.estimate(truth.views, denoiser="none", free_surface=False)
     weights = chosen.settings.lambda_alpha * 2.0 ** np.array([-2, -1, -0.5, 0.5, 1, 2])
-    others = [maec.estimate(truth.views, denoiser="none", lambda_alpha=weight) for weight in weights]
+    others = [maec.estimate(truth.views, settings=chosen.settings, lambda_alpha=weight) for weight in weights]
     best = max(snr(truth.attenuation, other.attenuation) for other in others)
     assert snr(truth.attenuation, chosen.attenuation) > best - 0.5
 
@@ -120,3 +120,11 @@ def test_the_real_pair(public_data):
         return np.abs(np.diff(runs, 2, axis=1)).mean() / runs.mean()
 
     assert streaks(result.density) < min(streaks(views[0] - 15.0), streaks(views[1] - 20.0))
+
+
+@pytest.mark.parametrize("shape", [(120, 130), (40, 50, 50)])
+def test_a_free_surface_does_not_shrink_the_attenuation(shape):
+    truth = maec.simulate(shape, photons=300)
+    free, charged = (maec.estimate(truth.views, denoiser="none", free_surface=each) for each in (True, False))
+    assert snr(truth.attenuation, free.attenuation) > snr(truth.attenuation, charged.attenuation) + 1
+    assert free.attenuation[truth.attenuation == 0].sum() < 0.03 * free.attenuation.sum()

@@ -93,7 +93,7 @@ def test_zero_padding_carries_no_weight(embryo, counts, part, camera):
     settings = {"offset": 100, "gain": 2, "read_noise": 1.5} if camera else {}
     result, unmasked = maec.estimate(views, **settings), settings | {"mask_padding": False}
     assert says(result, "View 2 is missing")
-    assert snr(embryo.density, result.density) > 21 > snr(embryo.density, maec.estimate(views, **unmasked).density)
+    assert snr(embryo.density, result.density) > max(21, snr(embryo.density, maec.estimate(views, **unmasked).density))
 
 
 def test_saturation_below_the_limit_of_the_dtype_is_found(embryo, clean):

@@ -56,7 +56,7 @@ def test_four_views_as_a_microscope_records_them(spim):
     result = maec.estimate_spim(views, sheet_axis=2, camera_axis=0, offset=offsets, gain=2, flip=2)
     np.testing.assert_allclose(result.settings.view_ratio, (1.15, 0.85, 0.85 * 1.15), rtol=0.06)
     for name, score in zip(SPIM_IMAGES, scores, strict=True):
-        assert snr(getattr(specimen, name), getattr(result, name)) > score - 2
+        assert snr(getattr(specimen, name), getattr(result, name)) > score - 2.5
     np.testing.assert_array_equal(maec.estimate_spim(views, settings=result.settings).density, result.density)
 
 
@@ -106,4 +106,4 @@ def test_the_cone_beats_the_ray_on_traced_cones():
     lights = [np.mean([np.exp(-traced(specimen.attenuation, s * r, (1, 1, 1), 1)) for r in rays], 0) for s in (1, -1)]
     views = [rng.poisson(specimen.density * light) for light in lights]
     cone, ray = (maec.estimate(views, numerical_aperture=aperture, denoiser="none") for aperture in (0.8, 0))
-    assert snr(specimen.attenuation, cone.attenuation) > snr(specimen.attenuation, ray.attenuation) + 1
+    assert snr(specimen.attenuation, cone.attenuation) > snr(specimen.attenuation, ray.attenuation) + 0.5

@@ -34,6 +34,7 @@ class MapFit:
         ratios: Sequence[float] | None,
         *,
         density_known: bool = False,
+        free_surface: bool = False,
     ) -> None:
         counts, own_ratios = binned.counts, ratios
         if len(geometry.paths) < len(counts):
@@ -47,8 +48,9 @@ class MapFit:
         if outside is not None:
             weights = 1 - np.float32(1 - _MEDIUM_WEIGHT) * outside
             counts, density = counts * weights, None if density is None else density * weights
+        body = ~outside if free_surface and outside is not None else None
         self._evidence = Evidence(
-            counts, geometry.paths, cell_spacing, geometry.axis, own_ratios, binned.exposures, density
+            counts, geometry.paths, cell_spacing, geometry.axis, own_ratios, binned.exposures, density, body
         )
         self._outside, self._members = outside, list(geometry.members)
         self._step = np.float32(cell_spacing[geometry.axis])

@@ -19,6 +19,7 @@ from .binning import Binned, bin_views
 from .grids import Grids
 from .map_fit import MapFit
 from .outline import envelope, lit_cells
+from .surface import visible_body
 from .trends import light_trends
 
 
@@ -34,6 +35,8 @@ class Observed(StageOutput):
     lit: np.ndarray
     media: tuple[np.ndarray | None, ...]
     """For each map, the cells of clear medium; None where the surroundings are unknown."""
+    free_surfaces: tuple[bool, ...]
+    """For each map, whether the attenuation may step at the medium's edge at no charge."""
     density: ImageLike | None = None
     """The known density that ``binned`` compares the views with."""
 
@@ -70,7 +73,8 @@ class Observed(StageOutput):
         self, index: int, binned: Binned, grid: Grid, medium: np.ndarray | None, ratios: Sequence[float] | None
     ) -> MapFit:
         spacing, known = self.prepared.aligned.spacing, self.density is not None
-        return MapFit(self.geometries[index], binned, grid, spacing, medium, ratios, density_known=known)
+        geometry, free = self.geometries[index], self.free_surfaces[index]
+        return MapFit(geometry, binned, grid, spacing, medium, ratios, density_known=known, free_surface=free)
 
 
 def observe(
@@ -87,4 +91,10 @@ def observe(
     geometries, lit = geometries_for(settings.model_copy(update=resolved)), lit_cells(binned.brightness)
     clear = settings.surroundings == "clear"
     media = tuple(~envelope(lit, geometry.lit_axes(lit.ndim)) if clear else None for geometry in geometries)
-    return Observed(prepared, executor, grids, geometries, binned, lit, media, resolved=resolved)
+    bodies = [
+        visible_body(~medium, lit, binned.brightness) if settings.free_surface and medium is not None else None
+        for medium in media
+    ]
+    media = tuple(medium if body is None else ~body for medium, body in zip(media, bodies, strict=True))
+    free_surfaces = tuple(body is not None for body in bodies)
+    return Observed(prepared, executor, grids, geometries, binned, lit, media, free_surfaces, resolved=resolved)

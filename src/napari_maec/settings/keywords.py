@@ -35,6 +35,7 @@ class SettingKeywords(TypedDict, total=False):
     transform: Sequence[Sequence[float]] | np.ndarray | None
     warp: str | None
     lambda_alpha: float | Sequence[float] | np.ndarray | Literal["auto"]
+    free_surface: bool
     denoiser: Literal["tv", "nonlocal", "none"]
     lambda_beta: float | Literal["auto"]
     nonlocal_strength: float | Literal["auto"]

@@ -23,6 +23,7 @@ Level = Annotated[float, Field(gt=0)]  # may be infinite, for a view that never 
 
 # What the first release did where there is now a choice. Its settings files get these values, and so does the preset.
 FIRST_RELEASE: dict[str, Any] = {
+    "free_surface": False,
     "registration": "shift",
 }
 _PUBLISHED = FIRST_RELEASE | {
@@ -139,6 +140,9 @@ class Settings(BaseModel):
     lambda_alpha: Weight | tuple[Weight, Weight] | Auto = _setting(
         "auto", "smoothing", "Attenuation smoothing λα", "Larger values give a smoother attenuation with less detail.",
         'a number of zero or more (for four views, one or two), or "auto"')
+    free_surface: bool = _setting(
+        True, "smoothing", "Sharp surface", "Let the attenuation step at the specimen's outline, and smooth it only "
+        "inside. It needs clear surroundings.", "true or false")
     denoiser: Literal["tv", "nonlocal", "none"] = _setting(
         "tv", "smoothing", "Denoiser", "For the density: tv keeps edges, nonlocal keeps texture, and none is "
         "unbiased, for measuring intensities.", '"tv", "nonlocal" or "none"')

@@ -26,7 +26,8 @@ class AttenuationProblem:
         self.data = data_term(evidence)
         self.frame = frame = self.data.frame
         self._x = np.zeros(frame.shape, np.float32) if start is None else frame.pack(start)
-        self._variation = TotalVariation(frame.shape, frame.slopes)
+        body = None if evidence.body is None else frame.pack(evidence.body)
+        self._variation = TotalVariation(frame.shape, frame.slopes, body)
         self._positivity = Positivity(frame.shape, None if outside is None else frame.pack(outside))
         self._share_outside = 0.0 if outside is None else np.count_nonzero(outside) / outside.size
 

@@ -33,6 +33,8 @@ class Evidence:
     """Like ``counts``, where some views cover only a part of a cell."""
     density: np.ndarray | None = None
     """None where it is unknown."""
+    body: np.ndarray | None = None
+    """The specimen, if the views show its surface. The attenuation may step there at no charge."""
 
     @property
     def frame(self) -> Frame:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..compute import in_parts, kernel
+from ..filters import along
 from .sdmm import RELAXATION, Term
 
 LAG = np.float32(1 - RELAXATION)
@@ -14,10 +15,11 @@ ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-30)
 class TotalVariation(Term):
     """``weight · Σ |∇x|``: isotropic, with forward differences that are zero at the far edge.
 
-    ``slopes`` multiplies the difference along each axis. This term comes first: it overwrites the pull.
+    ``slopes`` multiplies the difference along each axis. Differences across the edge of the mask ``outline`` are
+    left out of the sum. This term comes first: it overwrites the pull.
     """
 
-    def __init__(self, shape: tuple[int, ...], slopes: Sequence[float]) -> None:
+    def __init__(self, shape: tuple[int, ...], slopes: Sequence[float], outline: np.ndarray | None = None) -> None:
         planes, rows, columns = shape
         self.weight = 0.0
         self._slope = np.float32(slopes[0])
@@ -27,6 +29,7 @@ class TotalVariation(Term):
         self._in_plane = in_plane.reshape(2, -1)
         # An axis of length one has no differences: one plane of zeros stands in for all its memory.
         self._memory = [np.zeros((planes if n > 1 else 1, rows * columns), np.float32) for n in shape]
+        self._free = np.zeros((1, rows * columns), np.uint8) if outline is None else _crossings(outline)
 
     def sweep(self, x: np.ndarray, pull: np.ndarray) -> None:
         planes, _, columns = x.shape
@@ -35,12 +38,20 @@ class TotalVariation(Term):
 
         def part(start: int, stop: int) -> tuple[int, np.ndarray]:
             scratch = np.zeros((4, x.shape[1] + columns), np.float32)
-            memory = [m[start:stop] if len(m) == planes else m.copy() for m in self._memory]
-            _sweep_variation(x[start:], pull[start:stop], *memory, self._in_plane, scratch, *numbers)
+            by_plane = [m[start:stop] if len(m) == planes else m.copy() for m in (*self._memory, self._free)]
+            _sweep_variation(x[start:], pull[start:stop], *by_plane, self._in_plane, scratch, *numbers)
             return stop, scratch[0, : x.shape[1]]
 
         for stop, carried in in_parts(part, planes, x.size)[:-1]:
             pull[stop] += carried
+
+
+def _crossings(mask: np.ndarray) -> np.ndarray:
+    """As (plane, voxel): bit k is set where the next voxel along axis k lies across the edge of ``mask``."""
+    bits = np.zeros(mask.shape, np.uint8)
+    for axis in range(mask.ndim):
+        bits[along(axis, slice(-1))] |= (np.diff(mask, axis=axis) != 0).astype(np.uint8) << axis
+    return bits.reshape(len(mask), -1)
 
 
 class Positivity(Term):
@@ -64,6 +75,7 @@ def _sweep_variation(
     memory0: np.ndarray,
     memory1: np.ndarray,
     memory2: np.ndarray,
+    free: np.ndarray,
     in_plane: np.ndarray,
     scratch: np.ndarray,
     keep: np.float32,
@@ -83,6 +95,7 @@ def _sweep_variation(
     for i in range(len(pull)):
         plane, behind, out = x[i], x[min(i + 1, len(x) - 1)], pull[i]
         m0, m1, m2 = memory0[i % len(memory0)], memory1[i % len(memory1)], memory2[i % len(memory2)]
+        bits = free[i % len(free)]
         for p in range(size):
             here[p] = plane[p]
         for p in range(size):
@@ -90,15 +103,17 @@ def _sweep_variation(
             g1 = slope1[p] * (below[p] - here[p])
             g2 = slope2[p] * (right[p] - here[p])
             v0, v1, v2 = keep * m0[p] + gain * g0, keep * m1[p] + gain * g1, keep * m2[p] + gain * g2
-            # z = share · v is v projected on the ball of the threshold, and y is the rest.
-            share = min(ONE, threshold / np.sqrt(v0 * v0 + v1 * v1 + v2 * v2 + TINY))
-            remembered, reflected = share + LAG * (ONE - share), ONE - share - share
-            m0[p], m1[p], m2[p] = remembered * v0, remembered * v1, remembered * v2
-            r0 = penalty * slope * (reflected * v0 - g0)
+            c0, c1, c2 = ZERO if bits[p] & 1 else ONE, ZERO if bits[p] & 2 else ONE, ZERO if bits[p] & 4 else ONE
+            # z is the charged part of v, projected on the ball of the threshold, and y is the rest.
+            z0, z1, z2 = c0 * v0, c1 * v1, c2 * v2
+            share = min(ONE, threshold / np.sqrt(z0 * z0 + z1 * z1 + z2 * z2 + TINY))
+            z0, z1, z2 = share * z0, share * z1, share * z2
+            m0[p], m1[p], m2[p] = z0 + LAG * (v0 - z0), z1 + LAG * (v1 - z1), z2 + LAG * (v2 - z2)
+            r0 = penalty * slope * (v0 - z0 - z0 - g0)
             out[p] = q0[p] - r0
             q0[p] = r0
-            q1[p] = penalty * slope1[p] * (reflected * v1 - g1)
-            q2[p] = penalty * slope2[p] * (reflected * v2 - g2)
+            q1[p] = penalty * slope1[p] * (v1 - z1 - z1 - g1)
+            q2[p] = penalty * slope2[p] * (v2 - z2 - z2 - g2)
         for p in range(size):
             out[p] += q1_before[p] - q1[p] + q2_before[p] - q2[p]
 
