@@ -15,6 +15,9 @@ contributions:
     - id: napari-maec.read
       title: Open with axes and voxel size
       python_name: napari_maec.gui.reader:get_reader
+    - id: napari-maec.write
+      title: Save with the voxel size
+      python_name: napari_maec.gui.writer:write_image
     - id: napari-maec.pair_2d
       title: Simulate two views in 2D
       python_name: napari_maec.gui.samples:pair_2d
@@ -36,6 +39,11 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.lsm", "*.zarr", "*.czi", "*.lif", "*.nd2", "*.ims", "*.xml", "*.h5"]
+  writers:
+    - command: napari-maec.write
+      display_name: OME-TIFF with voxel size
+      layer_types: ["image"]
+      filename_extensions: [".ome.tif", ".ome.tiff", ".tif", ".tiff"]
   sample_data:
     - key: pair_2d
       display_name: Two opposite views, 2D (simulated)

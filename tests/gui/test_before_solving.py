@@ -50,7 +50,9 @@ def test_the_check_finds_axis_order_mirror_and_shift(viewer, dock):
     settings = widget.form.settings()
     assert [layer.name for layer in widget.form.views.layers] == ["left", "right"]
     assert (settings.axis, settings.flip, settings.offset) == (1, (0,), (30, 10))
-    assert "mirrored in y and shifted by (3, 0)" in widget.status.label.text()
+    said = " ".join(line.detail.text() for line in widget.report.findings.lines)
+    assert "mirrored: top ↔ bottom (y)" in said
+    assert "shifted by (3, 0)" in said
     assert distance(viewer.layers["view 2, aligned"].data, right) < 0.1
     assert viewer.layers["view 2, aligned"].blending == "additive"
     widget.run()

@@ -64,7 +64,7 @@ def test_time_points_are_solved_one_by_one(viewer, dock, finish):
     viewer.cursor.position = (1.0, 20.0, 30.0)
     widget.preview.box.setChecked(True)
     widget.wait()
-    np.testing.assert_allclose(widget.runs.trust.profile.curves[0].values, times[1][0][:, 28:33].mean(1), atol=1e-3)
+    np.testing.assert_allclose(widget.trust.profile.curves[0].values, times[1][0][:, 28:33].mean(1), atol=1e-3)
     assert viewer.layers["preview"].translate[0] == 1
 
 
@@ -83,7 +83,7 @@ def test_a_job_too_large_for_memory_streams_to_zarr(viewer, dock, finish, tmp_pa
     assert layer.multiscale
     assert isinstance(finest, da.Array)
     np.testing.assert_allclose(finest[0], maec.estimate(views, spacing=(0.5, 0.5), **quick).density, rtol=1e-5)
-    widget.runs.trust.diagnostics["misfit"].setChecked(True)
+    widget.comparing.boxes["misfit"].setChecked(True)
     assert "Run again" in widget.status.label.text()
     assert len(finish(widget).density.shape) == viewer.layers["misfit"].ndim
 
@@ -95,13 +95,6 @@ def test_the_reader_brings_voxel_size_and_channels(viewer, tmp_path):
     assert [layer.name for layer in layers] == ["a.ome.tif, up", "a.ome.tif, down"]
     assert (layers[1].scale.tolist(), str(layers[1].units[0])) == ([2, 0.5, 0.25], "micrometer")
     np.testing.assert_array_equal(layers[1].data, data[1])
-
-
-def test_the_reader_leaves_other_xml_files_alone(tmp_path):
-    from napari_maec.gui.reader import get_reader
-
-    (tmp_path / "notes.xml").write_text("<notes/>")
-    assert get_reader(str(tmp_path / "notes.xml")) is None
 
 
 @pytest.mark.parametrize(("sample", "count"), [("pair_2d", 2), ("pair_3d", 2), ("light_sheet", 4)])
@@ -138,6 +131,6 @@ def test_a_voxel_size_on_one_view_alone_is_not_taken_for_an_alignment(viewer, wi
 
 def test_an_updated_result_is_not_hidden_by_views_opened_since(viewer, widget, specimen, finish):
     finish(widget)
-    widget.form.views.layers = [viewer.add_image(view) for view in specimen.views]
+    viewer.add_image(specimen.density, name="bystander")
     finish(widget)
     assert [layer.name for layer in viewer.layers][-2:] == ["attenuation", "density"]

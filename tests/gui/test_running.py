@@ -43,17 +43,17 @@ def test_four_views_give_three_layers(viewer, dock, finish):
     assert results(viewer) == ["excitation attenuation", "emission attenuation", "density"]
     expected = maec.estimate_spim(sheets, sheet_axis=2, camera_axis=0)
     np.testing.assert_array_equal(viewer.layers["emission attenuation"].data, expected.emission_attenuation)
-    widget.runs.trust.light.setCurrentIndex(1)
+    widget.trust.light.setCurrentIndex(1)
     widget.wait()
-    assert [len(curve.values) for curve in widget.runs.trust.profile.curves] == [16] * 5
+    assert [len(curve.values) for curve in widget.trust.profile.curves] == [16] * 5
 
 
 def test_a_new_run_updates_its_layers_unless_both_are_to_be_kept(viewer, widget, finish):
     finish(widget)
     layer = viewer.layers["attenuation"]
-    layer.name, layer.colormap = "my attenuation", "green"
+    layer.colormap = "green"
     second = finish(widget, lambda_alpha=500)
-    assert results(viewer) == ["my attenuation", "density"]
+    assert results(viewer) == ["attenuation", "density"]
     assert (layer.data is second.attenuation, layer.colormap.name) == (True, "green")
     assert layer.metadata["settings"]["lambda_alpha"] == 500
     widget.runs.keep_earlier.setChecked(True)
@@ -86,21 +86,22 @@ def test_the_preset_fills_in_the_fields_that_it_decides(widget):
 
 
 def test_the_result_tab_tells_whether_to_trust_it(viewer, widget, specimen, finish):
-    result, trust = finish(widget, max_iterations=9), widget.runs.trust
-    assert f"{result.explained:.0%}" in trust.verdict.text()
-    assert "not converged" in trust.warnings.text()
-    assert "“Most iterations”" in trust.warnings.text()
+    result, trust = finish(widget, max_iterations=9), widget.trust
+    assert f"{result.explained:.0%}" in trust.fit.text()
+    said = " ".join(line.detail.text() for line in widget.report.findings.lines)
+    assert "not converged" in said
+    assert "“Most iterations”" in said
     np.testing.assert_array_equal(trust.convergence.curves[0].values, np.minimum(result.convergence, 1))
     viewer.cursor.position = (10.0, 25.0)
     widget.wait()
     top, fit, *_ = trust.profile.curves
     np.testing.assert_allclose(top.values, specimen.views[0][:, 23:28].mean(axis=1), atol=1e-3)
     assert np.abs(fit.values - top.values).mean() < 0.1 * top.values.mean()
-    trust.diagnostics["misfit"].setChecked(True)
-    trust.diagnostics["standard_error"].setChecked(True)
+    widget.comparing.boxes["misfit"].setChecked(True)
+    widget.comparing.boxes["standard_error"].setChecked(True)
     assert viewer.layers["misfit"].data is result.misfit
     assert viewer.layers["standard error"].data is result.standard_error
-    trust.diagnostics["misfit"].setChecked(False)
+    widget.comparing.boxes["misfit"].setChecked(False)
     assert "misfit" not in viewer.layers
 
 
@@ -156,10 +157,10 @@ def test_run_works_again_after_an_error(viewer, widget, finish):
 
 
 def test_an_unforeseen_failure_is_a_sentence_too(widget, monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise RuntimeError("<b>no</b>")
 
-    monkeypatch.setattr("napari_maec.pipeline.series.run", fail)
+    monkeypatch.setattr("napari_maec.estimate", fail)
     widget.run()
     widget.wait()
     assert "RuntimeError: <b>no</b>" in widget.status.label.text()

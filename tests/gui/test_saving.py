@@ -63,10 +63,9 @@ def test_a_command_for_layers_without_files_says_what_to_save(viewer, widget, sp
     assert "“top” as view_1.tif" in widget.status.label.text()
 
 
-def test_a_saved_result_holds_the_images_and_settings_that_repeat_it(viewer, widget, finish, tmp_path, monkeypatch):
+def test_a_saved_result_holds_the_images_and_settings_that_repeat_it(viewer, widget, finish, tmp_path):
     result = finish(widget)
-    monkeypatch.setattr("qtpy.QtWidgets.QFileDialog.getExistingDirectory", lambda *_: str(tmp_path))
-    widget.saving.save_button.click()
+    widget.save(tmp_path)
     widget.wait()
     np.testing.assert_array_equal(maec.io.read(tmp_path / "density.ome.tif").data, result.density)
     widget.save(tmp_path)
@@ -93,7 +92,7 @@ def test_loaded_settings_do_not_overrule_another_recording_in_silence(viewer, do
     maec.io.save_settings(maec.Settings(spacing=(0.5, 0.25), view_ratio=1), tmp_path / "tuned.toml")
     widget = dock()
     widget.saving.load_settings(tmp_path / "tuned.toml")
-    assert "For another recording, type auto" in widget.status.label.text()
+    assert "fix “View ratio”" in widget.status.label.text()
     finish(widget)
     assert "the layer's own is 2 × 2 µm" in widget.status.label.text()
 

@@ -51,7 +51,7 @@ def test_plots_take_the_text_colour_of_the_theme(viewer, widget, finish, qapp):
     for theme in ("light", "dark"):
         viewer.theme = theme
         qapp.processEvents()
-        plot = widget.runs.trust.convergence
+        widget.tabs.currentWidget().ensureWidgetVisible(plot := widget.trust.convergence)
         picture = widget.grab(plot.rect().translated(plot.mapTo(widget, plot.rect().topLeft()))).toImage()
         shades = [picture.pixelColor(x, y).lightness() for x in range(picture.width()) for y in range(14)]
         assert max(shades) - min(shades) > 130

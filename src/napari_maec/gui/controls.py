@@ -99,8 +99,8 @@ def column(*widgets: QWidget, into: QWidget | None = None) -> QWidget:
     return _filled(QVBoxLayout, widgets, into)
 
 
-def row(*widgets: QWidget) -> QWidget:
-    return _filled(QHBoxLayout, widgets, None)
+def row(*widgets: QWidget, into: QWidget | None = None) -> QWidget:
+    return _filled(QHBoxLayout, widgets, into)
 
 
 def labelled(*rows: tuple[str, QWidget]) -> tuple[QWidget, QFormLayout]:

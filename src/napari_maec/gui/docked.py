@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from qtpy.QtCore import QEvent, QEventLoop, QTimer
-from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QEventLoop, QSize, QTimer
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QVBoxLayout, QWidget
 
+from .controls import deferred
 from .report.status import Status
 from .worker.worker import Worker
 
@@ -16,12 +17,14 @@ class Docked(QWidget):
         self._viewer = getattr(viewer, "__wrapped__", viewer)
         self._attached = False
         self._activities: list[Worker | QTimer] = []
+        self._sharing = deferred(self, self._share_the_side)
+        self._window_size = QSize()
         self.status: Status
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
     @property
     def busy(self) -> bool:
-        activities = [self.status.worker, *self._activities]
+        activities = [self.status.worker, *self._activities, self._sharing]
         return any(each.busy if isinstance(each, Worker) else each.isActive() for each in activities)
 
     @property
@@ -46,7 +49,36 @@ class Docked(QWidget):
                 self._detach()
             elif self.parent() is not None and not self._attached:
                 self._attach()
+            if isinstance(dock := self.parent(), QDockWidget):
+                dock.visibilityChanged.connect(self._dock_shown)
+                self._window_size = self._viewer.window._qt_window.size()
+                self._sharing.start(0)  # once the dock is in the window
         return bool(super().event(event))
+
+    def _share_the_side(self) -> None:
+        """Docks on top of one another would push Run off the screen, so ours become tabs, as do others if need be."""
+        dock, window = self.parent(), self.window()
+        if not isinstance(dock, QDockWidget) or not isinstance(window, QMainWindow):
+            return
+        area, crowded = window.dockWidgetArea(dock), window.minimumSizeHint().height() > self._window_size.height()
+        beside = [each for each in window.findChildren(QDockWidget) if window.dockWidgetArea(each) == area]
+        beside = [each for each in beside if each is not dock and not (each.isFloating() or each.isHidden())]
+        ours = [each for each in beside if isinstance(each.widget(), Docked)]
+        if others := ours or beside * crowded:
+            window.tabifyDockWidget(others[0], dock)
+            dock.show()
+            dock.raise_()
+            if (layout := window.layout()) is not None and not window.isMaximized():
+                layout.activate()
+                window.resize(self._window_size)
+
+    def _dock_shown(self, visible: bool) -> None:
+        window = self.window()
+        if window is not None and window.isVisible() and not window.isMinimized() and self._attached:
+            self._came_forward(visible)
+
+    def _came_forward(self, in_front: bool) -> None:
+        """Its tab was raised, or covered."""
 
     def _lay_out(self, *widgets: QWidget) -> None:
         layout = QVBoxLayout(self)

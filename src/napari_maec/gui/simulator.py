@@ -9,8 +9,9 @@ from napari.layers import Image
 
 from ..errors import InputError
 from ..progress import Monitor
-from .canvas.layers import UNIT, OwnLayers, contrast, style_of
+from .canvas.layers import UNIT, OwnLayers, bring_into_view, lift
 from .canvas.placement import Placement
+from .canvas.styles import contrast, style_of, unit_of
 from .controls import labelled, paragraph, scrolling, sentence
 from .docked import Docked
 from .report.status import Status
@@ -66,12 +67,15 @@ class Simulator(Docked):
             )
             yield
         for name, truth in trial.truths.items():
-            unit = "photons" if name == "density" else "1/µm"
+            unit, limits = unit_of(name, "1/µm"), contrast(truth)
             for kind, image in (("true", truth), ("recovered", trial.recovered[name])):
                 title = f"{kind} {name.replace('_', ' ')} (simulated)"
-                style = style_of(name, contrast_limits=contrast(truth), metadata={UNIT: unit})
-                self._layers.show(title, title, image, placement, **style)
+                self._layers.show(
+                    title, title, image, placement, **style_of(name), contrast_limits=limits, metadata={UNIT: unit}
+                )
                 yield
+        lift(self._viewer, list(self._layers))
+        bring_into_view(self._viewer, list(self._layers)[-1])
         errors = [f"The {name.replace('_', ' ')} is off by {error:.0%}." for name, error in trial.errors.items()]
         errors.append(f"Uncorrected, the mean of the views is off by {trial.uncorrected_error:.0%}.")
         self.outcome.setText(

@@ -1,14 +1,44 @@
 """The panel's words for axes, settings and results."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from ..settings import Settings
+from ..settings import Settings, to_text
 
 _SIDES = (("front", "back"), ("top", "bottom"), ("left", "right"))
+_AXIS_LABELS = {"axis": "Light runs", "sheet_axis": "Sheets run", "camera_axis": "Cameras look"}
 # Keywords that are also plain English, such as "offset", read well as they are.
 _KEYWORDS = [name for name in Settings.model_fields if "_" in name or name in ("flip", "register", "spacing")]
 _KEYWORD = re.compile(rf"“[^”]*”|(?<!\S)({'|'.join(_KEYWORDS)})(?=[.,:]?(?:\s|$))")
+_NUMBERS = r"\d(?:(?:, | and )\d)*(?![\d%]|\.\d)"
+_SET_AXIS = re.compile(rf"\b([Ss]et) (axis|sheet_axis|camera_axis|flip) to ({_NUMBERS})")
+_AXIS = re.compile(rf"\b(?:sheet_|camera_)?ax[ie]s (?:\({_NUMBERS},?\)|{_NUMBERS})")
+_FIRST_CLAUSE = re.compile(r"(.*?)(?:[:;.] |\.?$)")
+_LONGEST_HEADLINE = 38  # characters, beside a button in the narrowest dock
+_HEADLINES = {
+    "swapped": "The views are swapped",
+    "wrong-axis": "The direction of the light",
+    "mirrored": "A view is mirrored",
+    "misaligned": "The views are not aligned",
+    "registered": "The views were aligned",
+    "offset": "The camera's offset",
+    "gain": "The camera's gain",
+    "clipped": "The values are clipped",
+    "wrapped": "The values wrap around",
+    "fixed-pattern": "The camera has a fixed pattern",
+    "no-light": "A view holds no light",
+    "different-specimens": "The views show different things",
+    "uneven-light": "The light is uneven",
+    "missing": "Part of a view is missing",
+    "extrapolated": "Part of the map is extrapolated",
+    "cut": "The field cuts the specimen",
+    "too-dark": "The centre is too dark",
+    "nothing-to-correct": "There is little to correct",
+    "poor-fit": "The model fits poorly",
+    "unconverged": "The solver did not converge",
+    "skipped": "Part of the series was skipped",
+}
 
 
 def sides(axis: int, ndim: int) -> tuple[str, str]:
@@ -28,21 +58,48 @@ def direction(axis: int, letters: str) -> str:
 
 
 def title(name: str) -> str:
-    return Settings.model_fields[name].title or name
+    """A setting's label in the form."""
+    return _AXIS_LABELS.get(name) or Settings.model_fields[name].title or name
 
 
-def in_panel_words(sentence: str) -> str:
-    """The core names a setting by its keyword, and the panel by its label. Quoted names are the user's own."""
+def moving_view(spim: bool) -> str:
+    return "the second camera" if spim else "view 2"
+
+
+def in_panel_words(sentence: str, letters: str = "") -> str:
+    """The core names a setting by its keyword and an axis by its number, and the panel as the form does.
+
+    Quoted names are the user's own. Without ``letters`` for the spatial axes, their numbers stay.
+    """
+
+    def directions(numbers: str) -> str | None:
+        axes = [int(digit) for digit in re.findall(r"\d", numbers)]
+        return " and ".join(direction(axis, letters) for axis in axes) if max(axes) < len(letters) else None
+
+    def reworded(text: str) -> str:
+        text = _SET_AXIS.sub(lambda m: f"{m[1]} “{title(m[2])}” to {directions(m[3]) or m[3]}", text)
+        text = _AXIS.sub(lambda m: directions(m[0]) or m[0], text)
+        ends = [sides(axis, len(letters))[0] for axis in range(len(letters))]
+        named = [end for end in ends if f"{end} ↔" in text] or ends
+        return text.replace("index 0", f"the {' or '.join(named)}") if named else text
+
+    pieces = re.split(r"(“[^”]*”)", sentence)
+    sentence = "".join(piece if number % 2 else reworded(piece) for number, piece in enumerate(pieces))
     return _KEYWORD.sub(lambda match: f"“{title(match[1])}”" if match[1] else match[0], sentence)
 
 
-def bullets(warnings: Iterable[str]) -> list[str]:
-    return [f"• {in_panel_words(text)}" for text in warnings]
+def headline(code: str, message: str) -> str:
+    """A finding in one short line: its own first words if those are short, and else its kind."""
+    match = _FIRST_CLAUSE.match(message)
+    if match and len(match[1]) <= _LONGEST_HEADLINE and len(match[1].split()) > 2 and "[" not in match[1]:
+        return match[1]
+    return _HEADLINES.get(code, code.replace("-", " ").capitalize())
 
 
-def fit_in_words(explained: float | None, unit: str, warnings: int) -> str:
-    fit = "With one view, the fit cannot be checked."
-    if explained is not None:
-        fit = f"Attenuation, measured {unit.replace('1/', 'per ')}, explains {explained:.0%} of the views' difference."
-    advice = ("No warnings.", "Read the warning below.", f"Read the {warnings} warnings below.")
-    return f"{fit} {advice[min(warnings, 2)]}"
+def fix_in_words(fix: Mapping[str, Any], letters: str) -> str:
+    steps = [
+        "Swap the layers." if name == "views" else f"Set {name} to {to_text(value).rstrip(',').replace(',', ', ')}."
+        for name, value in fix.items()
+        if name == "views" or name in Settings.model_fields
+    ]
+    return in_panel_words(" ".join([*steps, "Then run."]), letters)

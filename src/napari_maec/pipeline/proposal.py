@@ -1,76 +1,143 @@
-"""Proposes the axis, the order, the mirror and the shift of a set of views, without solving."""
+"""The check before solving: the light's axis, the order of the views, a mirror and an offset, from one pass."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..attenuation.binning import Binning
 from ..attenuation.ratios import given_ratios
-from ..attenuation.trends import light_trends
+from ..attenuation.trends import Trend, light_trends
 from ..blocks.executor import Executor
 from ..blocks.grid import Grid, automatic_binning
 from ..blocks.regions import whole
+from ..camera.calibration import Calibrated, calibrate
 from ..errors import InputError
 from ..findings import Finding
 from ..model.geometry import SPIM_MEMBERS
 from ..progress import Monitor
-from ..registration.comparison import Prepared
-from ..registration.orientation import better_orientation
+from ..registration.alignment import Aligned, register
+from ..registration.comparison import Prepared, compare_views
 from ..settings import Settings
-from ..settings.model import with_resolved
 from ..settings.values import collapsed, rounded
 from .plan import plan_job
 from .request import Request
-from .stages import prepare
 
 _OVERLAY_CELLS = 2**22
 _LEAST_TREND = 50  # in χ², of which noise alone gives about 1
+_CLEAR_LEAD = 2  # of the strongest trend over the next, below which an uneven field could have caused it
+_LEAST_OFFSET = 1e-3  # of the highest value; less is rounding
+_REVERSED = (180.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """View 1 and view 2, or the two cameras, aligned and perhaps binned."""
+
+    images: tuple[np.ndarray, ...]
+    cell_widths: tuple[float, ...]
+    """In view 1's voxels. Their corners coincide."""
 
 
 @dataclass(frozen=True)
 class Proposal:
-    settings: Settings
-    """The request's, with the light axes, ``angles``, ``flip`` and ``shift`` for the views in the order given."""
+    """Its settings are for the views in its ``order``."""
+
+    light: dict[str, Any]
+    """The light's axes, and ``angles`` where no order is right. Empty if the views hardly fade."""
+    sure: bool
+    """Whether ``light`` and ``order`` are beyond doubt."""
     order: tuple[int, ...]
-    """The views' numbers, in the order that they should have. If that is another, propose again in that order."""
-    reordered: dict[str, Any]
-    """The settings that belong to single views, for that order."""
-    shift: tuple[float, ...]
-    overlay: tuple[np.ndarray, np.ndarray]
-    """View 1 and view 2, or the two cameras, aligned and perhaps binned."""
-    cell_widths: tuple[float, ...]
-    """The overlay's cell in view 1's voxels. Their corners coincide."""
+    """The views' numbers, in the order that they should have."""
+    flip: tuple[int, ...]
+    warped: bool
+    """Whether more than a mirror and a shift lies between the views. A run must then search with ``flip="auto"``."""
+    offset: Any
+    """As measured on a dark background, if it was left to the check and matters. Else None."""
     findings: tuple[Finding, ...]
+    overlay: Overlay | None = None
+    reordered: dict[str, Any] = field(default_factory=dict)
+    """The request's settings that belong to single views, in the new order."""
 
 
-def propose(request: Request, monitor: Monitor) -> Proposal:
-    """For one image of two opposite views, or of four light-sheet views."""
-    angles = request.settings.angles
-    if angles is not None and (len(angles) != 2 or (angles[0] - angles[1]) % 360 != 180 or angles[0] % 180):
+def can_propose(settings: Settings) -> bool:
+    """Whether the views are opposite, along an axis."""
+    return settings.angles is None or sorted(angle % 360 for angle in settings.angles) == [0, 180]
+
+
+def propose(request: Request, monitor: Monitor, *, overlay: bool = False) -> Proposal:
+    """For one image of two opposite views, or of four. An offset is measured if it is ``"auto"``."""
+    if not can_propose(request.settings):
         raise InputError("The check is for two opposite views along an axis. Set angles to none.")
-    settings = request.settings.replace(register=True, shift="auto", angles=None)
-    # Without a shift, because none can be found while a view is mirrored.
-    unmoved = plan_job(replace(request, settings=settings.replace(shift=(0.0,) * len(request.views[0].shape))))
-    aligned, executor = prepare(unmoved, monitor.part(0, 0.4)).aligned, unmoved.executor
-    cell_size = np.multiply(aligned.spacing, aligned.surveys[0].grid.widths)
-    mirrored, turn = better_orientation(aligned.group_thumbnail(0), aligned.group_thumbnail(1), cell_size)
-    flip = tuple(sorted(set(mirrored) ^ set(aligned.resolved["flip"])))
-    settings = settings.replace(flip=flip)
-    prepared = prepare(plan_job(replace(request, settings=settings)), monitor.part(0.4, 0.8))
-    grid = Grid.of(executor.shape, automatic_binning(executor.shape, _OVERLAY_CELLS))
-    counts = _plainly_binned(prepared, grid, executor, monitor.part(0.8, 1, "Binning"))
+    found = _as_ordered(request, monitor.part(0, 0.6), overlay)
+    if found.order == tuple(sorted(found.order)):
+        return found
+    regridded = request.cameras[found.order[0]] != 0
+    reordered = _reordered(request.settings, found.order, regridded)
+    if not (regridded and (overlay or found.warped or request.settings.transform)):
+        offset = tuple(found.offset[n] for n in found.order) if isinstance(found.offset, tuple) else found.offset
+        return replace(found, offset=offset, reordered=reordered)
+    # Another view 1 means another grid, on which the axes may count otherwise.
+    views, settings = [request.views[n] for n in found.order], request.settings.replace(**reordered)
+    again = _as_ordered(replace(request, views=views, settings=settings), monitor.part(0.6, 1), overlay)
+    return replace(again, order=found.order, reordered=reordered)
 
-    sides = SPIM_MEMBERS if request.spim else ((0, 1),)
-    pairs = [[counts[np.equal(members, end)].sum(axis=0) for end in (0, 1)] for members in sides]
-    trends = [light_trends(*pair)[0] for pair in pairs]
-    swapped, findings = [not trend.rising for trend in trends], list(prepared.findings)
-    if turn is not None:
-        findings.append(turn.finding("the second camera" if request.spim else "view 2"))
-    if min(trend.strength for trend in trends) < _LEAST_TREND * prepared.photon_size:
-        text = "The views hardly fade along any axis, so the direction of the light is a guess."
-        findings.append(Finding("nothing-to-correct", "doubt", text))
+
+def _as_ordered(request: Request, monitor: Monitor, overlay: bool) -> Proposal:
+    searching = request.settings.replace(register=True, flip="auto", shift="auto", angles=None)
+    plan = plan_job(replace(request, settings=searching))
+    settings = plan.settings
+    calibrated = calibrate(request.views, settings, plan.executor, monitor.part(0, 0.4, "Checking the views"))
+    aligned = register(calibrated, request.cameras, settings, monitor.part(0.4, 0.8, "Checking the alignment"))
+    prepared, flip = compare_views(calibrated, aligned, settings), aligned.resolved["flip"]
+    trends = [light_trends(*pair) for pair in _opposed(_thumbnails(aligned), request.spim)]
+    light, order, refusals = dict[str, Any](), tuple(range(len(request.views))), list[Finding]()
+    if min(best.strength for best, *_ in trends) >= _LEAST_TREND * prepared.photon_size:
+        light, order, refusals = _directed([best for best, *_ in trends], flip, request)
+    leading = all(best.strength >= _CLEAR_LEAD * other.strength for best, *others in trends for other in others)
+    return Proposal(
+        light,
+        bool(light) and leading,
+        order,
+        flip,
+        aligned.resolved["warp"] is not None,
+        _offset(calibrated, settings),
+        (*_alignment(aligned), *refusals),
+        _overlay(prepared, request.spim, plan.executor, monitor.part(0.8, 1, "Binning")) if overlay else None,
+    )
+
+
+def _alignment(aligned: Aligned) -> tuple[Finding, ...]:
+    """With the warp in words, even if there is none."""
+    named = any(finding.code == "registered" for finding in aligned.findings)
+    return (*aligned.findings, *[Finding("registered", "note", aligned.description)] * (not named))
+
+
+def _thumbnails(aligned: Aligned) -> np.ndarray:
+    """Photons per cell of view 1's survey, where every view reaches."""
+    grid, images = aligned.surveys[0].grid, []
+    reached = np.ones(grid.cells, bool)
+    for index, view in enumerate(aligned.views):
+        own = aligned.own_thumbnail(index)
+        images.append(grid.mapped(own, view.warp.matrix, order=1))
+        reached &= grid.mapped(np.sign(aligned.surveys[index].sums[2]), view.warp.matrix, order=0) > 0
+    return np.maximum(images, 0) * reached * np.float32(grid.cell_volume)
+
+
+def _opposed(images: np.ndarray, spim: bool) -> list[list[np.ndarray]]:
+    """For each attenuation, the sum of the views from one side and that from the other."""
+    sides = SPIM_MEMBERS if spim else ((0, 1),)
+    return [[images[np.equal(members, end)].sum(axis=0) for end in (0, 1)] for members in sides]
+
+
+def _directed(
+    trends: Sequence[Trend], flip: Sequence[int], request: Request
+) -> tuple[dict[str, Any], tuple[int, ...], list[Finding]]:
+    names = ("sheet_axis", "camera_axis") if request.spim else ("axis",)
+    light: dict[str, Any] = {name: trend.axis for name, trend in zip(names, trends, strict=True)}
+    backwards = request.settings.angles is not None and request.settings.angles[0] % 360 == 180
+    swapped, findings = [trend.rising == backwards for trend in trends], []
     if swapped[-1] and trends[-1].axis in flip:
         # Each view is lit from the far end of its own grid, which no order mends.
         swapped[-1] = False
@@ -78,28 +145,27 @@ def propose(request: Request, monitor: Monitor) -> Proposal:
             text = "Both cameras look from the last plane of their stacks. Reverse the stacks along that axis."
             findings.append(Finding("swapped", "wrong", text))
         else:
-            settings = settings.replace(angles=(180.0, 0.0))
-    order = np.flip(np.arange(len(counts)).reshape((2,) * len(sides)), tuple(np.flatnonzero(swapped))).ravel().tolist()
-    names, shift = ("sheet_axis", "camera_axis") if request.spim else ("axis",), prepared.resolved["shift"]
-    return Proposal(
-        with_resolved(
-            settings, {"shift": shift} | {name: trend.axis for name, trend in zip(names, trends, strict=True)}
-        ),
-        tuple(order),
-        _reordered(request.settings, order, regridded=swapped[-1]),
-        shift,
-        (pairs[-1][0] / np.float32(grid.cell_volume), pairs[-1][1] / np.float32(grid.cell_volume)),
-        grid.widths,
-        tuple(findings),
-    )
+            light["angles"] = None if backwards else _REVERSED
+    numbers = np.arange(len(request.views)).reshape((2,) * len(trends))
+    return light, tuple(np.flip(numbers, tuple(np.flatnonzero(swapped))).ravel().tolist()), findings
 
 
-def _plainly_binned(prepared: Prepared, grid: Grid, executor: Executor, monitor: Monitor) -> np.ndarray:
-    """With the saturated voxels and sharp edges that a fit leaves out, which would be holes in the overlay."""
+def _offset(calibrated: Calibrated, settings: Settings) -> Any:
+    if settings.offset != "auto" or any(finding.code == "offset" for finding in calibrated.findings):
+        return None
+    views = zip(calibrated.views, calibrated.backgrounds, calibrated.surveys, strict=True)
+    matters = any(v.camera.offset > max(dark.deviation, _LEAST_OFFSET * survey.highest) for v, dark, survey in views)
+    return calibrated.resolved["offset"] if matters else None
+
+
+def _overlay(prepared: Prepared, spim: bool, executor: Executor, monitor: Monitor) -> Overlay:
+    """With the saturated voxels and sharp edges that a fit leaves out, which would be holes."""
+    grid = Grid.of(executor.shape, automatic_binning(executor.shape, _OVERLAY_CELLS))
     views = [replace(v, own=replace(v.own, camera=replace(v.own.camera, saturation=np.inf))) for v in prepared.views]
     binning = Binning(views, None, len(views), grid)
     tiles = executor.sweep(binning, whole(grid.shape), monitor)
-    return binning.combine(tiles, whole(grid.cells), prepared.photon_size).counts
+    counts = binning.combine(tiles, whole(grid.cells), prepared.photon_size).counts
+    return Overlay(tuple(side / np.float32(grid.cell_volume) for side in _opposed(counts, spim)[-1]), grid.widths)
 
 
 def _reordered(settings: Settings, order: Sequence[int], regridded: bool) -> dict[str, Any]:

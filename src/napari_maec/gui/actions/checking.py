@@ -1,95 +1,154 @@
-"""The check before solving: it proposes the axis, the order, the mirror and the shift, and overlays the views."""
+"""The check before solving. What it is sure of goes into fields that the user has not set, and the rest it asks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from qtpy.QtCore import QObject, Signal
+
 from ...errors import InputError
-from ...findings import warnings_of
+from ...findings import Finding, gravest_first
 from ...progress import Monitor
-from ..canvas.layers import OwnLayers, contrast
+from ..canvas.layers import OwnLayers
+from ..canvas.styles import contrast
+from ..controls import Parent
 from ..form.form import Form
+from ..form.views import COLOURS
 from ..report.status import Status
-from ..wording import bullets, direction
 from ..worker.task import Task
+from .advice import follow_proposal
 
 if TYPE_CHECKING:
     from ...pipeline.proposal import Proposal
 
+_PROPOSED = ("axis", "sheet_axis", "camera_axis", "angles", "flip", "offset")
+_HINT = "In the overlay, no detail should show twice."
 
-class Check:
-    def __init__(self, viewer: Any, form: Form, status: Status, group: str) -> None:
+
+class Check(QObject):
+    changed = Signal()
+
+    def __init__(self, parent: Parent, viewer: Any, form: Form, status: Status, group: str) -> None:
+        super().__init__(parent)
         self._viewer, self._form, self._status = viewer, form, status
         self.layers = OwnLayers(viewer, f"{group} overlay")
-        self._overlaid: list[Any] = []
+        self.findings: tuple[Finding, ...] = ()
+        """What the last check changed or asks, for as long as the form holds its views."""
+        self.on_show = False
+        """Whether those are newer than the result."""
+        self._checked: Any = None
+        self._overlaid = False
+        form.inputs_changed.connect(self._forget)
 
-    def start(self, reordered: bool = False) -> None:
+    def start(self) -> None:
+        """At the user's wish, and so it overrules the form, and shows the aligned views."""
         task = self._form.task()
         if len(task.views) < 2:
             raise InputError("The check compares two views. Choose the second one.")
         index, _ = task.locate(self._viewer, self._viewer.dims.point)
-        self._status.start(partial(_propose, task, index), partial(self._apply, task, index, reordered), task)
+        work = partial(_propose, self._unproposed(task), index, overlay=True)
+        self._status.start(work, partial(self._show, task, index), task)
 
-    def follow_form(self) -> None:
-        """An overlay of other views would mislead."""
-        if [layer and layer.unique_id for layer in self._form.views.layers] != self._overlaid:
-            self.layers.remove()
+    def before(self, action: Callable[[], None]) -> None:
+        """Call ``action`` once the form has been checked."""
+        task = self._form.task()
+        if task.known or self._state(task) == self._checked:
+            return action()
+        index, _ = task.locate(self._viewer, self._viewer.dims.point)
+        work = partial(_propose_quietly, self._unproposed(task), index)
+        return self._status.start(work, partial(self._go_on, task, action), task)
 
-    def _apply(
-        self, task: Task, index: tuple[int, ...], reordered: bool, proposal: "Proposal"
-    ) -> Iterator[None] | None:
-        form, layers = self._form, self._form.views.layers
-        if not form.holds(task):
-            self._status.say("Other layers were chosen meanwhile. Check the views again.")
-            return None
-        if proposal.order != tuple(sorted(proposal.order)) and not reordered:
-            # Another view 1 means another grid, on which the shift is measured anew.
-            typed = form.sections.given()
-            form.set(**{name: value for name, value in proposal.reordered.items() if name in typed})
-            form.views.layers = [layers[view] for view in proposal.order]
-            with self._status.reporting():
-                self.start(reordered=True)
-            return None
-        names = [*form.views.axes, "flip", "register", *["angles"] * (not task.spim)]
-        form.set(shift="auto", **{name: getattr(proposal.settings, name) for name in names})
-        form.sections.show_chosen(proposal.settings, "shift")
-        return self._overlay(task, index, reordered, proposal)
+    def follow_layers(self) -> None:
+        """An overlay of other views would mislead, and so would words on an overlay that is gone."""
+        if self._overlaid and (self._checked is None or not list(self.layers)):
+            self.hide()
 
-    def _overlay(self, task: Task, index: tuple[int, ...], reordered: bool, proposal: "Proposal") -> Iterator[None]:
+    def hide(self) -> None:
+        self.drop_overlay()
+        self.on_show = False
+        self.changed.emit()
+
+    def drop_overlay(self) -> None:
+        self._overlaid = False
         self.layers.remove()
-        self._overlaid = [view.layer_id for view in task.views]
-        for number, image in enumerate(proposal.overlay):
-            self.layers.show(
-                str(number),
-                f"{'camera' if task.spim else 'view'} {number + 1}, aligned",
-                *task.placed(image, index, 0, proposal.cell_widths),
-                colormap=("green", "magenta")[number],
-                blending=("translucent", "additive")[number],
-                contrast_limits=contrast(image),
-            )
-            yield
-        self._status.say(
-            "\n".join([" ".join(_findings(task, proposal, reordered)), *bullets(warnings_of(proposal.findings))])
-        )
+        self._status.take_back(_HINT)
+
+    def _forget(self) -> None:
+        self._checked, self.findings, self.on_show = None, (), False
+        self.changed.emit()
+
+    def _state(self, task: Task) -> Any:
+        return [(getattr(task.settings, name), self._form.is_users(name)) for name in self._form.has(*_PROPOSED)]
+
+    def _unproposed(self, task: Task) -> Task:
+        """As if no check had been before, and with an offset left to this one, unless the user gave it."""
+        form = self._form
+        values = {name: form.stated_by_files(name) for name in form.has(*_PROPOSED) if not form.is_users(name)}
+        if "offset" in values:
+            values["offset"] = "auto"
+        return replace(task, settings=task.settings.replace(**values))
+
+    def _apply(self, task: Task, proposal: "Proposal | None", overrule: bool) -> bool:
+        if not self._form.holds(task):
+            self._status.say("Other layers were chosen meanwhile. Start again.")
+            return False
+        findings = [] if proposal is None else follow_proposal(self._form, task, proposal, overrule)
+        if proposal is not None and overrule:
+            findings += proposal.findings
+        self.findings, self._checked = gravest_first(findings), self._state(self._form.task())
+        self.on_show = overrule or bool(findings)
+        self.changed.emit()
+        return True
+
+    def _go_on(self, task: Task, action: Callable[[], None], proposal: "Proposal | None") -> None:
+        with self._status.reporting():
+            if self._apply(task, proposal, overrule=False):
+                self._status.say("")
+                action()
+
+    def _show(self, task: Task, index: tuple[int, ...], proposal: "Proposal") -> Iterator[None]:
+        with self._status.reporting():
+            if not self._apply(task, proposal, overrule=True) or proposal.overlay is None:
+                return
+            task, overlay = self._form.task(), proposal.overlay
+            self.drop_overlay()
+            for number, image in enumerate(overlay.images):
+                self.layers.show(
+                    str(number),
+                    f"{'camera' if task.spim else 'view'} {number + 1}, aligned",
+                    *task.placed(image, index, 0, overlay.cell_widths),
+                    colormap=COLOURS[1][number] if task.spim else ("green", "magenta")[number],
+                    blending=("translucent", "additive")[number],
+                    contrast_limits=contrast(image),
+                )
+                self._overlaid = True
+                yield
+            self._status.say(_HINT)
 
 
-def _propose(task: Task, index: tuple[int, ...], monitor: Monitor) -> "Proposal":
+def _propose(task: Task, index: tuple[int, ...], monitor: Monitor, overlay: bool = False) -> "Proposal":
+    """From the chosen channel, or else from the first other one that leaves no doubt."""
     from ...pipeline.proposal import propose
 
-    return propose(task.request(index), monitor)
+    unsure, refusals = [], []
+    for views in [task.views, *(views for views in task.channels if views[0].layer_id != task.views[0].layer_id)]:
+        try:
+            proposal = propose(replace(task, views=views).request(index), monitor, overlay=overlay)
+        except InputError as error:
+            refusals.append(str(error))
+            continue
+        if proposal.sure:
+            return proposal
+        unsure.append(proposal)
+    if not unsure:
+        raise InputError(refusals[0])
+    return unsure[0]
 
 
-def _findings(task: Task, proposal: "Proposal", reordered: bool) -> Iterator[str]:
-    settings, letters = proposal.settings, task.letters
-    if task.spim:
-        sheets, cameras = direction(settings.sheet_axis, letters), direction(settings.camera_axis, letters)
-        yield f"The sheets run {sheets}, and the cameras look {cameras}."
-    else:
-        yield f"The light runs {direction(int(settings.axis), letters)}."
-    if reordered:
-        yield "The layers were in the wrong order, and are now swapped."
-    mirrored = " and ".join(letters[axis] for axis in settings.flip if isinstance(axis, int))
-    shift = ", ".join(f"{round(step, 1) + 0:g}" for step in proposal.shift)
-    changes = [f"mirrored in {mirrored}"] * bool(mirrored) + [f"shifted by ({shift}) voxels"] * any(proposal.shift)
-    yield f"{'The second camera' if task.spim else 'View 2'} is {' and '.join(changes) or 'in place'}."
-    yield "In the overlay, no detail should show twice."
+def _propose_quietly(task: Task, index: tuple[int, ...], monitor: Monitor) -> "Proposal | None":
+    """Views that cannot be checked may still be solved. If not, the run says why."""
+    try:
+        return _propose(task, index, monitor)
+    except InputError:
+        return None

@@ -7,7 +7,8 @@ import numpy as np
 from qtpy.QtCore import QObject, Signal
 
 from ...progress import Monitor
-from ..canvas.layers import OwnLayers, contrast, style_of
+from ..canvas.layers import OwnLayers, lift, selection_restored
+from ..canvas.styles import contrast, style_of
 from ..controls import Parent, button, check_box, column, combo_box, deferred, row
 from ..form.form import Form
 from ..report.status import Status
@@ -33,6 +34,7 @@ class LivePreview(QObject):
         self._preview: Preview | None = None
         self._prepared_for: Any = None
         self._asked: Any = None
+        self._contrast_for: Any = None
         self.box = check_box("Live preview", "Follow the smoothing on the plane on screen, or in a drawn region.")
         self.image = combo_box("What the preview shows.")
         self.image.addItems([*["excitation attenuation", "emission attenuation"] * form.spim] or ["attenuation"])
@@ -43,6 +45,7 @@ class LivePreview(QObject):
         for signal in (self.box.toggled, self.image.currentIndexChanged, form.changed):
             signal.connect(self.refresh)
         form.inputs_changed.connect(self._forget)
+        status.worker.busy_changed.connect(self.refresh)
         form.sections.sliders["lambda_alpha"].moved.connect(self._follow_attenuation)
         form.sections.sliders["lambda_beta"].moved.connect(self._follow_density)
         self.worker.failed.connect(status.fail)
@@ -86,6 +89,8 @@ class LivePreview(QObject):
     def _update(self) -> None:
         if not self.box.isChecked() or self._form.views.layers[0] is None:
             return self.stop()
+        if self._status.worker.busy:  # such as with the check, which may yet change the form
+            return None
         with self._status.reporting():
             asked, self._asked = self._asked, None  # so that a preview follows a mended mistake, and ends its message
             task = self._form.task()
@@ -104,7 +109,7 @@ class LivePreview(QObject):
         return None
 
     def _prepared(self, preview: "Preview") -> None:
-        self._preview = preview
+        self._preview, self._contrast_for = preview, None
         self._form.sections.show_chosen(preview.settings, *_WEIGHTS)
         self.refresh()
 
@@ -123,14 +128,15 @@ class LivePreview(QObject):
     def _show(
         self, task: Task, index: tuple[int, ...], region: tuple[slice, ...], name: str, image: np.ndarray
     ) -> None:
-        style, earlier = style_of(name, metadata={"shows": name}), self.layers.get("image")
+        style, earlier = style_of(name), self.layers.get("image")
         # The contrast stays while a weight moves, so that only the smoothing is seen to change.
-        if earlier is None or earlier.metadata["shows"] != name:
-            style["contrast_limits"] = contrast(image)
+        if earlier is None or self._contrast_for != (name, region):
+            style["contrast_limits"], self._contrast_for = contrast(image), (name, region)
             if earlier is not None:
                 earlier.colormap = style["colormap"]
-        with self.layers.selection_restored():
-            self.layers.show("image", "preview", *task.placed(image, index, [part.start for part in region]), **style)
+        with selection_restored(self._viewer):
+            placed = task.placed(image, index, [part.start for part in region])
+            lift(self._viewer, [self.layers.show("image", "preview", *placed, **style)])
         if not self._status.worker.busy:
             self._status.say(_SHOWING)
         self.shown.emit()

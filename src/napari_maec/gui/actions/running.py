@@ -1,6 +1,7 @@
-"""A run from its start to its layers, and its result for as long as one of those layers is left."""
+"""A run from its start to its layers, and which of the viewer's results the panel describes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,54 +9,86 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject, Signal
 
+from ...errors import InputError
+from ...findings import Finding
 from ..canvas.results import ResultLayers
-from ..controls import Parent, check_box
+from ..controls import Parent, check_box, combo_box
 from ..form.form import Form
 from ..report.status import Status
-from ..report.trust import Trust
 from ..worker import jobs
+from ..worker.finished import Finished
 from ..worker.task import Task
 
 
 class Runs(QObject):
     changed = Signal()
-    """There is a new result, or none any more."""
+    """The panel has another result, or none any more."""
 
     def __init__(self, parent: Parent, viewer: Any, form: Form, status: Status, group: str) -> None:
         super().__init__(parent)
         self._form, self._status = form, status
-        self.layers, self.trust = ResultLayers(viewer, group), Trust(viewer, form.spim)
-        self.keep_earlier = check_box("Keep earlier results", "Add new layers at each run, instead of updating them.")
-        self.finished: jobs.Finished | None = None
+        self.layers = ResultLayers(viewer, group)
+        self.keep_earlier = check_box("Keep earlier results", "Add new layers even for a run of the same views.")
+        self.chooser = combo_box("The result that this tab describes, and that Save writes.")
+        self.finished: Finished | None = None
         self._running: Task | None = None
         status.worker.estimated.connect(self._fill_in)
         status.worker.busy_changed.connect(self._busy_changed)
-        for box in self.trust.diagnostics.values():
-            box.toggled.connect(self._show_diagnostics)
+        self.chooser.activated.connect(self._picked)
 
     @property
-    def diagnostics(self) -> bool:
-        return any(box.isChecked() for box in self.trust.diagnostics.values())
+    def outdated(self) -> bool:
+        """Whether a run of the form as it stands would give another result."""
+        if self.finished is None or self.finished.task is None:
+            return False
+        try:
+            return not self._form.task().is_like(self.finished.task)
+        except InputError:  # a view was deleted, or a number is half typed
+            return False
 
-    def start(self) -> None:
+    def start(self, checked: tuple[Finding, ...], diagnostics: bool) -> None:
         self._running = task = self._form.task()
-        folder = Path(str(self._form.stream_folder.value))
-        self._status.start(partial(jobs.run_task, task, folder, self.diagnostics), self._show, task)
+        work = partial(jobs.run_task, task, Path(str(self._form.stream_folder.value)), diagnostics)
+        self._status.start(work, partial(self._show, task, checked, self._form.state()), task)
+
+    def resume(self) -> None:
+        """In a dock that was opened again, go on from the latest result."""
+        self.follow_layers()
+        if self.finished is not None and self.finished.form_state is not None:
+            self._form.restore(self.finished.form_state)
+            self._show_chosen(self.finished)
 
     def forget(self) -> None:
         self._running = None
         self.layers.unfinished.remove()
-        self._keep(None)
+        self.describe(None)
 
     def follow_layers(self) -> None:
         """A result whose layers were all deleted gives its memory back."""
-        if self.finished is not None and not list(self.layers.final):
-            self._keep(None)
+        results = self.results()
+        latest = results[-1] if results else None
+        if self.finished not in results and self.finished is not latest:
+            self.describe(latest)
+        self._list_results()
 
-    def _keep(self, finished: jobs.Finished | None) -> None:
+    def describe(self, finished: Finished | None) -> None:
         self.finished = finished
-        self.trust.describe(finished)
+        self._list_results()
         self.changed.emit()
+
+    def results(self) -> list[Finished]:
+        """Those in the viewer that are of this widget's kind."""
+        return [each for each in self.layers.results() if hasattr(each.result, "attenuation") != self._form.spim]
+
+    def _list_results(self) -> None:
+        results = self.results()
+        self.chooser.clear()
+        self.chooser.addItems([f"{number}: {each.title}" for number, each in enumerate(results, 1)])
+        self.chooser.setCurrentIndex(results.index(self.finished) if self.finished in results else -1)
+        self.chooser.setVisible(len(results) > 1)
+
+    def _picked(self, index: int) -> None:
+        self.describe(self.results()[index])
 
     def _fill_in(self, estimate: np.ndarray) -> None:
         if self._running is not None:
@@ -66,25 +99,25 @@ class Runs(QObject):
             self._running = None
             self.layers.unfinished.remove()
 
-    def _show(self, finished: jobs.Finished) -> Iterator[None]:
+    def _show(self, task: Task, checked: tuple[Finding, ...], state: Any, finished: Finished) -> Iterator[None]:
+        finished = replace(finished, checked=checked, form_state=state)
         yield from self.layers.show(finished, self.keep_earlier.isChecked())
-        self._keep(finished)
-        self._show_diagnostics()
-        if self._form.holds(finished.task):
-            self._form.show_chosen(finished.result.settings)
-        count = len(finished.result.warnings)
-        notes = [f"Done, with {count} warning{'s' * (count > 1)}." if count else "Done."]
+        self._show_chosen(finished)
+        self.describe(finished)
+        levels = [finding.level for finding in finished.findings if finding.level != "note"]
+        notes = [f"Done, with {len(levels)} warning{'s' * (len(levels) > 1)}." if levels else "Done."]
+        if "wrong" in levels:
+            notes = ["The result is wrong. The first finding says why."]
         if finished.folder is not None:
             notes.append(f"The result is too large for memory, and lies in {finished.folder}.")
-        if overruled := finished.task.overruled_voxel_size:
+        if overruled := task.overruled_voxel_size:
             notes.append(
                 f"The voxel size under Layers is used, and the layer's own is {overruled}. Empty that field to use it."
             )
         self._status.say(" ".join(notes))
 
-    def _show_diagnostics(self) -> None:
-        if self.finished is not None:
-            for name, box in self.trust.diagnostics.items():
-                self.layers.show_diagnostic(self.finished, name, box.isChecked())
-                if box.isChecked() and name not in self.finished.images:
-                    self._status.say("This result went to disk without that layer. Run again to have it.")
+    def _show_chosen(self, finished: Finished) -> None:
+        """Of a series, for the image that comes first."""
+        if finished.task is not None and self._form.holds(finished.task):
+            parts = finished.result.parts
+            self._form.show_chosen(parts[0].settings if parts else finished.result.settings)

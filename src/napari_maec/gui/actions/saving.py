@@ -4,27 +4,34 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QMessageBox, QPushButton, QWidget
+from napari.utils.history import get_save_history, update_save_history
+from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QPushButton, QWidget
 
 from ... import io
 from ...errors import InputError
-from ...io.results import holds_result
-from ...io.settings_file import fixed_for_one_recording
+from ...settings import Settings
+from ...settings.model import chosen_names
 from ..controls import button, column, row
 from ..form.form import Form
 from ..report.status import Status
 from ..wording import title
 from ..worker import jobs
 from . import snippets
+from .comparing import Comparing
 from .running import Runs
+from .save_dialog import SaveDialog, proposed_name
 
 _SETTINGS_FILES = "Settings (*.toml)"
 
 
 class Saving(QWidget):
-    def __init__(self, form: Form, status: Status, runs: Runs) -> None:
+    last_place: Path | None = None
+    """Where a result was last saved, by any panel."""
+
+    def __init__(self, form: Form, status: Status, runs: Runs, comparing: Comparing) -> None:
         super().__init__()
-        self._form, self._status, self._runs = form, status, runs
+        self._form, self._status, self._runs, self._comparing = form, status, runs, comparing
+        self._fixed: list[str] = []
         self.save_button = button(
             "Save result…", "Write the images, the settings and a summary picture into a folder.", self._ask_for_folder
         )
@@ -43,9 +50,12 @@ class Saving(QWidget):
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         with self._status.reporting():
-            if self._runs.finished is None or self._status.worker.busy:
+            finished = self._runs.finished
+            if finished is None or self._status.worker.busy:
                 raise InputError("There is no result to save yet. Press Run, and wait for it.")
-            work = partial(jobs.save, self._runs.finished, Path(folder), self._runs.diagnostics, overwrite)
+            if finished.task is None:
+                raise InputError(f"This result is saved already, in {finished.folder}.")
+            work = partial(jobs.save, finished.task, finished, Path(folder), self._comparing.diagnostics, overwrite)
             self._status.start(work, partial(self._saved, folder))
 
     def save_settings(self, path: str | PathLike[str]) -> None:
@@ -55,10 +65,19 @@ class Saving(QWidget):
 
     def load_settings(self, path: str | PathLike[str]) -> None:
         with self._status.reporting():
-            self._form.load(settings := io.load_settings(path))
-            fixed = ", ".join(f"“{title(name)}”" for name in fixed_for_one_recording(settings))
-            advice = f" They fix {fixed}. For another recording, type auto there." if fixed else ""
-            self._status.say(f"Loaded the settings from {path}.{advice}")
+            self.load(io.load_settings(path), f"Loaded the settings from {path}.")
+
+    def load(self, settings: Settings, message: str) -> None:
+        """Into the form, saying which values a run would otherwise choose from the data."""
+        self._form.load(settings)
+        automatic = Settings(preset=settings.preset)
+        numbers = [name for name, value in settings if value != "auto" == getattr(automatic, name)]
+        measured = [name for name in numbers if not isinstance(getattr(settings, name), str)]
+        self._fixed = self._form.has(*dict.fromkeys([*measured, *sorted(chosen_names(settings))]))
+        titles = ", ".join(f"“{title(name)}”" for name in self._fixed)
+        self._status.say(f"{message} The settings fix {titles}, which may not suit other views." if titles else message)
+        if titles:
+            self._status.offer("Make those automatic", self._make_automatic)
 
     def copy_python_call(self) -> None:
         with self._status.reporting():
@@ -73,16 +92,27 @@ class Saving(QWidget):
             self._status.say(f"Copied. It reads files, so first save {files}." if files else "Copied.")
 
     def _enable(self) -> None:
-        self.save_button.setEnabled(self._runs.finished is not None and not self._status.worker.busy)
+        finished = self._runs.finished
+        self.save_button.setEnabled(finished is not None and bool(finished.task) and not self._status.worker.busy)
+
+    def _make_automatic(self) -> None:
+        self._form.set(**dict.fromkeys(self._fixed, "auto"))
+        self._status.say("The next run chooses them from the data.")
 
     def _saved(self, folder: str | PathLike[str], _: None) -> None:
         self._status.say(f"Saved the result in {folder}.")
 
     def _ask_for_folder(self) -> None:
-        if folder := QFileDialog.getExistingDirectory(self, "Save the result into"):
-            question, earlier = "This folder holds an earlier result. Replace it?", holds_result(Path(folder))
-            if not earlier or QMessageBox.question(self, "Save result", question) == QMessageBox.StandardButton.Yes:
-                self.save(folder, overwrite=earlier)
+        if self._runs.finished is None or self._runs.finished.task is None:
+            return
+        view = self._runs.finished.task.views[0]
+        place = Saving.last_place or (Path(view.path).absolute().parent if view.path else Path(get_save_history()[0]))
+        dialog = SaveDialog(self, place, proposed_name(Path(view.path).name if view.path else view.name, place))
+        if dialog.exec():
+            Saving.last_place = dialog.folder.parent
+            update_save_history(str(dialog.folder))
+            self.save(dialog.folder, dialog.overwrite)
+        dialog.deleteLater()
 
     def _ask_to_save_settings(self) -> None:
         if path := QFileDialog.getSaveFileName(self, "Save the settings", "settings.toml", _SETTINGS_FILES)[0]:

@@ -4,13 +4,15 @@ import math
 import os
 import shlex
 import subprocess
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
 from ...settings import Settings, to_text
-from ..worker.task import Input, Task
+from ..worker.inputs import Input
+from ..worker.task import Task
 
 # By what is known.
 _FUNCTIONS = {"": "estimate", "attenuation": "correct_density", "density": "fit_attenuation"}
@@ -20,13 +22,16 @@ _COMMANDS = {"": "estimate", "attenuation": "correct", "density": "fit"}
 def python_call(task: Task) -> str:
     """For napari's console, where ``viewer`` is defined."""
     views = [_expression(view) for view in task.views]
+    if task.channels:
+        views = [f"np.stack([{', '.join(map(_expression, each))}])" for each in zip(*task.channels, strict=True)]
     if task.spim:
         views = [f"[{views[0]}, {views[1]}]", f"[{views[2]}, {views[3]}]"]
     arguments = [f"[{', '.join(views)}]", *map(_expression, task.known.values())]
-    arguments += [f"{name}={_literal(value)}" for name, value in _stated(task).items()]
+    arguments += [f"{name}={_literal(value)}" for name, value in _stated(task, task.settings_of_run).items()]
     function = "estimate_spim" if task.spim else _FUNCTIONS["".join(task.known)]
     lines = "".join(f"    {argument},\n" for argument in arguments)
-    return f"import napari_maec as maec\n\nresult = maec.{function}(\n{lines})\n"
+    imports = "import napari_maec as maec\n" + "import numpy as np\n" * bool(task.channels)
+    return f"{imports}\nresult = maec.{function}(\n{lines})\n"
 
 
 def command(task: Task) -> tuple[str, dict[str, str]]:
@@ -45,6 +50,8 @@ def command(task: Task) -> tuple[str, dict[str, str]]:
         return stand_in
 
     words = _parts_of_files(task)
+    if words is None and task.channels:
+        raise InputError("These channels are not those of whole files. Copy the Python call instead.")
     if words is None:
         words = [file_of(view, f"view_{number}.tif") for number, view in enumerate(task.views, 1)]
         if len(shape) > 2:  # the file may name its axes otherwise than the widget took them
@@ -53,17 +60,18 @@ def command(task: Task) -> tuple[str, dict[str, str]]:
                 "--file-axes=" + "".join(next(series if a in task.series else spatial) for a in range(len(shape)))
             )
     words += [f"--{kind}={file_of(each, f'known_{kind}.tif')}" for kind, each in task.known.items()]
+    settings = task.settings.replace(series_axes=()) if task.channels else task.settings  # the files name them
     # Without a spacing the command would take the file's.
-    for name, value in (_stated(task) | {"spacing": task.settings.spacing}).items():
+    for name, value in (_stated(task, settings) | {"spacing": task.settings.spacing}).items():
         option = name.replace("_", "-")
         words.append(f"--{'no-' * (not value)}{option}" if isinstance(value, bool) else f"--{option}={to_text(value)}")
     words = ["napari-maec", "spim" if task.spim else _COMMANDS["".join(task.known)], *words, "-o", "results"]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words), unsaved
 
 
-def _stated(task: Task) -> dict[str, Any]:
+def _stated(task: Task, settings: Settings) -> dict[str, Any]:
     """The light's axes, and every setting that is not its default."""
-    settings, axes = task.settings, ("sheet_axis", "camera_axis") if task.spim else ("axis",)
+    axes = ("sheet_axis", "camera_axis") if task.spim else ("axis",)
     defaults = Settings(preset=settings.preset)
     return {
         name: value
@@ -91,6 +99,9 @@ def _parts_of_files(task: Task) -> list[str] | None:
     views, first = task.views, task.views[0].part
     if not first or not all(_is_in_file(view) and view.part.keys() == first.keys() for view in views):
         return None
+    if task.channels:  # the command goes through the channels that it is not told to select
+        views = [replace(view, part={a: i for a, i in view.part.items() if a != "c"}) for view in views]
+        first = views[0].part
     paths = list(dict.fromkeys(str(view.path) for view in views))
     indices = {axis: list(dict.fromkeys(view.part[axis] for view in views)) for axis in first}
     split = [f"--split={axis}={','.join(map(str, each))}" for axis, each in indices.items() if len(each) > 1]

@@ -13,7 +13,7 @@ from ..controls import Parent, check_box, deferred
 from ..form.form import Form
 from ..form.views import COLOURS
 from ..worker.task import Task
-from .layers import OwnLayers
+from .layers import OwnLayers, selection_restored
 
 _LENGTH = 0.09  # of the field
 
@@ -25,6 +25,7 @@ class Arrows(QObject):
         super().__init__(parent)
         self._viewer, self._form, self._layers = viewer, form, OwnLayers(viewer, f"{group} arrows")
         self._drawn: Any = None
+        self._in_front = True
         self.box = check_box(
             "Light arrows",
             "Show each view's light on the canvas. Light that goes into the screen is drawn as arrows that meet, "
@@ -38,13 +39,18 @@ class Arrows(QObject):
     def refresh(self) -> None:
         self.timer.start(0)
 
+    def set_in_front(self, in_front: bool) -> None:
+        """A panel behind another's tab draws none."""
+        self._in_front = in_front
+        self.refresh()
+
     def clear(self) -> None:
         self._drawn = None
         self._layers.remove()
         self.timer.stop()
 
     def _draw(self) -> None:
-        if self._form.views.layers[0] is None or not self.box.isChecked():
+        if self._form.views.layers[0] is None or not self.box.isChecked() or not self._in_front:
             return self.clear()
         try:
             task = self._form.task()
@@ -61,7 +67,7 @@ class Arrows(QObject):
         data[:, 0, task.series], data[:, :, task.spatial] = index, [arrow for arrow, _ in arrows]
         colours, placement = [colour for _, colour in arrows], task.views[0].placement
         if (drawing := (data.tolist(), colours, placement.matrix.tolist())) != self._drawn:
-            with self._layers.selection_restored():
+            with selection_restored(self._viewer):
                 layer = self._layers.show(
                     "arrows", "light", data, placement, "vectors", vector_style="arrow", opacity=1
                 )
@@ -70,7 +76,7 @@ class Arrows(QObject):
                 0.1 * _LENGTH * geometric_mean(task.shape[axis] for axis in shown),
             )
             self._drawn = drawing
-        return self._layers.lift()
+        return self._layers.raise_to_top()
 
 
 def _rays(task: Task) -> Iterator[tuple[np.ndarray, str]]:

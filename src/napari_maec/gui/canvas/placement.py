@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from napari.utils.transforms import CompositeAffine
 
-_KEYWORDS = ("scale", "translate", "rotate", "shear", "units", "axis_labels")
+from ..origin import axis_labels_of
+
+_KEYWORDS = ("scale", "translate", "rotate", "shear", "units")
 
 
 def length_in_um(unit: Any) -> float | None:
@@ -23,7 +25,8 @@ class Placement:
 
     @classmethod
     def of(cls, layer: Any) -> "Placement":
-        return cls({name: getattr(layer, name) for name in _KEYWORDS} | {"affine": layer.affine.affine_matrix})
+        own = {name: getattr(layer, name) for name in _KEYWORDS}
+        return cls(own | {"affine": layer.affine.affine_matrix, "axis_labels": axis_labels_of(layer)})
 
     @cached_property
     def matrix(self) -> np.ndarray:
@@ -49,6 +52,14 @@ class Placement:
         centre = np.add(corner, (np.array(widths) - 1) / 2)
         moved = {"scale": np.multiply(self.keywords["scale"], widths), "translate": self._own(centre)}
         return replace(self, keywords=self.keywords | moved)
+
+    def with_channels(self) -> "Placement":
+        """With a first axis c."""
+        own, keywords = self._own.expand_dims([0]), self.keywords
+        affine = np.eye(len(keywords["affine"]) + 1)
+        affine[1:, 1:] = keywords["affine"]
+        named = {"units": (own.units[0], *keywords["units"]), "axis_labels": ("c", *keywords["axis_labels"])}
+        return Placement({name: getattr(own, name) for name in _KEYWORDS[:4]} | named | {"affine": affine})
 
     def voxel_at(self, point: Sequence[float], units: Sequence[Any] | None) -> np.ndarray:
         """The fractional indices under a point of the world. Like napari, this counts axes from the last."""

@@ -1,85 +1,166 @@
-"""A run's layers. They take their final names together, and only once they hold the final values."""
+"""The results in a viewer. Each belongs to its layers and not to a dock, and so lasts as long as one of them does."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..worker.jobs import DIAGNOSTICS, Finished
+from ..worker.finished import Finished, Picture
 from ..worker.task import Task
-from .layers import UNIT, OwnLayers, contrast, style_of
+from .layers import UNIT, OwnLayers, lift, put_layer
+from .placement import Placement
+from .styles import DIAGNOSTICS, contrast, style_of, unit_of
 
-_UNFINISHED_NAMES = {
-    "attenuation": "light loss (solving)",
-    "excitation_attenuation": "excitation loss (solving)",
-    "emission_attenuation": "emission loss (solving)",
-    "density": "corrected (solving)",
-}
-_UNITS = {"density": "photons", "standard_error": "photons", "misfit": "standard deviations"}
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """What a layer shows, and how it was left, which tells whether the user has made it their own since."""
+
+    finished: Finished
+    channel: int
+    role: str
+    suffix: str
+    """What follows the names of this channel's layers."""
+    age: int
+    state: Any = None
+    """None for a layer that no run may replace."""
+
+
+_SHOWN: "WeakKeyDictionary[Any, Shown]" = WeakKeyDictionary()
+_AGES = count()
 
 
 class ResultLayers:
     def __init__(self, viewer: Any, group: str) -> None:
-        self._viewer = viewer
-        self.final, self.unfinished = OwnLayers(viewer, group), OwnLayers(viewer, f"{group} unfinished")
+        self._viewer, self.unfinished = viewer, OwnLayers(viewer, f"{group} unfinished")
+
+    def results(self) -> list[Finished]:
+        """The oldest first."""
+        return list(dict.fromkeys(shown.finished for _, shown in sorted(self._all(), key=lambda pair: pair[1].age)))
+
+    def of(self, finished: Finished | None, *roles: str) -> dict[Any, Shown]:
+        """A result's layers from the bottom up, or only those with these roles."""
+        return {each: s for each, s in self._all() if s.finished is finished and (not roles or s.role in roles)}
+
+    def is_known(self, layer: Any) -> bool:
+        return layer in _SHOWN
+
+    def adopt(self, layer: Any, finished: Finished, channel: int, role: str) -> None:
+        """A layer that the reader opened."""
+        _SHOWN[layer] = Shown(finished, channel, role, "", next(_AGES))
 
     def fill_in(self, task: Task, estimate: np.ndarray) -> None:
         """Show the binned attenuation so far. Of a series it is not known which image that is."""
-        if not task.series:
-            name = "excitation_attenuation" if task.spim else "attenuation"
-            placed = task.placed(estimate, (), 0, np.divide(task.shape, estimate.shape))
-            style = style_of(name, contrast_limits=contrast(estimate))
-            self.unfinished.show(name, _UNFINISHED_NAMES[name], *placed, **style)
+        if not task.series and not task.channels:
+            role = "excitation_attenuation" if task.spim else "attenuation"
+            data, placement = task.placed(estimate, (), 0, np.divide(task.shape, estimate.shape))
+            style = style_of(role)
+            style["contrast_limits"] = contrast(estimate)
+            self.unfinished.show(f"{role} 0", _unfinished_name(role), data, placement, **style)
 
     def show(self, finished: Finished, keep_earlier: bool) -> Iterator[None]:
-        """Yields after each new layer, since napari takes a while to build one."""
-        names = [name for name in finished.images if name not in DIAGNOSTICS]
-        for name in names:
-            earlier = self.final.get(name)
-            if earlier is None or keep_earlier or finished.task.uses(earlier):
-                self._put(self.unfinished, name, _UNFINISHED_NAMES[name], finished)
+        """Yields after each new layer, since napari takes a while to build one. All take their names together."""
+        numbers = range(len(finished.channels))
+        wanted = [(n, role) for n in numbers for role in finished.channels[n].pictures if role not in DIAGNOSTICS]
+        wanted.sort(key=lambda pair: pair[1] == "density")
+        replaceable = [{} if keep_earlier else self._replaceable(finished, n) for n in numbers]
+        for number, role in wanted:
+            if role not in replaceable[number]:
+                data, placement, style = _layer_data(finished, number, role, finished.channels[number].pictures[role])
+                self.unfinished.show(f"{role} {number}", _unfinished_name(role), data, placement, **style)
                 yield
-        for layer in self.final:
-            role = self.final.role_of(layer)
-            if keep_earlier or (finished.task.uses(layer) and role not in finished.task.known):
-                self.final.release(layer)
-            elif role not in finished.images and not finished.task.uses(layer):
-                self.final.remove(role)
-        for name in names:
-            layer = self.unfinished.get(name)
-            if layer is not None and self.final.get(name) is None and UNIT in layer.metadata:
-                self.final.adopt(layer, name, _title(name))
-            else:
-                self._put(self.final, name, _title(name), finished)
+        for number in numbers:  # which the user may have touched meanwhile
+            earlier = {} if keep_earlier else self._replaceable(finished, number)
+            self._take_over(finished, number, [role for n, role in wanted if n == number], earlier)
         self.unfinished.remove()
-        self._uncover(finished.task)
+        lift(self._viewer, sorted(shown := self.of(finished), key=lambda layer: _height(shown[layer])))
         self._viewer.update_status_from_cursor()  # which still shows an unfinished name
 
-    def show_diagnostic(self, finished: Finished, name: str, wanted: bool) -> None:
-        if wanted and name in finished.images:
-            self._put(self.final, name, _title(name), finished)
-        else:
-            self.final.remove(name)
+    def add(self, finished: Finished, channel: int, role: str, picture: Picture) -> None:
+        """One more layer for a channel that still has some."""
+        own = [shown for shown in self.of(finished).values() if shown.channel == channel]
+        if own and all(shown.role != role for shown in own):
+            self._put(None, replace(own[0], role=role), picture)
 
-    def _uncover(self, task: Task) -> None:
-        """Views that were opened after an earlier run lie above its layers, and would pass for the result."""
-        layers = list(self._viewer.layers)
-        views = [n for n, layer in enumerate(layers) if task.uses(layer) and self.final.role_of(layer) is None]
-        if any(layers.index(layer) < max(views, default=0) for layer in self.final):
-            self.final.lift()
+    def remove(self, finished: Finished, *roles: str) -> None:
+        """Unless the user has made them their own."""
+        for layer, shown in self.of(finished, *roles).items():
+            if shown.state == _state(layer):
+                self._viewer.layers.remove(layer)
 
-    def _put(self, group: OwnLayers, name: str, title: str, finished: Finished) -> None:
-        task, result = finished.task, finished.result
-        metadata = {
-            "settings": result.settings.model_dump(),
-            "views": [view.name for view in task.views],
-            "explained": result.explained,
-            "warnings": list(result.warnings),
-            UNIT: _UNITS.get(name, task.attenuation_unit),
-        }
-        style = style_of(name, contrast_limits=finished.limits[name], metadata=metadata)
-        group.show(name, title, finished.images[name], task.views[0].placement, **style)
+    def _all(self) -> list[tuple[Any, Shown]]:
+        return [(layer, _SHOWN[layer]) for layer in self._viewer.layers if layer in _SHOWN]
+
+    def _replaceable(self, finished: Finished, channel: int) -> dict[str, Any]:
+        """By role, the layers of the latest result of the same inputs, if none of them was touched."""
+        inputs = _inputs(finished, channel)
+        same = [(layer, s) for layer, s in self._all() if s.finished.task and _inputs(s.finished, s.channel) == inputs]
+        latest = [(layer, shown) for layer, shown in same if shown.age == max(other.age for _, other in same)]
+        untouched = all(shown.state == _state(layer) for layer, shown in latest)
+        return {shown.role: layer for layer, shown in latest} if untouched else {}
+
+    def _take_over(self, finished: Finished, channel: int, roles: list[str], earlier: dict[str, Any]) -> None:
+        views, inputs = finished.channels[channel].views, _inputs(finished, channel)
+        for layer, shown in self._all():
+            if shown.finished.task and _inputs(shown.finished, shown.channel) == inputs and shown.role not in earlier:
+                _SHOWN[layer] = replace(shown, state=None)  # once kept, kept for good
+        taken = any(_title(role) in self._viewer.layers for role in roles)
+        suffix = next((_SHOWN[layer].suffix for layer in earlier.values()), f" ({views[0].name})" * taken)
+        for role in earlier.keys() - roles:
+            self._viewer.layers.remove(earlier[role])
+        first = Shown(finished, channel, "", suffix, next(_AGES))
+        for role in roles:
+            shown, built = replace(first, role=role), self.unfinished.get(f"{role} {channel}")
+            if role not in earlier and built is not None:
+                self.unfinished.release(built)
+                built.name = _title(role) + suffix
+                _SHOWN[built] = replace(shown, state=_state(built))
+            else:
+                self._put(earlier.get(role), shown, finished.channels[channel].pictures[role])
+
+    def _put(self, layer: Any, shown: Shown, picture: Picture) -> None:
+        data, placement, style = _layer_data(shown.finished, shown.channel, shown.role, picture)
+        layer = put_layer(self._viewer, layer, _title(shown.role) + shown.suffix, data, placement, **style)
+        _SHOWN[layer] = replace(shown, state=_state(layer))
 
 
-def _title(name: str) -> str:
-    return name.replace("_", " ")
+def _layer_data(finished: Finished, channel: int, role: str, picture: Picture) -> tuple[Any, Placement, dict[str, Any]]:
+    task, result, views = finished.task, finished.result, finished.channels[channel].views
+    assert task is not None
+    metadata = {
+        "settings": result.settings.model_dump(),
+        "views": [view.name for view in views],
+        "explained": result.explained,
+        "warnings": list(result.warnings),
+        UNIT: unit_of(role, task.attenuation_unit),
+    }
+    style = style_of(role, channel, len(finished.channels)) | {"contrast_limits": picture.limits, "metadata": metadata}
+    return picture.data, views[0].placement, style
+
+
+def _inputs(finished: Finished, channel: int) -> set[Any]:
+    known = finished.task.known.values() if finished.task else ()
+    return {(each.layer_id, each.level) for each in (*finished.channels[channel].views, *known)}
+
+
+def _state(layer: Any) -> Any:
+    """Colours and contrast are no work that a new run would lose."""
+    data = layer.data[0] if layer.multiscale else layer.data
+    return layer.name, id(data), Placement.of(layer).matrix.tolist()
+
+
+def _height(shown: Shown) -> tuple[bool, int]:
+    return shown.role == "density", shown.channel
+
+
+def _title(role: str) -> str:
+    return role.replace("_", " ")
+
+
+def _unfinished_name(role: str) -> str:
+    """Scripts look for "attenuation" and "density", and must not find them too soon."""
+    names = {"attenuation": "light loss", "density": "corrected"}
+    return f"{names.get(role, _title(role).replace('attenuation', 'loss'))} (solving)"

@@ -1,19 +1,20 @@
 """One magicgui field for each setting, with the label, the tooltip and the default that the settings model gives it."""
 
-import math
 import re
+from itertools import combinations
 from typing import Any, Literal, get_args, get_origin
 
 from magicgui import widgets
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QSlider
 
+from ...errors import InputError
 from ...settings import Settings, describe, from_text, to_text
-from ...settings.values import rounded
 from ..controls import ignore_wheel, paragraph
-from ..wording import title
+from ..wording import direction, title
 
 _CHOSEN = "auto: "
+_WHOLE_NUMBERS = ("series_axes", "binning")
+_DECIMAL_COMMA = re.compile(r"(?<![\d.])(\d+),(\d+)(?![\d.])")
+_INVALID_STYLE = "border: 2px solid #e5484d;"
 
 
 class Field:
@@ -35,6 +36,47 @@ class Field:
         self.widget.value = value
 
 
+class ListField(Field):
+    """A list of the usual values. Any other that is set gets a place of its own."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self._letters, self._value = name, "zyx", Settings.model_fields[name].default
+        super().__init__(name, widgets.ComboBox(choices=self._choices))
+        ignore_wheel(self.widget.native)
+
+    @property
+    def value(self) -> Any:
+        return self.widget.value
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self._value = value
+        self._list(value)
+        self.widget.changed.emit(value)
+
+    def offer(self, letters: str) -> None:
+        if letters != self._letters:
+            self._letters, self._value = letters, self.value
+            self._list(self.value)
+
+    def _list(self, value: Any) -> None:
+        with self.widget.changed.blocked():
+            self.widget.reset_choices()
+            self.widget.value = value
+
+    def _choices(self, _: Any) -> list[tuple[str, Any]]:
+        named = _mirrors(self._letters) if self.name == "flip" else {"auto": "auto", None: "none"}
+        named.setdefault(self._value, short_text(self._value) if self.name == "flip" else "as in a saved run")
+        return [(text, value) for value, text in named.items()]
+
+
+def _mirrors(letters: str) -> dict[Any, str]:
+    """In the words of the light's direction."""
+    axes = range(len(letters))
+    several = {each: " and ".join(letters[a] for a in each) for count in axes for each in combinations(axes, count + 2)}
+    return {(): "none", "auto": "auto", **{(axis,): direction(axis, letters) for axis in axes}, **several}
+
+
 class TextField(Field):
     """Text, because a spin box takes neither ``auto`` nor ``1e-6``.
 
@@ -46,6 +88,7 @@ class TextField(Field):
         super().__init__(name, widgets.LineEdit())
         self.widget.min_width = 90
         self.widget.native.editingFinished.connect(self._tidy)
+        self.widget.changed.connect(self._flag)
 
     @property
     def blank(self) -> bool:
@@ -62,12 +105,27 @@ class TextField(Field):
 
     @value.setter
     def value(self, value: Any) -> None:
-        self.widget.value = self._automatic_text if value == "auto" else _short(value)
+        self.widget.value = self._automatic_text if value == "auto" else short_text(value)
         self.widget.native.setCursorPosition(0)
 
     @property
+    def problem(self) -> str | None:
+        """Why the text cannot be used."""
+        if self.name not in _WHOLE_NUMBERS and (match := _DECIMAL_COMMA.search(self.widget.value)):
+            one, two = match.expand(r"\1.\2"), match.expand(r"\1, \2")
+            return f"In “{title(self.name)}”, {match[0]} could be one number or two. Type {one} or {two}."
+        try:
+            Settings(**{self.name: self.value})
+        except InputError as error:
+            return str(error).replace(self.name, f"“{title(self.name)}”", 1)
+        return None
+
+    def _flag(self) -> None:
+        self.widget.native.setStyleSheet(_INVALID_STYLE if self.problem else "")
+
+    @property
     def _automatic_text(self) -> str:
-        return "auto" if self.chosen == "auto" else _CHOSEN + _short(self.chosen)
+        return "auto" if self.chosen == "auto" else _CHOSEN + short_text(self.chosen)
 
     def show_chosen(self, chosen: Any) -> None:
         """This changes no setting, so nothing is signalled."""
@@ -79,58 +137,20 @@ class TextField(Field):
 
     def _tidy(self) -> None:
         """Once a chosen number has been edited, drop the ``auto`` before it."""
-        if self.widget.value.strip().startswith("auto"):
+        if self.widget.value.strip().startswith("auto") and not self.problem:
             with self.widget.changed.blocked():
                 self.value = self.value
 
 
-class WeightSlider(QSlider):
-    """Moves a smoothing weight by up to a factor of 100 either way, once there is a value to start from."""
-
-    moved = Signal()
-    _STEPS_PER_DECADE = 20
-
-    def __init__(self, field: TextField) -> None:
-        super().__init__(Qt.Orientation.Horizontal)
-        self._field, self._centre = field, list[float]()
-        self.setRange(-2 * self._STEPS_PER_DECADE, 2 * self._STEPS_PER_DECADE)
-        self.setToolTip("Less smoothing to the left, more to the right. Tick “Live preview” or run first.")
-        ignore_wheel(self)
-        self.valueChanged.connect(self._write)
-        self.follow()
-
-    def follow(self) -> None:
-        """Stand where the field's value is. Four views have a pair of weights, which move together."""
-        field = self._field
-        current = _weights(field.chosen if field.value == "auto" else field.value)
-        if field.value == "auto" or len(current) != len(self._centre):
-            self._centre = current
-        self.setEnabled(bool(current))
-        position = round(self._STEPS_PER_DECADE * math.log10(current[0] / self._centre[0])) if current else 0
-        if abs(position) > self.maximum():
-            self._centre, position = current, 0
-        self.blockSignals(True)
-        self.setValue(position)
-        self.blockSignals(False)
-
-    def _write(self, position: int) -> None:
-        if weights := [rounded(weight * 10 ** (position / self._STEPS_PER_DECADE)) for weight in self._centre]:
-            self._field.value = tuple(weights) if len(weights) > 1 else weights[0]
-            self.moved.emit()
-
-
-def _short(value: Any) -> str:
+def short_text(value: Any) -> str:
     """``15, 20`` for ``(15.0, 20.0)``."""
     return re.sub(r"\.0\b", "", to_text(value)).replace(",", ", ").strip()
 
 
-def _weights(value: Any) -> list[float]:
-    values = list(value) if isinstance(value, tuple) else [value]
-    return values if all(isinstance(each, int | float) and 1e-30 < each < 1e30 for each in values) else []
-
-
 def field_for(name: str) -> Field:
     annotation = Settings.model_fields[name].annotation
+    if name in ("flip", "warp"):
+        return ListField(name)
     if annotation is bool:
         field = Field(name, widgets.CheckBox())
         field.widget.text = title(name)

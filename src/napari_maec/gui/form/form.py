@@ -1,10 +1,10 @@
 """The form that both widgets share. It follows the viewer's layers, and turns what it holds into a task."""
 
 import tempfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
 from napari.layers import Image
@@ -12,16 +12,29 @@ from qtpy.QtCore import QObject, Signal
 
 from ...errors import InputError
 from ...settings import Settings
-from ..canvas.layers import UNIT, is_result
+from ..canvas.layers import is_result
 from ..controls import Parent, combo_box, labelled
+from ..origin import axis_labels_of
 from ..wording import letters_for
-from ..worker.task import Input, Task, layer_settings, spatial_axes
+from ..worker.inputs import Input
+from ..worker.task import Task, spatial_axes
 from .choosers import LayerChooser
-from .sections import AXES, Sections
+from .consistency import check_calibration, check_known
+from .from_layers import layer_settings
+from .pairing import filled, views_by_channel
+from .sections import AXES, FROM_LAYERS, Sections
 from .views import Views
 
 _KNOWN = ("nothing", "attenuation", "density")
 _LAYER_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+
+
+class FormState(NamedTuple):
+    views: list[Any]
+    """Their layers' ids."""
+    values: dict[str, Any]
+    users: set[str]
+    """The fields that the user set."""
 
 
 class Form(QObject):
@@ -34,7 +47,12 @@ class Form(QObject):
         super().__init__(parent)
         self._viewer, self.spim = viewer, spim
         self._watched: list[Any] = []
-        self.views, self.sections = Views(spim), Sections(self, spim)
+        self.letters = "yx"
+        """Of the views' spatial axes."""
+        self._stated: set[str] = set()
+        self._proposed: dict[str, Any] = {}
+        self.sections = Sections(self, spim)
+        self.views = Views(spim, self.sections.fields["offset"].widget.native)
         self.level = combo_box("The level of multiscale layers to work on. A coarser one is faster.")
         self.known_kind = combo_box("With the attenuation or the density known, one view is enough.")
         self.known_kind.addItems(_KNOWN)
@@ -63,25 +81,81 @@ class Form(QObject):
         for chooser in (*self.views.choosers, self.known):
             chooser.offer(images)
         if self.known_kind.currentIndex() == 0 or self.views.layers[0] is None:
-            self.views.preselect([layer for layer in images if layer in new and not is_result(layer)])
+            recorded = [layer for layer in images if not is_result(layer)]
+            self.views.preselect([layer for layer in recorded if layer in new], recorded)
+        self._describe()  # a channel may have come or gone
+
+    def take(self, layers: Sequence[Any]) -> None:
+        """Choose the views among layers that were opened together, if they are enough."""
+        views = filled([None] * len(self.views.layers), [layer for layer in layers if not is_result(layer)])
+        if None not in views:
+            self.views.arrange(views, tentative=True)
 
     def forget_layers(self) -> None:
         for chooser in (*self.views.choosers, self.known):
             chooser.offer([])
 
     def set(self, **values: Any) -> None:
-        """Fill in settings by their keywords."""
-        checked = Settings(**values)
-        if foreign := [name for name in values if name not in self.views.axes and name not in self.sections.fields]:
-            raise InputError(f"This widget has no setting {foreign[0]}.")
-        self.sections.set({name: getattr(checked, name) for name in values if name not in AXES})
-        for name in values.keys() & self.views.axes:
-            self.views.axes[name].value = getattr(checked, name)
+        """Fill in settings by their keywords, as the user's own."""
+        self._write(**values)
+        self._stated |= values.keys()
+
+    def propose(self, **values: Any) -> None:
+        """Fill in settings on the user's behalf. They hold for these views only, and a later check may change them."""
+        self._write(**values)
+        self._stated -= values.keys()
+        self._proposed |= {name: self._value(name) for name in values}
+
+    @property
+    def is_pristine(self) -> bool:
+        return not any(self.is_users(name) for name in (*self.views.axes, *self.sections.given()))
+
+    def is_users(self, name: str) -> bool:
+        """Whether the user has set this field, so that a run must not change it."""
+        if name in FROM_LAYERS and name not in self._proposed:
+            return name in self.sections.given()
+        return name in self._stated or self._value(name) != self._proposed.get(name, self.sections.default(name))
 
     def load(self, settings: Settings) -> None:
+        """Every field, as the user's own."""
         self.sections.load(settings)
-        for name, axis in self.views.axes.items():
-            axis.value = getattr(settings, name)
+        self._write(**{name: getattr(settings, name) for name in self.views.axes})
+        self._stated, self._proposed = set(settings.model_fields_set), {}
+
+    def reset(self) -> None:
+        """Every setting back to its default. The layers stay."""
+        self.load(Settings())
+        self.known_kind.setCurrentIndex(0)
+        self.show_chosen(None)
+
+    def mend(self, fix: Mapping[str, Any], by_user: bool = True) -> None:
+        """Apply a finding's fix. One from the check may also give the ``views`` a new order, by their layers' ids."""
+        values = {name: fix[name] for name in self.has(*fix)}
+        by_id = {layer.unique_id: layer for layer in self.views.layers if layer is not None}
+        if "views" in fix and set(fix["views"]) == by_id.keys():
+            self.views.arrange([by_id[each] for each in fix["views"]])
+        (self.set if by_user else self._write)(**values)
+
+    def has(self, *names: str) -> list[str]:
+        """Those settings that this form has a field for."""
+        return [name for name in names if name in self.views.axes or name in self.sections.fields]
+
+    def stated_by_files(self, name: str) -> Any:
+        """A setting's value before any check."""
+        return self.sections.default(name)
+
+    def state(self) -> FormState:
+        values = self.sections.given() | {name: axis.value for name, axis in self.views.axes.items()}
+        views = [layer and layer.unique_id for layer in self.views.layers]
+        return FormState(views, values, {name for name in values.keys() | self._stated if self.is_users(name)})
+
+    def restore(self, state: FormState) -> None:
+        """As it was, if its views are still there."""
+        by_id = {layer.unique_id: layer for layer in self._viewer.layers}
+        if all(each in by_id for each in state.views):
+            self.views.arrange([by_id[each] for each in state.views])
+            self.propose(**state.values)
+            self._stated = set(state.users)
 
     def show_chosen(self, settings: Settings | None) -> None:
         self.sections.show_chosen(settings)
@@ -90,9 +164,11 @@ class Form(QObject):
 
     def settings(self) -> Settings:
         """With what the layers say, as far as they are chosen."""
+        if problem := self.sections.problem:
+            raise InputError(problem)
         given = self.sections.given() | {name: axis.value for name, axis in self.views.axes.items()}
         stated = self._from_layers() if self.views.layers[0] is not None else {}
-        return Settings(**{name: value for name, value in stated.items() if value} | given)
+        return Settings(**{name: value for name, value in stated.items() if value not in (None, ())} | given)
 
     def task(self) -> Task:
         """Raises :class:`InputError` while the form is incomplete or wrong."""
@@ -107,11 +183,12 @@ class Form(QObject):
         if kind != "nothing" and self.known.layer is None:
             raise InputError(f"Choose the layer that holds the known {kind}.")
         known = {} if kind == "nothing" else {kind: Input.of(self.known.layer, self._level)}
-        task = Task(self._inputs(), self.settings(), known)
+        channels = self._channels() if self.views.all_channels.isChecked() else []
+        task = Task(self._inputs(layers), self.settings(), known, [self._inputs(views) for views in channels])
         if task.settings.transform and "transform" not in self.sections.given():
-            _check_calibration(task)
+            check_calibration(task)
         if known:
-            _check_known(task, kind, self.known.layer)
+            check_known(task, kind, self.known.layer)
         return task
 
     def holds(self, task: Task) -> bool:
@@ -123,15 +200,34 @@ class Form(QObject):
     def _level(self) -> int:
         return max(self.level.currentIndex(), 0)
 
-    def _inputs(self) -> list[Input]:
-        return [Input.of(layer, self._level) for layer in self.views.layers if layer is not None]
+    def _value(self, name: str) -> Any:
+        return (self.views.axes.get(name) or self.sections.fields[name]).value
+
+    def _write(self, **values: Any) -> None:
+        checked = Settings(**values)
+        if foreign := [name for name in values if not self.has(name)]:
+            raise InputError(f"This widget has no setting {foreign[0]}.")
+        self.sections.set({name: getattr(checked, name) for name in values if name not in AXES})
+        for name in values.keys() & self.views.axes:
+            self.views.axes[name].value = getattr(checked, name)
+
+    def _inputs(self, layers: Sequence[Any]) -> list[Input]:
+        return [Input.of(layer, self._level) for layer in layers if layer is not None]
+
+    def _channels(self) -> list[tuple[Any, ...]]:
+        images = [layer for layer in self._viewer.layers if isinstance(layer, Image)]
+        return [] if self.known_kind.currentIndex() else views_by_channel(self.views.layers, images)
 
     def _from_layers(self) -> dict[str, Any]:
         typed = self.sections.given().get("series_axes")
-        return layer_settings(self._inputs(), None if typed is None else Settings(series_axes=typed).series_axes)
+        series_axes = None if typed is None else Settings(series_axes=typed).series_axes
+        return layer_settings(self._inputs(self.views.layers), series_axes)
 
     def _new_inputs(self, *_: object) -> None:
-        self._watch([layer for layer in (*self.views.layers, self.known.layer) if layer is not None])
+        layers = [layer for layer in (*self.views.layers, self.known.layer) if layer is not None]
+        if set(layers) != set(self._watched):
+            self.propose(**{name: self.sections.default(name) for name in self._proposed if not self.is_users(name)})
+        self._watch(layers)
         first, level = self.views.layers[0], self._level
         shapes = first.level_shapes if first is not None and first.multiscale else []
         self.level.blockSignals(True)
@@ -162,35 +258,11 @@ class Form(QObject):
             try:
                 stated = self._from_layers()
                 axes = spatial_axes(first.ndim, stated["series_axes"])
-                letters = letters_for([first.axis_labels[axis] for axis in axes])
+                letters = letters_for([axis_labels_of(first)[axis] for axis in axes])
             except InputError:  # Run will say why
                 letters = letters_for(first.axis_labels[-3:])
+        self.letters = letters
         self.sections.show_from_layers(stated)
-        self.views.describe(letters, "angles" not in self.sections.given())
+        self.sections.describe(letters, self.known_kind.currentText())
+        self.views.describe(letters, self.sections.given().get("angles"), len(self._channels()))
         self.changed.emit()
-
-
-def _check_calibration(task: Task) -> None:
-    """A voxel size on one view alone is no manual alignment, and would magnify the other."""
-    ends = task.views[0], task.views[-1]
-    for view, other in (ends, ends[::-1]):
-        measured = [any(each.placement.step(axis) for axis in task.spatial) for each in (view, other)]
-        if measured == [True, False] and all(other.placement.keywords["scale"][axis] == 1 for axis in task.spatial):
-            raise InputError(
-                f"“{view.name}” has a voxel size, and “{other.name}” has none. Give both the same scale and units."
-            )
-
-
-def _check_known(task: Task, kind: str, layer: Any) -> None:
-    known = task.known[kind]
-    axes = task.spatial if len(known.shape) == len(task.views[0].shape) else range(len(known.shape))
-    own, first = known.placement.matrix_on(axes), task.views[0].placement.matrix_on(task.spatial)
-    # A layer that was never placed is taken voxel by voxel.
-    if own.shape == first.shape and not (np.allclose(own, first) or np.allclose(own, np.eye(len(own)))):
-        raise InputError(f"“{known.name}” does not lie on view 1's grid. Give it the same scale and transform.")
-    wanted = task.attenuation_unit if kind == "attenuation" else "photons"
-    if (unit := layer.metadata.get(UNIT, wanted)) != wanted:
-        raise InputError(
-            f"“{known.name}” is in {unit}, and these views need the {kind} in {wanted}. "
-            "Choose another layer, or give the views the voxel size that it was measured with."
-        )

@@ -7,7 +7,9 @@ from qtpy.QtCore import Signal
 from qtpy.QtGui import QColor, QPixmap
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
-from ..controls import row
+from ..controls import check_box, row
+from ..wording import title
+from . import pairing
 from .choosers import AxisChooser, LayerChooser
 
 COLOURS = (("#1fb83a", "#e23ce2"), ("#18a5e0", "#d99a00"))
@@ -20,10 +22,13 @@ class Views(QWidget):
     layers_changed = Signal()
     axes_changed = Signal()
 
-    def __init__(self, spim: bool) -> None:
+    def __init__(self, spim: bool, offset: QWidget) -> None:
         super().__init__()
-        self._spim, self._opposite = spim, True
-        names = {"sheet_axis": "Sheets run", "camera_axis": "Cameras look"} if spim else {"axis": "Light runs"}
+        self._spim = spim
+        self._angles: Any = None
+        self._arranged: list[Any] = []
+        self._tentative = True
+        names = ("sheet_axis", "camera_axis") if spim else ("axis",)
         self.axes = {name: AxisChooser(self, name) for name in names}
         self.choosers = [LayerChooser(self, "The layer that was recorded this way.") for _ in range(2 * len(names))]
         self.labels = [QLabel() for _ in self.choosers]
@@ -32,7 +37,7 @@ class Views(QWidget):
         grid.setSpacing(4)
         grid.setColumnStretch(2, 1)
         for line, (name, axis) in enumerate(self.axes.items()):
-            grid.addWidget(QLabel(names[name]), line, 0, 1, 2)
+            grid.addWidget(QLabel(title(name)), line, 0, 1, 2)
             grid.addWidget(axis.box, line, 2)
             axis.changed.connect(self._turned)
         for view, (label, chooser) in enumerate(zip(self.labels, self.choosers, strict=True)):
@@ -41,6 +46,12 @@ class Views(QWidget):
             grid.addWidget(label, len(names) + view, 1)
             grid.addWidget(chooser.box, len(names) + view, 2)
             chooser.changed.connect(self.layers_changed)
+        self.all_channels = check_box("", "Correct every channel of these recordings in one run.")
+        self.all_channels.setChecked(True)
+        self.all_channels.toggled.connect(self.layers_changed)
+        grid.addWidget(QLabel("Camera offset"), line := grid.rowCount(), 0, 1, 2)
+        grid.addWidget(offset, line, 2)
+        grid.addWidget(self.all_channels, line + 1, 2)
         self._label()
 
     @property
@@ -50,20 +61,49 @@ class Views(QWidget):
 
     @layers.setter
     def layers(self, layers: Sequence[Any]) -> None:
+        before = self.layers
+        self.blockSignals(True)  # half way through a swap, one layer is chosen twice
         for chooser, layer in zip(self.choosers, layers, strict=True):
             chooser.layer = layer
+        self.blockSignals(False)
+        if self.layers != before:
+            self.layers_changed.emit()
 
-    def preselect(self, layers: Sequence[Any]) -> None:
-        """Give the views that have no layer the first of these that are free."""
-        free = [layer for layer in layers if layer not in self.layers]
-        self.layers = [free.pop(0) if layer is None and free else layer for layer in self.layers]
+    @property
+    def chosen_by_user(self) -> bool:
+        """Deleting a layer is no choice."""
+        chosen = self._ids(self.layers)
+        return chosen != [each for each in self._arranged if each in chosen]
 
-    def describe(self, letters: str, opposite: bool) -> None:
-        """Fit the words to the spatial axes, and to views that ``angles`` turn another way."""
-        self._opposite = opposite
+    def preselect(self, new: Sequence[Any], images: Sequence[Any]) -> None:
+        """Fill the empty rows from ``new``. Two channels stand for views only until a second recording opens."""
+        layers, by_user = self.layers, self.chosen_by_user
+        self._tentative |= not any(layers)
+        channels = pairing.recordings_among(layers) < len(layers) - layers.count(None)
+        if new and channels and self._tentative and not by_user and pairing.recordings_among(images) >= len(layers):
+            layers, new = [None] * len(layers), images
+        layers = pairing.filled(layers, new)
+        if not by_user:
+            self._arranged = self._ids(layers)
+        self.layers = layers
+
+    def arrange(self, layers: Sequence[Any], tentative: bool = False) -> None:
+        """Choose the views on the user's behalf."""
+        self._arranged, self._tentative = self._ids(layers), tentative
+        self.layers = layers
+
+    def describe(self, letters: str, angles: Any, channels: int) -> None:
+        """Fit the words to the spatial axes, to views that ``angles`` turn another way, and to the channels."""
+        self._angles = angles
         for axis in self.axes.values():
             axis.offer(letters)
+        self.all_channels.setText(f"All {channels} channels")
+        self.all_channels.setVisible(channels > 1)
         self._label()
+
+    @staticmethod
+    def _ids(layers: Sequence[Any]) -> list[Any]:
+        return [layer.unique_id for layer in layers if layer is not None]
 
     def _turned(self) -> None:
         self._label()
@@ -74,8 +114,10 @@ class Views(QWidget):
         if self._spim:
             ends = ("first", "second")
             texts = [f"{a.capitalize()} sheet, {b} camera" for a in light or ends for b in cameras[0] or ends]
+        elif light and self._angles in (None, (0, 180), (180, 0)):
+            texts = [f"Lit from the {side}" for side in (light[::-1] if self._angles == (180, 0) else light)]
         else:
-            texts = [f"Lit from the {side}" for side in light] if light and self._opposite else ["View 1", "View 2"]
+            texts = ["View 1", "View 2"]
         for label, text in zip(self.labels, texts, strict=True):
             label.setText(text)
 

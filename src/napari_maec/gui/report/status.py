@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 from qtpy.QtWidgets import QProgressBar, QWidget
@@ -24,13 +25,18 @@ class Status(QWidget):
         super().__init__()
         self.worker = Worker(self)
         self.error: str | None = None
+        self.letters = ""
+        """Of the views' spatial axes, which messages name as the form does."""
+        self._flagged: str | None = None
         self._needed: list[Any] = []
         self.label, self.bar = sentence(), QProgressBar()
+        self.offer_button = button("", "", self._accept_offer)
+        self._offered: Callable[[], None] | None = None
         self.main_button = button(text, tooltip, action)
         self.main_button.setStyleSheet("font-weight: bold; padding: 6px;")
         self.cancel_button = button("Cancel", "Stop, and leave the layers as they were.", self.cancel)
         self.cancel_button.setStyleSheet("padding: 6px;")
-        column(self.label, self.bar, row(self.main_button, self.cancel_button), into=self)
+        column(self.label, self.offer_button, self.bar, row(self.main_button, self.cancel_button), into=self)
         self._silence = deferred(self, self._explain_silence)
         self.worker.progressed.connect(self._progressed)
         self.worker.failed.connect(self.fail)
@@ -40,7 +46,7 @@ class Status(QWidget):
 
     def start(self, work: Work, done: Done, task: Task | None = None) -> None:
         """``task`` names the layers whose deletion cancels the job."""
-        self._needed = [] if task is None else [each.layer_id for each in task.inputs]
+        self._needed = [] if task is None else [each.layer_id for each in chain(task.inputs, *task.channels)]
         self.say("Starting…")
         self.bar.setValue(0)
         self.worker.start(work, done)
@@ -59,13 +65,27 @@ class Status(QWidget):
         self._show(text, "")
         self.error = None
 
+    def offer(self, text: str, action: Callable[[], None]) -> None:
+        """A button under the present message."""
+        self._offered = action
+        self.offer_button.setText(text)
+        self.offer_button.show()
+
     def take_back(self, *texts: str) -> None:
         if self.label.text() in texts:
             self.say("")
 
     def fail(self, text: str) -> None:
-        self.error = in_panel_words(text)
+        self.error = in_panel_words(text, self.letters)
         self._show(self.error, _ERROR_STYLE)
+
+    def flag(self, problem: str | None) -> None:
+        """Show what is wrong with the form, for as long as it is."""
+        if problem is not None and not self.worker.busy:
+            self.fail(problem)
+            self._flagged = self.error
+        elif self.error is not None and self.error == self._flagged:
+            self.say("")
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -75,7 +95,13 @@ class Status(QWidget):
         except (InputError, OSError) as error:
             self.fail(str(error))
 
+    def _accept_offer(self) -> None:
+        if self._offered is not None:
+            self._offered()
+
     def _show(self, text: str, style: str) -> None:
+        self._offered = None
+        self.offer_button.hide()
         self.label.setText(text)
         self.label.setVisible(bool(text))
         if style != self.label.styleSheet():

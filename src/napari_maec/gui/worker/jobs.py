@@ -2,68 +2,98 @@
 
 import time
 import uuid
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+import napari_maec as maec
+
 from ... import io
-from ...progress import Monitor
-from ..canvas.layers import contrast
+from ...io.results import SETTINGS_FILE
+from ...io.settings_file import read_report
+from ...progress import Monitor, Progress
+from ...settings import Settings
+from ..canvas.styles import DIAGNOSTICS, limits_of
+from .finished import Finished, Picture, ShownChannel
 from .task import Task
 
 if TYPE_CHECKING:
-    from ...pipeline.request import Request
     from ...pipeline.result import Outcome
-
-
-DIAGNOSTICS = ("misfit", "standard_error")
-
-
-@dataclass(frozen=True, eq=False)
-class Finished:
-    task: Task
-    result: "Outcome"
-    images: dict[str, Any]
-    """What layers can show, by name: an array, or the levels of a pyramid."""
-    limits: dict[str, tuple[float, float]]
-    folder: Path | None = None
-    """Where the images lie, if they are too large for memory."""
 
 
 def run_task(task: Task, stream_into: Path, diagnostics: bool, monitor: Monitor) -> Finished:
     """A layer never gets a result that is still to be computed, which would denoise while the window waits."""
     import dask.array
 
-    from ...pipeline.loading import fits_in_memory
+    from ...pipeline.loading import fits_in_memory, loaded
     from ...pipeline.result import images_of
-    from ...pipeline.series import run
 
-    request, folder = task.request(), None
-    if fits_in_memory(request.images, task.settings.memory):
-        result = run(_loaded(request, monitor.part(0, 0, "Reading the views")), monitor)
-        images = images_of(result)
+    whole, folder = task.with_all_channels(), None
+    images, count = whole.request().images, len(task.views)
+    if fits_in_memory(images, task.settings.memory):
+        images = [loaded(image, monitor.part(0, 0, "Reading the views")) for image in images]
+        result = solve(images[:count], dict(zip(task.known, images[count:], strict=True)), whole.settings, monitor)
+        pyramids = {name: [image] for name, image in images_of(result).items()}
     else:
         folder = stream_into.expanduser() / f"napari-maec-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}"
         # Without name=False, Dask would hash every voxel.
-        views = [dask.array.from_array(v, name=False) if isinstance(v, np.ndarray) else v for v in request.views]
-        result = run(replace(request, views=views), monitor.part(0, 0.3))
+        views = [dask.array.from_array(v, name=False) if isinstance(v, np.ndarray) else v for v in images[:count]]
+        result = solve(views, dict(zip(task.known, images[count:], strict=True)), whole.settings, monitor.part(0, 0.3))
         _write(task, result, folder, "zarr", diagnostics, False, monitor.part(0.3, 1))
-        written = [name for name in images_of(result) if diagnostics or name not in DIAGNOSTICS]
-        images = {name: _pyramid(folder / f"{name}.ome.zarr", task.views[0].shape) for name in written}
-        result = replace(result, **{name: levels[0] for name, levels in images.items()})
-    images = {name: image for name, image in images.items() if name not in task.known}
-    limits = {name: contrast(image[-1] if folder else image) for name, image in images.items()}
-    limits |= {"misfit": (0.0, 5.0)}  # fixed, so that a good fit looks dark
-    images = {name: image[0] if folder and len(image) == 1 else image for name, image in images.items()}
-    return Finished(task, result, images, limits, folder)
+        pyramids = {
+            name: _pyramid(folder, name) for name in images_of(result) if diagnostics or name not in DIAGNOSTICS
+        }
+        result = replace(result, **{name: levels[0] for name, levels in pyramids.items()})
+    pyramids = {name: levels for name, levels in pyramids.items() if name not in task.known}
+    if not task.channels:
+        return Finished(result, task, [ShownChannel(task.views, _pictures(pyramids))], folder)
+    channels = [
+        ShownChannel(views, _pictures({name: [level[number] for level in levels] for name, levels in pyramids.items()}))
+        for number, views in enumerate(task.channels)
+    ]
+    return Finished(result, task, channels, folder)
 
 
-def save(finished: Finished, folder: Path, diagnostics: bool, overwrite: bool, monitor: Monitor) -> None:
-    _write(
-        finished.task, finished.result, folder, "zarr" if finished.folder else "tiff", diagnostics, overwrite, monitor
-    )
+def solve(views: list[Any], known: dict[str, Any], settings: Settings, monitor: Monitor) -> "Outcome":
+    """By the public function for these images."""
+    keywords: dict[str, Any] = {"settings": settings, **_hooks(monitor)}
+    if len(views) == 4:
+        return maec.estimate_spim([views[:2], views[2:]], **keywords)
+    if "attenuation" in known:
+        return maec.correct_density(views, known["attenuation"], **keywords)
+    if "density" in known:
+        return maec.fit_attenuation(views, known["density"], **keywords)
+    return maec.estimate(views, **keywords)
+
+
+def save(task: Task, finished: Finished, folder: Path, diagnostics: bool, overwrite: bool, monitor: Monitor) -> None:
+    _write(task, finished.result, folder, "zarr" if finished.folder else "tiff", diagnostics, overwrite, monitor)
+
+
+def reopen(folder: Path, _: Monitor) -> Finished:
+    return Finished(io.load_result(folder), folder=folder)
+
+
+def _hooks(monitor: Monitor) -> dict[str, Any]:
+    """The keywords by which a public function reports to ``monitor``. Its "Done" is not yet the job's."""
+
+    def relay(progress: Progress) -> None:
+        if progress.fraction < 1:
+            monitor.part(0, 1, progress.stage).report(progress.fraction, progress.distance, progress.attenuation)
+
+    return {"progress": relay, "cancel": monitor.cancel}
+
+
+def _pictures(pyramids: dict[str, list[Any]]) -> dict[str, Picture]:
+    """Without a scattering map that is zero everywhere."""
+    limits = {name: limits_of(name, levels[-1]) for name, levels in pyramids.items()}
+    return {
+        name: Picture(levels if len(levels) > 1 else levels[0], own)
+        for name, levels in pyramids.items()
+        if (own := limits[name]) is not None
+    }
 
 
 def _write(
@@ -75,38 +105,34 @@ def _write(
     overwrite: bool,
     monitor: Monitor,
 ) -> None:
-    labels = [label.lower() for label in task.views[0].placement.keywords["axis_labels"]]
-    named = len(set(labels) & set("tczyx")) == len(labels) and all(labels[axis] in "zyx" for axis in task.spatial)
-    spatial = [axis for axis, label in enumerate(labels) if label in "zyx"] if named else task.spatial
+    whole = task.with_all_channels()
+    labels = [label.lower() for label in whole.views[0].placement.keywords["axis_labels"]]
+    named = len(set(labels) & set("tczyx")) == len(labels) and all(labels[axis] in "zyx" for axis in whole.spatial)
+    if task.channels and not named and len(task.series) < 2:
+        labels, named = (
+            ["c", *(task.letters[task.spatial.index(a)] if a in task.spatial else "t" for a in task.axes)],
+            True,
+        )
+    spatial = [axis for axis, label in enumerate(labels) if label in "zyx"] if named else whole.spatial
     io.save_result(
         result,
         folder,
-        task.request().views,
+        whole.request().views,
         format=format,
         axes=labels if named else None,
-        unit=task.unit,
-        voxel_size=[task.voxel_size[axis] for axis in spatial],
+        unit=whole.unit,
+        voxel_size=[whole.voxel_size[axis] for axis in spatial],
+        channel_names=[views[0].channel_name for views in task.channels] if named else (),
         diagnostics=diagnostics,
-        inputs=[file for each in task.inputs for file in each.files],
+        inputs=[file for each in whole.inputs for file in each.files],
         overwrite=overwrite,
-        progress=lambda progress: (
-            monitor.part(0, 1, progress.stage).report(progress.fraction) if progress.fraction < 1 else None
-        ),
-        cancel=monitor.cancel,
+        **_hooks(monitor),
     )
 
 
-def _loaded(request: "Request", monitor: Monitor) -> "Request":
-    from ...pipeline.loading import loaded
-
-    def load(image: Any) -> Any:
-        return None if image is None else loaded(image, monitor)
-
-    views = [load(view) for view in request.views]
-    return replace(request, views=views, attenuation=load(request.attenuation), density=load(request.density))
-
-
-def _pyramid(path: Path, shape: tuple[int, ...]) -> list[Any]:
-    """With the axes of length 1 that reading leaves out."""
-    image, restored = io.read(path), tuple(None if n == 1 else slice(None) for n in shape)
-    return [level.data[restored] for level in (image, *image.coarser)]
+def _pyramid(folder: Path, name: str) -> list[Any]:
+    """With the run's axes. A file has an order of its own, and reading leaves out those of length 1."""
+    image, axes = io.read(folder / f"{name}.ome.zarr"), read_report(folder / SETTINGS_FILE)["axes"]
+    order = [image.axes.index(axis) for axis in axes if axis in image.axes]
+    restored = tuple(slice(None) if axis in image.axes else None for axis in axes)
+    return [level.data.transpose(order)[restored] for level in (image, *image.coarser)]

@@ -2,58 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...errors import InputError
 from ...settings import Settings
-from ..canvas.placement import Placement, length_in_um
-from ..reader import ORIGIN
+from ..canvas.placement import Placement
 from ..wording import letters_for
+from .inputs import Input
 
 if TYPE_CHECKING:
     from ...pipeline.request import Request
-
-
-_SERIES_LABELS = {"t", "time", "c", "ch", "channel", "channels", "scene", "position", "view", "illumination", "tile"}
-
-
-@dataclass(frozen=True, eq=False)
-class Input:
-    """One layer, at one level of its pyramid."""
-
-    data: Any
-    placement: Placement
-    name: str
-    layer_id: Any
-    level: int | None
-    """None unless the layer is multiscale."""
-    path: str | None
-    """The file that the layer was opened from."""
-    part: dict[str, int]
-    """Which channel, view or illumination of that file it is."""
-    files: tuple[Path, ...]
-    """All that it is read from, which a saved result must not replace."""
-
-    @classmethod
-    def of(cls, layer: Any, level: int) -> "Input":
-        if layer.rgb:
-            raise InputError(f"“{layer.name}” is an RGB colour image. Split it (right-click it), and choose a channel.")
-        data, placement = layer.data, Placement.of(layer)
-        if layer.multiscale:
-            if level >= len(data):
-                raise InputError(f"“{layer.name}” has no level {level}. Choose a finer resolution.")
-            data, placement = data[level], placement.cells([0] * layer.ndim, layer.downsample_factors[level])
-        origin, path = layer.metadata.get(ORIGIN, {}), layer.source.path
-        files = tuple(origin.get("files", [Path(path)] if path else []))
-        source = origin.get("path", path), origin.get("part", {}), files
-        return cls(data, placement, layer.name, layer.unique_id, level if layer.multiscale else None, *source)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.data.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +24,8 @@ class Task:
     settings: Settings
     known: dict[str, Input]
     """Empty, or the ``"attenuation"`` or the ``"density"``."""
+    channels: Sequence[Sequence[Input]] = ()
+    """The views of each channel, ``views`` among them, if several are to be corrected in one run."""
 
     @property
     def spim(self) -> bool:
@@ -79,12 +41,16 @@ class Task:
         return [self.settings.sheet_axis, self.settings.camera_axis] if self.spim else [self.settings.axis]
 
     @property
+    def axes(self) -> range:
+        return range(len(self.views[0].shape))
+
+    @property
     def spatial(self) -> list[int]:
         return spatial_axes(len(self.views[0].shape), self.settings.series_axes)
 
     @property
     def series(self) -> list[int]:
-        return [axis for axis in range(len(self.views[0].shape)) if axis not in self.spatial]
+        return [axis for axis in self.axes if axis not in self.spatial]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -107,7 +73,7 @@ class Task:
         """In µm for each axis of the views: the run's spacing, and where that is silent, what view 1 knows."""
         steps = dict(zip(self.spatial, self.settings.spacing or (), strict=False)) if self.unit else {}
         placement = self.views[0].placement
-        return [steps.get(axis) or placement.step(axis) for axis in range(len(self.views[0].shape))]
+        return [steps.get(axis) or placement.step(axis) for axis in self.axes]
 
     @property
     def overruled_voxel_size(self) -> str | None:
@@ -126,8 +92,33 @@ class Task:
         """In the words of a saved result."""
         return f"1/{self.unit or 'unit of spacing'}" if self.settings.spacing else "1/voxel"
 
-    def uses(self, layer: Any) -> bool:
-        return any(each.layer_id == layer.unique_id for each in self.inputs)
+    def with_all_channels(self) -> "Task":
+        """As one series, whose first axis is the channel. Call it in the background: it may copy the views."""
+        if not self.channels:
+            return self
+        views = [Input.stacked(channels) for channels in zip(*self.channels, strict=True)]
+        return Task(views, self.settings_of_run, self.known)
+
+    @property
+    def settings_of_run(self) -> Settings:
+        series_axes = (0, *(axis + 1 for axis in self.series))
+        return self.settings.replace(series_axes=series_axes, channel_axis=0) if self.channels else self.settings
+
+    def of_channel(self, channel: int) -> "Task":
+        return Task(self.channels[channel], self.settings, self.known) if self.channels else self
+
+    def run_index(self, channel: int, index: tuple[int, ...]) -> tuple[int, ...]:
+        """Where an image of one channel's series lies in that of the run."""
+        return (channel, *index) if self.channels else index
+
+    def is_like(self, other: "Task") -> bool:
+        """Whether both have the same settings, and the same arrays in the same roles."""
+
+        def arrays(task: Task) -> list[int]:
+            views = [view for views in task.channels or [task.views] for view in views]
+            return [id(each.data) for each in (*views, *task.known.values())]
+
+        return (self.settings, arrays(self), [*self.known]) == (other.settings, arrays(other), [*other.known])
 
     def locate(self, viewer: Any, point: Sequence[float]) -> tuple[tuple[int, ...], np.ndarray]:
         """The image of the series, and the voxel in it, under a point of the world. The voxel may lie outside."""
@@ -163,35 +154,3 @@ def spatial_axes(ndim: int, series_axes: Sequence[int]) -> list[int]:
     if not 1 <= len(axes) <= 3 or not all(-ndim <= axis < ndim for axis in series_axes):
         raise InputError(f"series_axes must count from 0 to {ndim - 1}, and leave one to three axes of space.")
     return axes
-
-
-def layer_settings(views: Sequence[Input], series_axes: Sequence[int] | None) -> dict[str, Any]:
-    """The series axes, the voxel size and the manual alignment that the layers themselves state."""
-    first, ndim = views[0].placement, len(views[0].shape)
-    if any(len(view.shape) != ndim for view in views):
-        shapes = " and ".join(str(view.shape) for view in views)
-        raise InputError(f"The views have different shapes: {shapes}. Choose views with the same axes.")
-    if series_axes is None:
-        others = [n for n, label in enumerate(first.keywords["axis_labels"]) if label.lower() not in _SERIES_LABELS]
-        series_axes = [axis for axis in range(ndim) if axis not in (others or [ndim - 1])[-3:]]
-    axes = spatial_axes(ndim, series_axes)
-    matrices = [view.placement.matrix_on(axes) for view in views]
-    for earlier, later in zip(range(len(views) - 2), range(2, len(views)), strict=True):
-        if not np.allclose(matrices[earlier], matrices[later]):
-            raise InputError(
-                f"“{views[earlier].name}” and “{views[later].name}” come from one camera, and lie at different places. "
-                "Give them the same scale and transform."
-            )
-    spacing = tuple(float(f"{step:.9g}") for step in np.linalg.norm(matrices[0][:-1, :-1], axis=0))
-    # A step of one pixel is napari's way of not knowing, and beside a length it would mix two units.
-    lengths = [length_in_um(first.keywords["units"][axis]) is not None for axis in axes]
-    unknown = [not length and step == 1 for length, step in zip(lengths, spacing, strict=True)]
-    measured = not any(unknown) if any(lengths) else not all(unknown)
-    between = np.linalg.solve(matrices[0], matrices[-1]).round(9) + 0.0  # adding zero clears the sign of -0.0
-    return {
-        "series_axes": tuple(series_axes),
-        "spacing": spacing if measured else None,
-        "transform": None
-        if np.allclose(between, np.eye(len(between)), atol=1e-6)
-        else tuple(map(tuple, between.tolist())),
-    }

@@ -1,0 +1,91 @@
+"""What becomes of the check's proposal: changes to the form, each with a note, and questions, each with its fix."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from ...findings import Finding
+from ..form.fields import short_text
+from ..form.form import Form
+from ..wording import direction, moving_view
+from ..worker.task import Task
+
+if TYPE_CHECKING:
+    from ...pipeline.proposal import Proposal
+
+_LIGHTS = {"axis": "light runs", "sheet_axis": "sheets run", "camera_axis": "cameras look"}
+
+
+def follow_proposal(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> list[Finding]:
+    """With ``overrule``, the user's own geometry gives way too."""
+    findings = [*_mirror(form, task, proposal, overrule), *_light(form, task, proposal, overrule)]
+    if not form.is_users("offset"):
+        findings += _offset(form, proposal)
+    return findings
+
+
+def _mirror(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> Iterator[Finding]:
+    view, axes = moving_view(task.spim).capitalize(), [direction(axis, task.letters) for axis in proposal.flip]
+    text = f"{view} is mirrored: {' and '.join(axes)}." if axes else f"{view} is not mirrored."
+    given, flip = task.settings.flip, "auto" if proposal.warped else proposal.flip
+    if form.is_users("flip") and (given == "auto" or {int(a) % len(task.shape) for a in given} == set(proposal.flip)):
+        return
+    if form.is_users("flip") and not overrule:
+        # A mirror on one axis is that on another after half a turn, so the run's own search may yet succeed.
+        if not proposal.warped:
+            yield Finding("mirrored", "wrong", f"{text} The form says otherwise.", {"flip": flip})
+        return
+    form.propose(flip=flip)
+    if axes and not proposal.warped:
+        yield Finding("mirrored", "note", f"{text} That is now set under Alignment.")
+
+
+def _light(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> Iterator[Finding]:
+    if not proposal.light:
+        text = "The views hardly fade: the direction of the light cannot be checked."
+        yield from [Finding("nothing-to-correct", "doubt", text)] * overrule
+        return
+    light = dict(proposal.light)
+    if not task.spim and not form.is_users("angles"):
+        light.setdefault("angles", None)
+    changes = {name: value for name, value in light.items() if not _agrees(task, name, value)}
+    swap = proposal.order != tuple(sorted(proposal.order))
+    reordering = _reordering(form, proposal) if swap else {}
+    turned = [f"{_LIGHTS[name]} {direction(axis, task.letters)}" for name, axis in changes.items() if name in _LIGHTS]
+    if not overrule and changes and (not proposal.sure or any(map(form.is_users, changes))):
+        text = "The direction of the light seems wrong: " + (
+            f"the views fade as if the {' and the '.join(turned)}." if turned else "each view is lit from its far end."
+        )
+        yield Finding("wrong-axis", "wrong" if proposal.sure else "doubt", text, changes | reordering)
+        return
+    form.propose(**changes)
+    yield from (Finding("wrong-axis", "note", f"The {words}. The check found that, and set it.") for words in turned)
+    if changes.get("angles"):
+        yield Finding("swapped", "note", "Each view is lit from its far end. “View angles” is set for that.")
+    if swap and not overrule and (form.views.chosen_by_user or not proposal.sure):
+        text = "The views seem swapped: each grows brighter where its light should fade."
+        yield Finding("swapped", "wrong" if proposal.sure else "doubt", text, reordering)
+    elif swap:
+        form.mend(reordering, by_user=False)
+        text = "The views are now in the right order: each was brighter on the other's side, so they were swapped."
+        yield Finding("swapped", "note", text)
+
+
+def _agrees(task: Task, name: str, value: Any) -> bool:
+    given = getattr(task.settings, name)
+    return given == "auto" or value == (given % len(task.shape) if isinstance(given, int) else given)
+
+
+def _reordering(form: Form, proposal: "Proposal") -> dict[str, Any]:
+    """Typed values move with their layers. With a fixed shift they come from a run, whose order was right."""
+    typed = form.sections.given()
+    moved = {name: value for name, value in proposal.reordered.items() if name in typed and "shift" not in typed}
+    return {"views": [form.views.layers[number].unique_id for number in proposal.order], **moved}
+
+
+def _offset(form: Form, proposal: "Proposal") -> Iterator[Finding]:
+    """It stays automatic, since each channel and time point may have its own."""
+    form.propose(offset=0.0 if proposal.offset is None else "auto")
+    if proposal.offset is not None:
+        form.sections.show_value("offset", proposal.offset)
+        text = f"The camera offset is {short_text(proposal.offset)}. It was measured on the dark background."
+        yield Finding("offset", "note", f"{text} If you have a dark frame, type its mean instead.")

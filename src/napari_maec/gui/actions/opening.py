@@ -1,0 +1,103 @@
+"""Opening files from the panel, and taking up a saved result that is open in the viewer."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Layer
+from napari.utils.history import get_open_history, update_open_history
+from qtpy.QtWidgets import QFileDialog, QWidget
+
+from ...progress import Monitor
+from ...settings.model import chosen_names, set_to_auto
+from ..canvas.layers import bring_into_view
+from ..controls import button, row
+from ..form.form import Form
+from ..origin import ORIGIN, part_of
+from ..reader import LayerData, read_layers
+from ..report.status import Status
+from ..worker import jobs
+from ..worker.finished import Finished
+from ..worker.worker import Worker
+from .running import Runs
+from .saving import Saving
+
+
+class Opening(QWidget):
+    def __init__(self, viewer: Any, form: Form, status: Status, runs: Runs, saving: Saving) -> None:
+        super().__init__()
+        self._viewer, self._form, self._status, self._runs, self._saving = viewer, form, status, runs, saving
+        self.worker = Worker(self)
+        self._tried: set[Any] = set()
+        self.files_button = button(
+            "Open files…", "The views, or one project file that holds them all.", self._ask_files
+        )
+        self.folder_button = button(
+            "Folder…", "An experiment's folder, an OME-Zarr or a saved result.", self._ask_folder
+        )
+        row(self.files_button, self.folder_button, into=self)
+        self.worker.failed.connect(status.fail)
+        self.worker.busy_changed.connect(self.follow_layers)
+
+    def open(self, paths: Sequence[str | PathLike[str]]) -> None:
+        self._status.start(partial(_read, [Path(path) for path in paths]), self._add)
+
+    def follow_layers(self) -> None:
+        """Read the findings and the settings of a result whose layers have appeared."""
+        new = [layer for layer in self._saved_layers() if layer.unique_id not in self._tried]
+        if new and not self.worker.busy:
+            folder = _saved_as(new[0])[0]
+            ids = {layer.unique_id for layer in new if _saved_as(layer)[0] == folder}
+            self._tried |= ids
+            self.worker.start(partial(jobs.reopen, folder), partial(self._take_up, ids))
+
+    def _saved_layers(self) -> list[Any]:
+        return [layer for layer in self._viewer.layers if _saved_as(layer) and not self._runs.layers.is_known(layer)]
+
+    def _take_up(self, ids: set[Any], finished: Finished) -> None:
+        for layer in self._saved_layers():
+            if layer.unique_id in ids:
+                self._runs.layers.adopt(layer, finished, part_of(layer).get("c", 0), _saved_as(layer)[1])
+        if finished not in self._runs.results():
+            return
+        self._runs.describe(finished)
+        settings = finished.result.settings
+        if self._form.is_pristine:
+            self._saving.load(set_to_auto(settings, chosen_names(settings)), f"Opened {finished.folder}.")
+            self._form.show_chosen(settings)
+        else:
+            self._status.say(f"Opened {finished.folder}. The form keeps your settings; “Load settings” takes its own.")
+
+    def _add(self, opened: list[LayerData]) -> Iterator[None]:
+        layers = []
+        for layer_data in opened:
+            layers.append(self._viewer.add_layer(Layer.create(*layer_data)))
+            yield
+        self._form.take(layers)
+        bring_into_view(self._viewer, layers[-1])
+        self._status.say("")
+
+    def _ask_files(self) -> None:
+        if paths := QFileDialog.getOpenFileNames(self, "Open the views", get_open_history()[0])[0]:
+            update_open_history(paths[0])
+            self.open(paths)
+
+    def _ask_folder(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(self, "Open a folder", get_open_history()[0]):
+            update_open_history(folder)
+            self.open([folder])
+
+
+def _saved_as(layer: Any) -> Any:
+    """The folder and the image's name, for a layer of a saved result."""
+    return layer.metadata.get(ORIGIN, {}).get("result")
+
+
+def _read(paths: list[Path], monitor: Monitor) -> list[LayerData]:
+    layers = []
+    for path, part in zip(paths, monitor.parts(len(paths)), strict=True):
+        part.part(0, 1, "Opening").report(0)
+        layers += read_layers(path)
+    return layers

@@ -1,0 +1,75 @@
+"""Asks for the name and the place of a result's folder. Qt's own folder dialog cannot propose a new name."""
+
+from itertools import count
+from pathlib import Path
+
+from qtpy.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QLineEdit, QPushButton, QWidget
+
+from ...io.results import ENTRIES
+from ..controls import button, column, labelled, row, sentence
+
+_ENDINGS = (".ome", ".lux")
+
+
+def proposed_name(view: str, place: Path) -> str:
+    """``<name>_corrected``, with a number if that is taken."""
+    stem = Path(view).stem if Path(view).suffix[1:].isalnum() else Path(view).name
+    for ending in _ENDINGS:
+        stem = stem.removesuffix(ending)
+    stem = "".join(letter if letter.isalnum() or letter in "-_. " else "_" for letter in stem).strip(". ")
+    names = (f"{stem}_corrected{f'_{number}' * (number > 1)}" for number in count(1))
+    return next(name for name in names if not (place / name).exists())
+
+
+class SaveDialog(QDialog):
+    """Enter saves, unless that would replace a result. Only a click on Replace does that."""
+
+    def __init__(self, parent: QWidget, place: Path, name: str) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Save the result")
+        self.overwrite = False
+        self.name, self.place, self.remark = QLineEdit(name), QLineEdit(str(place)), sentence()
+        browse = button("Browse…", "Choose another place.", self._browse)
+        self.save_button, self.replace_button, cancel = (QPushButton(text) for text in ("Save", "Replace", "Cancel"))
+        buttons = QDialogButtonBox()
+        for each in (browse, self.save_button, self.replace_button, cancel):
+            each.setAutoDefault(False)
+            if each is not browse:
+                buttons.addButton(each, QDialogButtonBox.ButtonRole.ActionRole)
+        fields, _ = labelled(("New folder", self.name), ("In", row(self.place, browse)))
+        column(fields, self.remark, buttons, into=self).setContentsMargins(10, 10, 10, 10)
+        self.setMinimumWidth(560)
+        self.save_button.setDefault(True)
+        self.save_button.clicked.connect(self.accept)
+        self.replace_button.clicked.connect(self._replace)
+        cancel.clicked.connect(self.reject)
+        self.name.textChanged.connect(self._follow)
+        self.place.textChanged.connect(self._follow)
+        self.name.selectAll()
+        self._follow()
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.place.text()).expanduser() / self.name.text().strip()
+
+    def _follow(self) -> None:
+        named = bool(self.name.text().strip())
+        try:
+            taken = named and any((self.folder / entry).exists() for entry in ENTRIES)
+        except (OSError, RuntimeError):  # such as a name that is too long; saving will say so
+            taken = False
+        self.save_button.setEnabled(named and not taken)
+        self.replace_button.setVisible(taken)
+        self.remark.setText(
+            "That folder holds an earlier result. Type another name, or press Replace."
+            if taken
+            else "It will hold the images, the settings and a summary picture."
+        )
+
+    def _browse(self) -> None:
+        if place := QFileDialog.getExistingDirectory(self, "Put the result's folder in", self.place.text()):
+            self.place.setText(place)
+
+    def _replace(self) -> None:
+        self.overwrite = True
+        self.accept()

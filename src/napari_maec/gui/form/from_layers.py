@@ -1,0 +1,48 @@
+"""The settings that the layers themselves state."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..canvas.placement import length_in_um
+from ..worker.inputs import Input
+from ..worker.task import spatial_axes
+
+_CHANNEL_LABELS = {"c", "ch", "channel", "channels"}
+_SERIES_LABELS = {*_CHANNEL_LABELS, "t", "time", "scene", "position", "view", "illumination", "tile"}
+
+
+def layer_settings(views: Sequence[Input], series_axes: Sequence[int] | None) -> dict[str, Any]:
+    """The series axes, the voxel size and the manual alignment that the layers themselves state."""
+    first, ndim = views[0].placement, len(views[0].shape)
+    if any(len(view.shape) != ndim for view in views):
+        shapes = " and ".join(str(view.shape) for view in views)
+        raise InputError(f"The views have different shapes: {shapes}. Choose views with the same axes.")
+    labels = [label.lower() for label in first.keywords["axis_labels"]]
+    if series_axes is None:
+        others = [n for n, label in enumerate(labels) if label not in _SERIES_LABELS]
+        series_axes = [axis for axis in range(ndim) if axis not in (others or [ndim - 1])[-3:]]
+    axes = spatial_axes(ndim, series_axes)
+    matrices = [view.placement.matrix_on(axes) for view in views]
+    for earlier, later in zip(range(len(views) - 2), range(2, len(views)), strict=True):
+        if not np.allclose(matrices[earlier], matrices[later]):
+            raise InputError(
+                f"“{views[earlier].name}” and “{views[later].name}” come from one camera, and lie at different places. "
+                "Give them the same scale and transform."
+            )
+    spacing = tuple(float(f"{step:.9g}") for step in np.linalg.norm(matrices[0][:-1, :-1], axis=0))
+    # A step of one pixel is napari's way of not knowing, and beside a length it would mix two units.
+    lengths = [length_in_um(first.keywords["units"][axis]) is not None for axis in axes]
+    unknown = [not length and step == 1 for length, step in zip(lengths, spacing, strict=True)]
+    measured = not any(unknown) if any(lengths) else not all(unknown)
+    between = np.linalg.solve(matrices[0], matrices[-1]).round(9) + 0.0  # adding zero clears the sign of -0.0
+    return {
+        "series_axes": tuple(series_axes),
+        "channel_axis": next((axis for axis in series_axes if labels[axis] in _CHANNEL_LABELS), None),
+        "spacing": spacing if measured else None,
+        "transform": None
+        if np.allclose(between, np.eye(len(between)), atol=1e-6)
+        else tuple(map(tuple, between.tolist())),
+    }

@@ -1,0 +1,52 @@
+"""A result with what the window needs to show it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...findings import Finding, gravest_first
+from .inputs import Input
+from .task import Task
+
+if TYPE_CHECKING:
+    from ...pipeline.result import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    data: Any
+    """An array, or the levels of a pyramid."""
+    limits: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class ShownChannel:
+    views: Sequence[Input]
+    pictures: dict[str, Picture]
+    """By the names of a result's images."""
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    result: "Outcome"
+    task: Task | None = None
+    """None for a result that was opened from its folder."""
+    channels: Sequence[ShownChannel] = ()
+    folder: Path | None = None
+    """Where the images lie, unless they are in memory."""
+    checked: tuple[Finding, ...] = ()
+    """What the check before the run changed or asked."""
+    form_state: Any = field(default=None, repr=False)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Where both name a fault, the check's question stands for the run's finding, since its fix can swap layers."""
+        asked = {finding.code for finding in self.checked if finding.level == "wrong"}
+        noted = {finding.code for finding in self.checked if finding.level == "note"}
+        own = [f for f in self.result.findings if f.code not in asked and (f.level != "note" or f.code not in noted)]
+        return gravest_first([*self.checked, *own])
+
+    @property
+    def title(self) -> str:
+        return " + ".join(view.name for view in self.task.views) if self.task else str(self.folder)

@@ -1,0 +1,61 @@
+"""A layer as plain values that a background job can keep."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..canvas.placement import Placement
+from ..origin import files_of, part_of, path_of
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """One layer, at one level of its pyramid."""
+
+    data: Any
+    placement: Placement
+    name: str
+    layer_id: Any
+    level: int | None
+    """None unless the layer is multiscale."""
+    path: str | None
+    """The file that the layer was opened from."""
+    part: dict[str, int]
+    """Which channel, view or illumination of that file it is."""
+    files: tuple[Path, ...]
+    """All that it is read from, which a saved result must not replace."""
+
+    @classmethod
+    def of(cls, layer: Any, level: int) -> "Input":
+        if layer.rgb:
+            raise InputError(f"“{layer.name}” is an RGB colour image. Split it (right-click it), and choose a channel.")
+        data, placement = layer.data, Placement.of(layer)
+        if layer.multiscale:
+            if level >= len(data):
+                raise InputError(f"“{layer.name}” has no level {level}. Choose a finer resolution.")
+            data, placement = data[level], placement.cells([0] * layer.ndim, layer.downsample_factors[level])
+        source = path_of(layer), part_of(layer), files_of(layer)
+        return cls(data, placement, layer.name, layer.unique_id, level if layer.multiscale else None, *source)
+
+    @classmethod
+    def stacked(cls, channels: Sequence["Input"]) -> "Input":
+        """Along a new first axis."""
+        import dask.array
+
+        arrays, first = [each.data for each in channels], channels[0]
+        loaded = all(isinstance(array, np.ndarray) for array in arrays)
+        data = np.stack(arrays) if loaded else dask.array.stack(arrays)
+        return replace(first, data=data, placement=first.placement.with_channels())
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.data.shape)
+
+    @property
+    def channel_name(self) -> str:
+        """The reader names a layer after its file, and last its channel."""
+        return self.name.rpartition(", ")[2]
