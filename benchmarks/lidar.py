@@ -1,14 +1,14 @@
 """The lidar accuracy figures. Usage: python benchmarks/lidar.py [PART ...] [--data FOLDER]
 
-The parts are raman, facing, series, coverage and public. The last needs the folder of public lidar files.
+The parts are raman, facing, series, length, coverage and public. The last needs the folder of public lidar files.
 """
 
 import argparse
 import logging
+import time
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 from scipy.integrate import cumulative_trapezoid
 
 from napari_maec import lidar
@@ -16,6 +16,7 @@ from napari_maec.lidar.atmosphere import air_density, raman_path
 
 WINDOWS_M = np.geomspace(125, 4000, 21)
 SEPARATION_M = 6000.0
+LAYER = 6e-5  # per metre: more extinction than this counts as a layer
 
 
 def bump(r, centre, width):
@@ -42,13 +43,13 @@ def best_window(method, truth, scored):
     return max(snr(truth[scored], method(window)[scored]) for window in WINDOWS_M)
 
 
-def raman_counts(r, extinction, photons, rng):
-    """Counts with ``photons`` per metre of range at 1 km in clean air, over a background of 0.2 per metre."""
+def raman_counts(r, extinction, photons, rng, background=0.2):
+    """Counts with ``photons`` per metre of range at 1 km in clean air, over a background per metre."""
     clear, passes = raman_path(r, air_density(r, None, None, None)[0], (355, 387), 1.0)
     signal = (
         photons * clear / np.interp(1000, r, clear) * np.exp(-passes * cumulative_trapezoid(extinction, r, initial=0))
     )
-    return rng.poisson((signal + 0.2) * (r[1] - r[0]))
+    return rng.poisson((signal + background) * (r[1] - r[0]))
 
 
 def facing_counts(r, extinction, photons, rng):
@@ -96,45 +97,79 @@ def facing(_):
             print(f"  {name:10} {photons:7} photons per bin: {scores.round(1)}")
 
 
-def series(_):
+def drifting(sky, profiles):
+    """The range, the truth and the counts of a series in which the sky rises and sinks by 240 m."""
     r = np.arange(450, 9000, 30.0)
-    truth = np.array([SKIES["layers"](r - 15 * t) for t in range(16)])
-    counts = raman_counts(r, truth, 1000, np.random.default_rng(0))
-    together = lidar.raman(r, counts, background=6, draws=0).extinction
-    apart = np.array([lidar.raman(r, row, background=6, draws=0).extinction for row in counts])
-    print(
-        f"Simulated series of 16 profiles: {snr(truth, together):.1f} dB together, {snr(truth, apart):.1f} one by one"
-    )
+    truth = np.array([sky(r - 120 * (1 - np.cos(t / 5))) for t in range(profiles)])
+    return r, truth, raman_counts(r, truth, 1000, np.random.default_rng(0))
+
+
+def series(_):
+    print("Simulated series of 24 profiles: together, one by one (dB), and the share of bins in layers inside the band")
+    for name in ("layers", "smooth"):
+        r, truth, counts = drifting(SKIES[name], 24)
+        together = lidar.raman(r, counts, background=6)
+        apart = np.array([lidar.raman(r, row, background=6, draws=0).extinction for row in counts])
+        inside = np.abs(together.extinction - truth) <= 1.96 * together.uncertainty
+        scores = f"{snr(truth, together.extinction):.1f}, {snr(truth, apart):.1f}"
+        print(f"  {name:7} {scores}, {inside[truth > LAYER].mean():.1%}")
+
+
+def length(_):
+    seconds = {}
+    for profiles in (2, 24, 240):  # the first compiles the solver
+        r, _, counts = drifting(SKIES["layers"], profiles)
+        start = time.process_time()
+        lidar.raman(r, counts, background=6)
+        seconds[profiles] = time.process_time() - start
+    print(f"CPU time for {r.size} bins: {seconds[24]:.0f} s for 24 profiles, {seconds[240]:.0f} s for 240")
+
+
+def band_scores(r, truth, result):
+    inside = np.abs(on_grid(r, result) - truth) <= 1.96 * on_grid(r, result, "uncertainty")
+    layer, half_width = truth > LAYER, 1.96e6 * on_grid(r, result, "uncertainty")
+    shares = 100 * inside[layer].mean(), 100 * inside[layer & (r > 2800)].mean()
+    return *shares, half_width[layer].mean(), 1.96e6 * result.uncertainty.mean()
 
 
 def coverage(_):
-    print("Share of bins inside the 95 % band over 100 simulated draws: away from sharp edges, and within 150 m of one")
-    for geometry, name in (("raman", "layers"), ("raman", "smooth"), ("facing", "layers")):
-        r = np.arange(450, 15000, 30.0) if geometry == "raman" else np.arange(150, SEPARATION_M - 149, 15)
-        truth, inside = SKIES[name](r) + (geometry == "facing") * 1.2e-5, []
-        for rng in map(np.random.default_rng, range(100)):
-            if geometry == "raman":
-                result = lidar.raman(r, raman_counts(r, truth, 3000, rng))
-            else:
-                counts = facing_counts(r, truth, 1000, rng)
-                result = lidar.facing(r, counts, separation_m=SEPARATION_M, background=(5, 10))
-            inside.append(np.abs(on_grid(r, result) - truth) <= 1.96 * on_grid(r, result, "uncertainty"))
-        edge = ndimage.binary_dilation(np.abs(np.gradient(truth)) > 1e-5, iterations=int(150 / (r[1] - r[0])))
-        share = np.mean(inside, axis=0)
-        at_edges = f"{share[edge].mean():.1%}" if edge.any() else "no edges"
-        print(f"  {geometry:6} {name:7} {share[~edge & (r < 7000)].mean():.1%}, {at_edges}")
+    print("The 95 % band over 40 simulated draws. Bins inside it (%): of all layers, and of the upper one.")
+    print("Its half-width (per Mm): in the layers, and over the whole profile.")
+    skies = SKIES | {"clean gaps": lambda r: np.select([r < 1500, r < 3000, r < 4000], [2e-4, 0, 1e-4])}
+    r, seeds = np.arange(457.5, 30000, 15), range(100, 140)
+    for name in ("layers", "clean gaps", "smooth"):
+        truth = skies[name](r)
+        for light, background in (("night", 0.2), ("dull day", 400), ("bright day", 1400)):
+            draws = (raman_counts(r, truth, 1700, np.random.default_rng(seed), background) for seed in seeds)
+            scores = [band_scores(r, truth, lidar.raman(r, counts, min_range_m=0)) for counts in draws]
+            print(f"  raman  {name:10} {light:10} {np.mean(scores, axis=0).round(1)}", flush=True)
+    r = np.arange(157.5, SEPARATION_M - 150, 15)
+    truth = SKIES["layers"](r) + 1.2e-5
+    for light, level in (("night", 0), ("day", 5000)):
+        scores = []
+        for rng in map(np.random.default_rng, seeds):
+            counts = facing_counts(r, truth, 1000, rng) + rng.poisson(level, (2, r.size))
+            result = lidar.facing(r, counts, separation_m=SEPARATION_M, background=(level + 5, level + 10))
+            scores.append(band_scores(r, truth, result))
+        print(f"  facing {'layers':10} {light:10} {np.mean(scores, axis=0).round(1)}")
+
+
+def earlinet(folder, wavelengths_nm):
+    table = np.loadtxt(folder / f"earlinet_raman_{wavelengths_nm[0]}.csv", delimiter=",", skiprows=1)
+    r, _, counts, pressure, celsius, truth = table.T
+    setup = {"pressure_hpa": pressure, "temperature_k": celsius + 273.15, "wavelengths_nm": wavelengths_nm}
+    ours = on_grid(r, lidar.raman(r, counts, min_range_m=450, draws=0, **setup))
+    scored, low = (r > 500) & (r < 7000), (r > 500) & (r < 1500)
+    counts[r < 450] = np.nan
+    usual = best_window(lambda w: lidar.sliding_derivative(r, counts, window_m=w, **setup), truth, scored)
+    scores = f"ours {snr(truth[scored], ours[scored]):.1f} dB, sliding derivative {usual:.1f} dB"
+    print(f"EARLINET at {wavelengths_nm[0]} nm, 0.5 to 7 km: {scores}")
+    print(f"  mean absolute error from 0.5 to 1.5 km: {np.mean(np.abs(ours[low] / truth[low] - 1)):.1%}")
 
 
 def public(folder):
-    r, _, counts, pressure, celsius, truth = np.loadtxt(folder / "earlinet_raman_355.csv", delimiter=",", skiprows=1).T
-    air = {"pressure_hpa": pressure, "temperature_k": celsius + 273.15}
-    ours = on_grid(r, lidar.raman(r, counts, min_range_m=450, **air))
-    scored, low = (r > 500) & (r < 7000), (r > 500) & (r < 1500)
-    counts[r < 450] = np.nan
-    usual = best_window(lambda w: lidar.sliding_derivative(r, counts, window_m=w, **air), truth, scored)
-    print(f"EARLINET, 0.5 to 7 km: ours {snr(truth[scored], ours[scored]):.1f} dB, sliding derivative {usual:.1f} dB")
-    print(f"  mean absolute error from 0.5 to 1.5 km: {np.mean(np.abs(ours[low] / truth[low] - 1)):.1%}")
-
+    earlinet(folder, (355, 387))
+    earlinet(folder, (532, 608))
     r, counts = np.loadtxt(folder / "lalinet_elastic_355.txt").T
     truth, low = np.loadtxt(folder / "lalinet_solution.txt", skiprows=1)[:, 4], r < 2000
     found = lidar.klett_fernald(r, counts, lidar_ratio_sr=28, reference_m=(7000, 10000), background=48.5)
@@ -142,7 +177,7 @@ def public(folder):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (raman, facing, series, coverage, public)}
+    parts = {part.__name__: part for part in (raman, facing, series, length, coverage, public)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--data", type=Path, metavar="FOLDER")

@@ -3,9 +3,14 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid
 
 from napari_maec import lidar
 from napari_maec.lidar.atmosphere import air_density, raman_path
+from napari_maec.lidar.channel import Channel
+from napari_maec.lidar.count_models import KnownBackscatter
+from napari_maec.lidar.slopes import SlopePrior
+from napari_maec.progress import Monitor
 
 R = np.cumsum(np.resize([60.0, 90.0, 75.0], 40)) + 300  # uneven bins
 STEPS_KM = np.diff(R) / 1e3
@@ -52,3 +57,19 @@ def test_facing():
 
     best = oracle(binomial, 1, 4, 2e4)
     assert np.linalg.norm(found - best) < 0.01 * np.linalg.norm(best)
+
+
+def test_slopes():
+    r = np.linspace(300, 3200, 30)  # a knot on each bin
+    gain = 1e5 * (300 / r[:, None]) ** 2
+    counts = np.random.default_rng(3).poisson(gain * np.exp(-0.5 * np.tanh(r[:, None] / 1000) ** 3))
+    likelihood = KnownBackscatter(Channel(counts, gain, 0 * gain, 0 * gain))
+    weights = np.geomspace(10, 1000, r.size - 2)
+
+    found = SlopePrior(r, 1, 2, Monitor()).fit(likelihood, weights[:, None], 0).extinction[:, 0]
+
+    alpha = cp.Variable(r.size, nonneg=True)  # times the span
+    depth = cp.Variable() + 2 * cumulative_trapezoid(np.eye(r.size), r / 2900, axis=0, initial=0) @ alpha
+    loss = gain[:, 0] @ (cp.exp(-depth) - 1) + counts[:, 0] @ depth
+    cp.Problem(cp.Minimize((loss + weights @ cp.square(cp.diff(alpha, 2)) / 2) / 1e3)).solve(cp.CLARABEL)
+    assert np.linalg.norm(2900 * found - alpha.value) < 0.01 * np.linalg.norm(alpha.value)

@@ -1,10 +1,14 @@
+from threading import Event
+
 import numpy as np
 import pytest
 from lidar.skies import AIR, RANGE_M, draw, layers, raman_mean, snr
 
+from napari_maec import Cancelled
 from napari_maec.lidar import raman, sliding_derivative
 
 TRUTH = layers()
+HAZE = 2e-4 * np.exp(-RANGE_M / 2000) + 6e-5 * np.exp(-(((RANGE_M - 3500) / 700) ** 2))
 BRIGHT = raman_mean(TRUTH, 1e8)
 
 
@@ -81,10 +85,19 @@ def test_a_sounding_on_its_own_heights_along_a_slant_beam():
     assert snr(retrieve(counts).extinction, slant.extinction) > 35
 
 
-def test_the_reported_weight_gives_the_same_result():
-    first = retrieve(draw(BRIGHT), draws=2)
-    again = retrieve(draw(BRIGHT), draws=2, lambda_alpha=first.lambda_alpha)
+def test_the_reported_weights_give_the_same_result():
+    counts = draw(raman_mean(HAZE, 1e6))
+    first = retrieve(counts, draws=2)
+    again = retrieve(counts, draws=2, lambda_alpha=first.lambda_alpha, slope_share=first.slope_share)
     np.testing.assert_array_equal([first.extinction, first.uncertainty], [again.extinction, again.uncertainty])
+
+
+def test_the_counts_choose_between_steps_and_slopes():
+    counts = draw(raman_mean(HAZE, 1e8))
+    smooth, stepped = retrieve(counts), retrieve(counts, slope_share=0)
+    assert smooth.slope_share > 0.5 > retrieve(draw(BRIGHT)).slope_share
+    usual = max(snr(HAZE, sliding_derivative(RANGE_M, counts, window_m=w, **AIR)) for w in np.geomspace(90, 3000, 12))
+    assert snr(HAZE, smooth.extinction) > max(usual, snr(HAZE, stepped.extinction)) + 2
 
 
 def test_counts_that_are_not_photons_are_reported_and_not_overfitted():
@@ -108,9 +121,53 @@ def test_a_dark_profile_in_a_series_is_nan_and_reported():
     assert any("no signal in 1 of the 3" in sentence for sentence in result.warnings)
 
 
-def test_the_band_covers_the_truth_away_from_edges():
-    results = [retrieve(draw(raman_mean(TRUTH, 1e6), seed), draws=12) for seed in range(8)]
-    away = np.abs(RANGE_M[:, None] - [1500, 3000, 3800]).min(axis=1) > 150
-    errors = np.array([(result.extinction - TRUTH) / result.uncertainty for result in results])[:, away]
-    assert np.mean(np.abs(errors) < 1.96) > 0.88
+@pytest.mark.parametrize("background", [0, 4e4], ids=["night", "day"])
+def test_the_band_covers_the_layers(background):
+    mean = raman_mean(TRUTH, 1e6) + background
+    results = [retrieve(draw(mean, seed), background=background, draws=10) for seed in range(5)]
+    errors = np.array([(result.extinction - TRUTH) / result.uncertainty for result in results])
+    assert np.mean(np.abs(errors[:, (RANGE_M > 3000) & (RANGE_M < 3800)]) < 1.96) > 0.9
     assert np.std(errors) > 0.4  # and not by being vast
+    assert any("swamps the signal from" in sentence for sentence in results[0].warnings) == bool(background)
+
+
+def test_the_band_shows_what_too_large_a_weight_takes_away():
+    result = retrieve(draw(BRIGHT), lambda_alpha=1e10, draws=4)
+    assert np.ptp(result.extinction) < 1e-6
+    assert np.mean(np.abs(result.extinction - TRUTH) < 1.96 * result.uncertainty) > 0.9
+
+
+@pytest.mark.parametrize(("shots", "warned"), [(1e4, True), (1e6, False)])
+def test_a_count_rate_that_calls_for_a_dead_time_is_reported(shots, warned):
+    result = retrieve(draw(raman_mean(TRUTH, 1e5)), shots=shots, lambda_alpha=1e4)  # 1e5 counts in 1e4 × 200 ns
+    assert any("count rate reaches 50 MHz" in sentence for sentence in result.warnings) == warned
+    assert len(result.warnings) == warned
+
+
+def test_an_overlap_that_scatters_around_zero_is_zero():
+    overlap = np.r_[-1e-4, 5e-5, -2e-5, OVERLAP[3:]]
+    result = retrieve(draw(BRIGHT * np.r_[0, 0, 0, OVERLAP[3:]]), overlap=overlap, min_range_m=0)
+    assert result.range_m[0] == RANGE_M[3]
+    assert snr(TRUTH[3:], result.extinction) > 20
+
+
+LONG = {"max_range_m": 1800, "lambda_alpha": 1e4, "lambda_time": 30}
+
+
+def test_a_long_series_has_no_seams_and_bridges_no_dark_hours():
+    truth = np.linspace(1e-4, 3e-4, 50)[:, None] + 0 * RANGE_M
+    counts, seen = draw(raman_mean(truth, 1e6)), []
+    counts[30:] = 0
+    found = retrieve(counts, progress=seen.append, slope_share=0.5, **LONG).extinction
+    np.testing.assert_allclose(found[:30].mean(axis=1), truth[:30, 0], rtol=0.05)
+    assert np.isnan(found[30:]).all()
+    fractions = [progress.fraction for progress in seen]
+    assert fractions == sorted(fractions)
+    assert len(set(fractions)) > 3
+    assert fractions[-1] == 1
+
+
+def test_a_series_can_be_cancelled():
+    cancel = Event()
+    with pytest.raises(Cancelled):
+        retrieve(draw([BRIGHT] * 40), progress=lambda _: cancel.set(), cancel=cancel, **LONG)

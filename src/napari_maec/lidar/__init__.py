@@ -1,6 +1,7 @@
 """Extinction profiles from a lidar's raw photon counts.
 
-`raman` and `facing` fit a Poisson model with total variation. The other three are the usual methods, to compare with.
+`raman` and `facing` fit a Poisson model with priors for steps and for slopes.
+The other three are the usual methods, to compare with.
 """
 
 from .classical import filtered_ratio, klett_fernald, sliding_derivative

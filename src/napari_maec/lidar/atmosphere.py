@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from ..errors import InputError
 from .channel import as_numbers
@@ -14,6 +15,8 @@ _CORNERS_M = (-5e3, 11e3, 20e3, 32e3, 47e3, 51e3, 71e3, 84852.0)
 _CORNERS_K = (320.65, 216.65, 216.65, 228.65, 270.65, 270.65, 214.65, 186.946)
 _EARTH_RADIUS_M = 6356766.0
 _HYDROSTATIC_K_PER_M = 0.0341632  # g M / R
+# No inversion sets one level this far from those around it, but a fill value such as -99.9 °C does.
+LARGEST_SPIKE_K = 30.0
 
 
 def standard_atmosphere(altitude_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,6 +73,14 @@ def _ratio_to_standard(height: np.ndarray, pressure: np.ndarray, temperature: np
         raise InputError(
             f"The pressures run from {pressure.max():g} to {pressure.min():g} at heights of {height[0]:g} to "
             f"{height[-1]:g}, which does not fit the Earth's air. Give hPa and metres, with NaN for missing levels."
+        )
+    anomaly = temperature - usual[1]
+    if (
+        spikes := np.flatnonzero(abs(anomaly - ndimage.median_filter(anomaly, 5, mode="mirror")) > LARGEST_SPIKE_K)
+    ).size:
+        raise InputError(
+            f"The temperature at {height[spikes[0]]:g} m is {temperature[spikes[0]]:g} K, far from that of the levels "
+            "around it. If it is a fill value, give NaN or an empty cell instead."
         )
     return _density(pressure, temperature) / _density(*usual)
 

@@ -12,6 +12,10 @@ LEAST_BINS = 10
 LIGHT_M_PER_NS = 0.299792458
 # A detector that is dead for longer than it is live has left the range in which its dead time is a constant.
 LEAST_LIVE = 0.5
+# No photon counter recovers faster. A smaller dead time is one in seconds or microseconds.
+SHORTEST_DEAD_NS = 0.1
+# A measured overlap scatters around zero by up to this share of its full value.
+OVERLAP_NOISE = 0.02
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,8 @@ class Channel:
     def times(self, factor: float | np.ndarray) -> "Channel":
         return Channel(*(array * factor for array in vars(self).values()))
 
-    def cut(self, bins: slice) -> "Channel":
-        return Channel(*(array[bins] for array in vars(self).values()))
+    def cut(self, bins: slice = slice(None), profiles: slice = slice(None)) -> "Channel":
+        return Channel(*(array[bins, profiles] for array in vars(self).values()))
 
     def redrawn(self, light: np.ndarray, rng: np.random.Generator) -> "Channel":
         """Another recording of this light, with another estimate of its background."""
@@ -116,7 +120,7 @@ def record(
     warnings: list[str],
 ) -> Channel:
     """Put the instrument into the model, and leave the counts raw. A background of None is estimated."""
-    gain = (clear_signal * as_amounts(overlap, range_m.size, "overlap", "bin"))[:, None]
+    gain = (clear_signal * _as_overlap(overlap, range_m.size))[:, None]
     dead_per_count = _dead_per_count(range_m, counts.shape[1], dead_time_ns, shots)
     live = 1 - counts * dead_per_count
     if (choked := range_m[(live < LEAST_LIVE).any(axis=1) & (gain[:, 0] > 0)]).size:
@@ -136,7 +140,23 @@ def record(
 
 def window_sums(values: np.ndarray, width: int) -> np.ndarray:
     """The sum of each run of ``width`` rows."""
-    return np.lib.stride_tricks.sliding_window_view(values, width, axis=0).sum(axis=-1)
+    totals = np.cumulative_sum(values, axis=0, include_initial=True)
+    return totals[width:] - totals[:-width]
+
+
+def open_time_ns(range_m: np.ndarray, profiles: int, shots: ArrayLike) -> np.ndarray:
+    """For how long each profile's bins gathered counts."""
+    if not (summed := as_amounts(shots, profiles, "shots", "profile")).all():
+        raise InputError("shots is 0. Give the number of laser shots that are summed in each profile.")
+    return 2 * np.median(np.diff(range_m)) / LIGHT_M_PER_NS * summed
+
+
+def _as_overlap(overlap: ArrayLike, bins: int) -> np.ndarray:
+    """Tiny negative values are noise around zero, and so are positive ones of their size."""
+    shares = as_numbers(overlap, "overlap")
+    if 0 < (noise := -shares.min(initial=0)) <= OVERLAP_NOISE * shares.max(initial=0):
+        shares[shares <= noise] = 0
+    return as_amounts(shares, bins, "overlap", "bin")
 
 
 def _dead_per_count(range_m: np.ndarray, profiles: int, dead_time_ns: float, shots: ArrayLike | None) -> np.ndarray:
@@ -145,9 +165,14 @@ def _dead_per_count(range_m: np.ndarray, profiles: int, dead_time_ns: float, sho
         raise InputError(f"The dead time is {dead_time_ns}. Give it in nanoseconds, or 0 for none.")
     if dead_time_ns == 0:
         return np.zeros(profiles)
-    if shots is None or not (summed := as_amounts(shots, profiles, "shots", "profile")).all():
+    if dead_time_ns < SHORTEST_DEAD_NS:
+        raise InputError(
+            f"The dead time is {dead_time_ns:g} ns, which no detector reaches. It looks like seconds or microseconds: "
+            "give it in nanoseconds, such as 4."
+        )
+    if shots is None:
         raise InputError("A dead time needs shots: the number of laser shots that are summed in each profile.")
-    return dead_time_ns * LIGHT_M_PER_NS / (2 * np.median(np.diff(range_m)) * summed)
+    return dead_time_ns / open_time_ns(range_m, profiles, shots)
 
 
 def _estimate_background(

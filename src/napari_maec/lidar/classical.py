@@ -21,7 +21,23 @@ def sliding_derivative(
 ) -> np.ndarray:
     """Aerosol extinction from a Raman channel: the slope of ``log(clean air's signal / signal)`` over a window.
 
-    The sounding has one value per bin. Without one, the beam points up from sea level in the standard atmosphere.
+    Parameters
+    ----------
+    range_m, counts
+        The bins' centres, rising, and one profile's raw counts; NaN where missing.
+    window_m
+        The length of range through which each straight line is fitted.
+    wavelengths_nm, angstrom
+        As for `raman`.
+    pressure_hpa, temperature_k
+        One value per bin. Without them, the beam points up from sea level in the standard atmosphere.
+    background
+        Counts per bin.
+
+    Returns
+    -------
+    numpy.ndarray
+        Extinction per metre in each bin, NaN where the window holds no signal.
     """
     centres = as_range(range_m)
     density, _ = air_density(centres, pressure_hpa, temperature_k, None)
@@ -37,7 +53,20 @@ def filtered_ratio(
     window_m: float,
     background: tuple[float, float] = (0.0, 0.0),
 ) -> np.ndarray:
-    """Total extinction between facing lidars: a quarter of the slope of their range-corrected log ratio."""
+    """Total extinction between facing lidars: a quarter of the slope of their range-corrected log ratio.
+
+    Parameters
+    ----------
+    range_m, counts, separation_m, background
+        As for `facing`, with one profile from each lidar.
+    window_m
+        The length of range through which each straight line is fitted.
+
+    Returns
+    -------
+    numpy.ndarray
+        Extinction per metre in each bin, NaN where the window holds no signal.
+    """
     centres = as_range(range_m)
     near, far = (_net(counts[j], centres, background[j]) for j in (0, 1))
     return _log_slope(centres, far * (separation_m - centres) ** 2, near * centres**2, window_m) / 4
@@ -56,8 +85,21 @@ def klett_fernald(
 ) -> np.ndarray:
     """Aerosol extinction from one elastic channel, given the aerosol's ratio of extinction to backscatter.
 
-    The lidar equation is integrated back from ``reference_m``, a stretch of range that is taken to hold no aerosol.
-    Beyond it the integration is unstable, and the result is NaN. The sounding is as for `sliding_derivative`.
+    Parameters
+    ----------
+    range_m, counts, pressure_hpa, temperature_k, background
+        As for `sliding_derivative`.
+    lidar_ratio_sr
+        The aerosol's extinction over its backscatter.
+    reference_m
+        The ends of a stretch of range that is taken to hold no aerosol. The lidar equation is integrated back from it.
+    wavelength_nm
+        The laser's.
+
+    Returns
+    -------
+    numpy.ndarray
+        Extinction per metre in each bin. Beyond the reference the integration is unstable, and it is NaN.
     """
     centres = as_range(range_m)
     net = _net(counts, centres, background)

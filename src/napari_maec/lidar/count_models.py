@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from scipy import ndimage, special
@@ -12,23 +12,33 @@ from .channel import Channel
 TINY = 1e-100
 
 
-class CountModel(Protocol):
-    """The negative log-likelihood of each bin, as a function of its depth."""
+class DepthLikelihood(Protocol):
+    """What the solver needs of a negative log-likelihood of the depth."""
 
     def clear_depth(self) -> np.ndarray:
         """The best depth for each profile if there were no extinction."""
 
-    def loss(self, depth: np.ndarray) -> float:
-        """The sum over the bins, up to a constant, by which fits are compared."""
-
     def derivatives(self, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient, and the Fisher information."""
+
+
+class CountModel(DepthLikelihood, Protocol):
+    """The negative log-likelihood of each bin, as a function of its depth."""
+
+    def loss(self, depth: np.ndarray) -> float:
+        """The sum over the bins, up to a constant, by which fits are compared."""
 
     def residuals(self, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The counts that this depth leaves unexplained, and their variance if it is the truth."""
 
+    def signal_share(self, depth: np.ndarray) -> np.ndarray:
+        """The part of that variance that is not the background's. It is zero in a missing bin."""
+
     def times(self, factor: float) -> "CountModel":
         """The same, with each count worth ``factor`` photons."""
+
+    def of_profiles(self, profiles: slice) -> Self:
+        """That of a part of the series."""
 
     def redrawn(self, depth: np.ndarray, rng: np.random.Generator) -> "CountModel":
         """That of another recording, if this depth is the truth."""
@@ -54,8 +64,14 @@ class KnownBackscatter:
         share = signal / (signal + self.channel.background + TINY)
         return share * self.channel.counts - signal, share * signal
 
+    def signal_share(self, depth: np.ndarray) -> np.ndarray:
+        return self.channel.gain * np.exp(-depth) / self._mean(depth)
+
     def times(self, factor: float) -> "KnownBackscatter":
         return KnownBackscatter(self.channel.times(factor))
+
+    def of_profiles(self, profiles: slice) -> "KnownBackscatter":
+        return KnownBackscatter(self.channel.cut(profiles=profiles))
 
     def redrawn(self, depth: np.ndarray, rng: np.random.Generator) -> "KnownBackscatter":
         return KnownBackscatter(self.channel.redrawn(np.exp(-depth), rng))
@@ -102,8 +118,14 @@ class SharedBackscatter:
         share = special.expit(depth + self._offset)
         return self._imbalance(share), self._variances(share)[1]
 
+    def signal_share(self, depth: np.ndarray) -> np.ndarray:
+        return np.divide(*self._variances(special.expit(depth + self._offset)))
+
     def times(self, factor: float) -> "SharedBackscatter":
         return SharedBackscatter(self.near.times(factor), self.far.times(factor))
+
+    def of_profiles(self, profiles: slice) -> "SharedBackscatter":
+        return SharedBackscatter(self.near.cut(profiles=profiles), self.far.cut(profiles=profiles))
 
     def redrawn(self, depth: np.ndarray, rng: np.random.Generator) -> "SharedBackscatter":
         beta = np.nan_to_num(sum(self._signals) / self.sensitivity(depth))

@@ -1,10 +1,10 @@
-"""The two terms that a lidar fit hands to the SDMM loop. Each row of either has a penalty of its own."""
+"""The terms that a lidar fit hands to the SDMM loop. Each row of each has a penalty of its own."""
 
 import numpy as np
 from scipy import sparse
 
 from ..solver.sdmm import RELAXATION, Term
-from .count_models import CountModel
+from .count_models import DepthLikelihood
 
 LEAST_INFORMATION = 1e-3
 # The most that a penalty changes at once. A row that breaks its constraint must stiffen faster than its
@@ -18,7 +18,7 @@ class CountTerm(Term):
     With each bin's Fisher information as its penalty, that is a step of Fisher scoring.
     """
 
-    def __init__(self, likelihood: CountModel, steps: np.ndarray, x: np.ndarray) -> None:
+    def __init__(self, likelihood: DepthLikelihood, steps: np.ndarray, x: np.ndarray) -> None:
         self._likelihood, self._steps = likelihood, steps
         self.penalties = np.zeros_like(x)
         self.adapt(x)
@@ -34,6 +34,16 @@ class CountTerm(Term):
         pull[:] = self._steps * np.cumsum(force[::-1], axis=0)[::-1]
 
 
+class BendTerm(Term):
+    """Half the weighted sum of the rows' squares. It is smooth too, and its weights are its exact curvature."""
+
+    def __init__(self, rows: sparse.csr_array, weights: np.ndarray) -> None:
+        self._rows, self._columns, self.penalties = rows, rows.T.tocsr(), weights
+
+    def sweep(self, x: np.ndarray, pull: np.ndarray) -> None:
+        pull -= (self._columns @ (self.penalties * (self._rows @ x.ravel()))).reshape(x.shape)
+
+
 class PriorTerm(Term):
     """Total variation on the first rows and positivity on the rest.
 
@@ -42,8 +52,8 @@ class PriorTerm(Term):
 
     penalties: np.ndarray
 
-    def __init__(self, rows: sparse.csr_array, columns: sparse.csr_array, weights: np.ndarray) -> None:
-        self._rows, self._columns = rows, columns
+    def __init__(self, rows: sparse.csr_array, weights: np.ndarray) -> None:
+        self._rows, self._columns = rows, rows.T.tocsr()
         zeros = np.zeros(rows.shape[0] - weights.size)
         self._lowest, self._highest = np.r_[-weights, zeros - np.inf], np.r_[weights, zeros]
         self.y = self._value = self._multiplier = self._before = np.zeros(rows.shape[0])

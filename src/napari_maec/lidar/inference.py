@@ -1,107 +1,110 @@
-"""From a likelihood to a profile: the noise level, the weights λ, the error band and the check of the fit."""
+"""From a likelihood to a profile: the noise level, the weights, the fit of each stretch and its error."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Literal
+from itertools import islice
+from numbers import Integral
+from typing import TypeVar
 
 import numpy as np
-from scipy import ndimage
 
 from ..errors import InputError
+from ..progress import Monitor
+from .band import plausible_skies, widened_at_edges
 from .count_models import CountModel
-from .depth_problem import DepthFit, DepthProblem
+from .depth_problem import DepthFit
+from .doubts import misfit
+from .priors import AskedWeights, SkyPriors
+from .series import STRETCH, stretches
+from .slopes import SlopePrior
+from .steps import StepPrior, noise_weights
 
-PriorWeight = float | Literal["auto"]
+# The weights of a long series are chosen on this many of its stretches.
+SAMPLES = 3
+# Choosing the weights on a stretch takes about as long as this many fits of it.
+FITS_TO_CHOOSE = 30
 
-# Scores this close are equally good, but for noise. Averaging their λ is much steadier than taking the best.
-SCORE_NOISE = 8.0
-# Where the counts cannot tell, as in clean air, the average leans to the smoother fit by this much per octave.
-LEANING = 0.1
-# The recordings behind the error band are simulated from a fit with weights this many times smaller.
-ROUGHER = 4.0
+Model = TypeVar("Model", bound=CountModel)
 
 
 @dataclass(frozen=True)
 class Inference:
-    """A fit, with the fits of simulated recordings of ``pilot``: they miss it as the fit misses the truth."""
+    """A fit, and the standard errors of its extinction and of a derived quantity, which are NaN without draws."""
 
     fit: DepthFit
-    pilot: DepthFit
-    refits: list[DepthFit]
+    error: np.ndarray
+    derived_error: np.ndarray
     lambda_alpha: float
     lambda_time: float
+    slope_share: float
     dispersion: float
     warnings: list[str]
 
-    def error(self, quantity: Callable[[DepthFit], np.ndarray]) -> np.ndarray:
-        """The root mean square error of a quantity that is computed from a fit. It is NaN without refits."""
-        truth = quantity(self.pilot)
-        if not self.refits:
-            return np.full_like(truth, np.nan)
-        return np.sqrt(np.mean([(quantity(refit) - truth) ** 2 for refit in self.refits], axis=0))
-
 
 def infer(
-    likelihood: CountModel, problem: DepthProblem, lambda_alpha: PriorWeight, lambda_time: PriorWeight, draws: int
+    likelihood: Model,
+    range_m: np.ndarray,
+    passes: float,
+    asked: AskedWeights,
+    draws: int,
+    monitor: Monitor,
+    derived: Callable[[Model, DepthFit], np.ndarray] = lambda _, fit: fit.depth,
 ) -> Inference:
-    """Fit with the given weights, or choose them, then refit ``draws`` simulated recordings."""
-    for name, weight in (("lambda_alpha", lambda_alpha), ("lambda_time", lambda_time)):
-        if weight != "auto" and not (isinstance(weight, Real) and 0 <= weight < np.inf):
-            raise InputError(f'{name} is {weight!r}. Give "auto" or a number from 0 up.')
+    """Fit with the given weights, or choose them. ``passes`` is the depth that a unit of optical depth adds."""
+    asked.check()
     if not isinstance(draws, Integral) or draws < 0:
         raise InputError(f"draws is {draws!r}. Give a whole number, or 0 to skip the uncertainty.")
+    clear = np.tile(likelihood.clear_depth(), (range_m.size, 1))
+    information = likelihood.derivatives(clear)[1]
+    runs = stretches(clear.shape[1])
+    lit = [run for run, _ in runs if information[:, run].any()]
+    spread = sorted({int((k + 0.5) * len(lit) / SAMPLES) for k in range(SAMPLES)})
+    samples: list[CountModel] = [likelihood.of_profiles(lit[k]) for k in spread]
+    split = FITS_TO_CHOOSE * len(samples) / (FITS_TO_CHOOSE * len(samples) + (draws + 1) * len(runs))
+    choosing, fitting = monitor.part(0, split, "Choosing the smoothing"), monitor.part(split, 1, "Fitting")
 
-    # The weights at which photon noise can just raise a layer a twentieth of the range thick.
-    thickness = problem.span_m / 20
-    information = likelihood.derivatives(np.zeros(problem.shape) + likelihood.clear_depth())[1]
-    noise = np.sqrt(np.median(information[information > 0]) * problem.shape[0] / 20)
-    weights = [thickness * noise, noise / 2]
-    dispersion = _dispersion(likelihood, problem.solve(likelihood, *weights))
-    photons = likelihood.times(1 / dispersion)
+    grid = range_m, min(clear.shape[1], STRETCH), passes, monitor
+    steps, start = StepPrior(*grid), noise_weights(information, float(range_m[-1] - range_m[0]))
+    dispersion = float(np.median([_dispersion(sample, steps.fit(sample, *start)) for sample in samples]))
+    priors = SkyPriors(steps, SlopePrior(*grid), dispersion)
+    weights = for_band = priors.step_weights(samples, asked, start, choosing.part(0, 0.5))
+    if draws and (asked.lambda_alpha, asked.lambda_time) != ("auto", "auto"):
+        # The band is to show what too large a weight takes away.
+        for_band = list(np.minimum(weights, priors.step_weights(samples, AskedWeights(), start, choosing.part(0.5, 1))))
+    if asked.slope_share != "auto":
+        share = float(asked.slope_share)
+    else:
+        share = priors.slope_share(samples, *weights) if asked.lambda_alpha == "auto" else 0.0
 
-    def choose(which: int) -> None:
-        def score(weight: float) -> float:
-            fit = problem.solve(likelihood, *weights[:which], weight, *weights[which + 1 :])
-            return photons.loss(fit.depth) + fit.freedom  # Akaike's criterion
+    extinction, depth, variance, derived_variance = np.zeros((4, *clear.shape))
+    rng, converged = np.random.default_rng(0), True
+    for (run, fade), step in zip(runs, fitting.parts(len(runs)), strict=True):
+        step.report(0)
+        part = likelihood.of_profiles(run)
+        fit, failures = priors.fit(part, weights[0], weights[1], share), 0
+        extinction[:, run] += fade * fit.extinction
+        depth[:, run] += fade * fit.depth
+        for drawn, sky in enumerate(islice(plausible_skies(part, fit, priors, for_band, rng), draws), 1):
+            variance[:, run] += fade * (sky.extinction - fit.extinction) ** 2
+            derived_variance[:, run] += fade * (derived(part, sky) - derived(part, fit)) ** 2
+            failures += not sky.converged
+            step.report(drawn / (draws + 1))
+        converged &= fit.converged and 4 * failures <= draws
+    monitor.part(1, 1, "Done").report(1)
 
-        weights[which] = _best_weight(score, weights[which])
-
-    asked = (lambda_alpha, lambda_time if problem.shape[1] > 1 else 0.0)
-    weights = [start if given == "auto" else float(given) for start, given in zip(weights, asked, strict=True)]
-    automatic = [which for which in (0, 1) if asked[which] == "auto"]
-    for which in automatic + automatic[:-1]:
-        choose(which)
-    fit = problem.solve(likelihood, *weights)
-
-    # The pilot is rougher than the fit, so that the refits show how much smoothing flattens, as well as the noise.
-    pilot = problem.solve(likelihood, *(weight / ROUGHER for weight in weights))
-    rng = np.random.default_rng(0)
-    refits = [problem.solve(photons.redrawn(pilot.depth, rng).times(dispersion), *weights) for _ in range(draws)]
-
-    warnings = _misfit(photons, fit, problem.range_m)
+    warnings = misfit(likelihood.times(1 / dispersion), depth, range_m)
     if dispersion > 2:
         warnings.append(
             f"The counts vary {dispersion:.1f} times as much as photon noise allows. The uncertainty and the automatic "
             "smoothing allow for that; check that these are raw photon counts."
         )
-    if not fit.converged or 4 * sum(not refit.converged for refit in refits) > draws:
+    if not converged:
         warnings.append("The solver stopped before it converged. Narrow the range to where there is signal.")
-    return Inference(fit, pilot, refits, weights[0], weights[1], dispersion, warnings)
-
-
-def _best_weight(score: Callable[[float], float], start: float) -> float:
-    """Walk up and down by octaves until the score is clearly worse, or no longer moves. Average the good weights."""
-    scores = {0: score(start)}
-    for direction in (1, -1):
-        for octave in range(direction, 15 * direction, direction):
-            scores[octave] = score(start * 2.0**octave)
-            settled = direction > 0 and octave > 1 and abs(scores[octave] - scores[octave - 2]) < 0.01
-            if settled or scores[octave] > min(scores.values()) + 4 * SCORE_NOISE:
-                break
-    octaves, values = np.array(list(scores.items())).T
-    merit = np.exp((values.min() - values) / SCORE_NOISE + LEANING * octaves)
-    return float(start * 2 ** np.average(octaves, weights=merit))
+    error, derived_error = np.sqrt(
+        np.array([widened_at_edges(variance, range_m), derived_variance]) / (draws or np.nan)
+    )
+    whole = DepthFit(extinction, depth, np.nan, converged)
+    return Inference(whole, error, derived_error, weights[0], weights[1], share, dispersion, warnings)
 
 
 def _dispersion(likelihood: CountModel, fit: DepthFit) -> float:
@@ -120,20 +123,3 @@ def _dispersion(likelihood: CountModel, fit: DepthFit) -> float:
         return 1.0
     dispersion = float(np.median(scatter)) / 0.4549  # the median of χ² with one degree of freedom
     return dispersion if np.log(max(dispersion, 1)) > 6 / np.sqrt(scatter.size) else 1.0
-
-
-def _misfit(likelihood: CountModel, fit: DepthFit, range_m: np.ndarray) -> list[str]:
-    """A warning if some stretch of the counts lies further from the fit than noise explains."""
-    width = max(range_m.size // 50, 3)
-    residual, variance = (
-        width * ndimage.uniform_filter1d(array, width, axis=0, mode="constant")
-        for array in likelihood.residuals(fit.depth)
-    )
-    far_off = range_m[(np.abs(residual) > 6 * np.sqrt(np.abs(variance) + 10)).any(axis=1)]
-    if far_off.size == 0:
-        return []
-    return [
-        f"The model misses the counts between {far_off[0]:.0f} and {far_off[-1]:.0f} m by more than noise explains, "
-        "so the extinction is doubtful there and next to it. Check the overlap, dead time and background, or narrow "
-        "the range."
-    ]

@@ -1,17 +1,21 @@
 """One lidar whose backscatter is known: the Raman channel."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from threading import Event
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..progress import Monitor, Progress
 from .atmosphere import air_density, raman_path
 from .channel import Channel, as_counts, as_range, record, window_sums
 from .count_models import KnownBackscatter
-from .depth_problem import DepthProblem
-from .inference import PriorWeight, infer
+from .doubts import count_rate, daylight
+from .inference import infer
+from .priors import AskedWeights, PriorWeight
 from .profile import Profile, as_profile, fitted_bins
 
 
@@ -34,7 +38,10 @@ def raman(
     shots: ArrayLike | None = None,
     lambda_alpha: PriorWeight = "auto",
     lambda_time: PriorWeight = "auto",
+    slope_share: PriorWeight = "auto",
     draws: int = 32,
+    progress: Callable[[Progress], None] | None = None,
+    cancel: Event | None = None,
 ) -> Profile:
     """Aerosol extinction α at the laser's wavelength, from the raw photon counts of a Raman channel.
 
@@ -43,7 +50,8 @@ def raman(
         counts ~ Poisson(C · overlap · N / r² · exp(-∫ [air's extinction out and back + α (1 + (λ0/λR)^angstrom)])
                          + background)
 
-    and the result minimises ``-log P(counts) + lambda_alpha · Σ |α[i+1] - α[i]|`` over C and α ≥ 0.
+    Two fits over C and α ≥ 0 are blended. The *steps* minimise ``-log P(counts) + lambda_alpha · Σ |α[i+1] - α[i]|``.
+    The *slopes* penalise the square of α's second derivative instead, with a weight that is chosen from the counts.
 
     Parameters
     ----------
@@ -69,8 +77,19 @@ def raman(
         In metres. Raising it gives fewer, flatter layers.
     lambda_time
         Weighs ``Σ Δr |α[t+1] - α[t]|`` in a series. Raising it makes neighbouring profiles more alike.
+    slope_share
+        The slopes' share of the blend, from 0 to 1. ``"auto"`` is 0 if ``lambda_alpha`` is given.
     draws
         Simulated recordings that are refitted for the uncertainty. With 0 it is NaN.
+    progress
+        Called with a `napari_maec.Progress` as the fit goes on.
+    cancel
+        Setting this event makes the fit raise `napari_maec.Cancelled`.
+
+    Returns
+    -------
+    Profile
+        The extinction and its uncertainty in the bins that were fitted, the weights that were used, and warnings.
 
     Examples
     --------
@@ -121,7 +140,9 @@ def raman(
     # Scaled to the counts, the gain leaves a constant near zero to be fitted.
     scale = np.maximum(channel.net.sum(axis=0), 1) / np.where(usable.any(axis=0), channel.gain.sum(axis=0), 1)
     likelihood = KnownBackscatter(replace(channel, gain=scale * channel.gain))
-    found = infer(likelihood, DepthProblem(centres[bins], table.shape[1], passes), lambda_alpha, lambda_time, draws)
+    warnings += count_rate(channel, centres[bins], dead_time_ns, shots) + daylight(channel, centres[bins])
+    asked = AskedWeights(lambda_alpha, lambda_time, slope_share)
+    found = infer(likelihood, centres[bins], passes, asked, draws, Monitor(progress, cancel))
     return as_profile(centres[bins], usable[bins], found, np.ndim(counts) == 2, warnings)
 
 

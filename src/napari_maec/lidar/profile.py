@@ -7,7 +7,6 @@ import numpy as np
 
 from ..errors import InputError
 from .channel import LEAST_BINS
-from .depth_problem import DepthFit
 from .inference import Inference
 
 
@@ -25,8 +24,8 @@ class Profile:
         The standard error of ``extinction``. The 95 % band is 1.96 times this to either side.
     backscatter, backscatter_uncertainty
         From `facing` only: per metre and steradian if its ``constant`` was given, and otherwise relative.
-    lambda_alpha, lambda_time
-        The weights that were used. Giving them again gives the same result.
+    lambda_alpha, lambda_time, slope_share
+        The weights that were used. Giving all three again gives the same result.
     warnings
         Plain sentences on what makes this result doubtful.
     """
@@ -38,6 +37,7 @@ class Profile:
     backscatter_uncertainty: np.ndarray | None = None
     lambda_alpha: float
     lambda_time: float
+    slope_share: float = 0.0
     warnings: tuple[str, ...]
 
 
@@ -47,7 +47,8 @@ def fitted_bins(usable: np.ndarray) -> slice:
     if bins.size < LEAST_BINS:
         raise InputError(
             f"Only {bins.size} bins hold signal above the background, and {LEAST_BINS} are needed. "
-            "Check the counts, the background, and that the range and its limits are in metres."
+            "Daylight may swamp the channel. Check the counts, the background, and that the range and its limits "
+            "are in metres."
         )
     return slice(bins[0], bins[-1] + 1)
 
@@ -57,7 +58,7 @@ def as_profile(
 ) -> Profile:
     """Gather a result in the caller's layout, and log its warnings. Gaps are bridged, but ends are not extended."""
     inside = np.logical_or.accumulate(usable) & np.logical_or.accumulate(usable[::-1])[::-1]
-    arrays = {"extinction": found.fit.at_bins(), "uncertainty": found.error(DepthFit.at_bins), **more}
+    arrays = {"extinction": found.fit.extinction, "uncertainty": found.error, **more}
     arrays = {name: np.where(inside, array, np.nan).T for name, array in arrays.items()}
     sentences = [*warnings, *found.warnings]
     if range_m[-1] < 100:
@@ -71,6 +72,7 @@ def as_profile(
         range_m=range_m,
         lambda_alpha=found.lambda_alpha,
         lambda_time=found.lambda_time,
+        slope_share=found.slope_share,
         warnings=unique,
         **{name: array if series else array[0] for name, array in arrays.items()},
     )

@@ -1,13 +1,19 @@
 """Two lidars that face each other, and so need no assumption about the backscatter."""
 
+from collections.abc import Callable
+from threading import Event
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..progress import Monitor, Progress
 from .channel import as_counts, as_range, record
 from .count_models import SharedBackscatter
-from .depth_problem import DepthFit, DepthProblem
-from .inference import PriorWeight, infer
+from .depth_problem import DepthFit
+from .doubts import count_rate, daylight
+from .inference import infer
+from .priors import AskedWeights, PriorWeight
 from .profile import Profile, as_profile, fitted_bins
 
 # Both round trips: the one lengthens by what the other shortens.
@@ -28,7 +34,10 @@ def facing(
     constant: float = 1.0,
     lambda_alpha: PriorWeight = "auto",
     lambda_time: PriorWeight = "auto",
+    slope_share: PriorWeight = "auto",
     draws: int = 32,
+    progress: Callable[[Progress], None] | None = None,
+    cancel: Event | None = None,
 ) -> Profile:
     """Total extinction α and backscatter β between two elastic lidars of one wavelength, with no lidar ratio.
 
@@ -37,8 +46,8 @@ def facing(
         counts[0] ~ Poisson(C1 · overlap[0] · β / r²       · exp(-2 ∫ α from 0 to r) + background[0])
         counts[1] ~ Poisson(C2 · overlap[1] · β / (L - r)² · exp(-2 ∫ α from r to L) + background[1])
 
-    How a bin's counts split between the two does not depend on β. The result minimises
-    ``-log P(splits) + lambda_alpha · Σ |α[i+1] - α[i]|`` over C2 / C1 and α ≥ 0, and β follows bin by bin.
+    How a bin's counts split between the two does not depend on β. C2 / C1 and α ≥ 0 are fitted to the splits,
+    with the priors of `raman`, and β follows bin by bin.
 
     Parameters
     ----------
@@ -53,8 +62,13 @@ def facing(
         As for `raman`, one for each lidar. The background has to be given, since no bin is dark.
     constant
         ``√(C1 C2)``, in counts · m³ · sr. It only scales the backscatter.
-    lambda_alpha, lambda_time, draws
+    lambda_alpha, lambda_time, slope_share, draws, progress, cancel
         As for `raman`.
+
+    Returns
+    -------
+    Profile
+        The extinction, the backscatter and their uncertainties, the weights that were used, and warnings.
 
     Examples
     --------
@@ -93,17 +107,20 @@ def facing(
     bins = fitted_bins(usable)
     centres, usable = centres[bins], usable[bins]
     likelihood = SharedBackscatter(near.cut(bins).times(usable), far.cut(bins).times(usable))
-    found = infer(likelihood, DepthProblem(centres, usable.shape[1], PASSES), lambda_alpha, lambda_time, draws)
+    for j, channel in enumerate((likelihood.near, likelihood.far)):
+        warnings += count_rate(channel, centres, dead_time_ns[j], shots[j]) + daylight(channel, centres)
 
-    def sensitivity(fit: DepthFit) -> np.ndarray:
+    def sensitivity(part: SharedBackscatter, fit: DepthFit) -> np.ndarray:
         """Counts per unit of β. The extinction at either end is taken to hold up to its lidar."""
         unseen = fit.extinction[0] * centres[0] + fit.extinction[-1] * (separation_m - centres[-1])
         optical_depth = (fit.depth[-1] - fit.depth[0]) / PASSES + unseen
-        return constant * np.exp(-optical_depth) * likelihood.sensitivity(fit.depth)
+        return constant * np.exp(-optical_depth) * part.sensitivity(fit.depth)
 
-    per_beta = sensitivity(found.fit)
+    asked = AskedWeights(lambda_alpha, lambda_time, slope_share)
+    found = infer(likelihood, centres, PASSES, asked, draws, Monitor(progress, cancel), sensitivity)
+    per_beta = sensitivity(likelihood, found.fit)
     backscatter = (likelihood.near.net + likelihood.far.net) / per_beta
     shot_noise = np.sqrt(found.dispersion * (likelihood.near.counts + likelihood.far.counts + 1)) / per_beta
-    error = np.hypot(shot_noise, backscatter * found.error(sensitivity) / per_beta)
+    error = np.hypot(shot_noise, backscatter * found.derived_error / per_beta)
     series = np.ndim(counts[0]) == 2
     return as_profile(centres, usable, found, series, warnings, backscatter=backscatter, backscatter_uncertainty=error)
