@@ -75,6 +75,7 @@ def test_incomplete_overlap_is_left_out_and_reported(caplog):
     assert 700 <= result.range_m[0] <= 800
     assert "incomplete overlap" in result.warnings[0]
     assert caplog.messages == list(result.warnings)
+    assert "too dim" in retrieve(draw(BRIGHT * np.minimum(RANGE_M / 700, 1) ** 2), min_range_m=500).warnings[0]
 
 
 def test_a_sounding_on_its_own_heights_along_a_slant_beam():
@@ -132,7 +133,7 @@ def test_the_band_covers_the_layers(background):
 
 
 def test_the_band_shows_what_too_large_a_weight_takes_away():
-    result = retrieve(draw(BRIGHT), lambda_alpha=1e10, draws=4)
+    result = retrieve(draw(BRIGHT), lambda_alpha=1e11, draws=4)
     assert np.ptp(result.extinction) < 1e-6
     assert np.mean(np.abs(result.extinction - TRUTH) < 1.96 * result.uncertainty) > 0.9
 

@@ -13,7 +13,7 @@ MOLECULAR_LIDAR_RATIO = 8.5  # sr: 8π/3, and 1.5 % more for the anisotropy of a
 # The 1976 standard atmosphere: temperature is linear in geopotential height between these corners.
 _CORNERS_M = (-5e3, 11e3, 20e3, 32e3, 47e3, 51e3, 71e3, 84852.0)
 _CORNERS_K = (320.65, 216.65, 216.65, 228.65, 270.65, 270.65, 214.65, 186.946)
-_EARTH_RADIUS_M = 6356766.0
+EARTH_RADIUS_M = 6356766.0
 _HYDROSTATIC_K_PER_M = 0.0341632  # g M / R
 # No inversion sets one level this far from those around it, but a fill value such as -99.9 °C does.
 LARGEST_SPIKE_K = 30.0
@@ -24,7 +24,7 @@ def standard_atmosphere(altitude_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     grid = np.arange(-5e3, 200e3, 50.0)
     inverse = 1 / np.interp(grid, _CORNERS_M, _CORNERS_K)
     fall = _HYDROSTATIC_K_PER_M * running_integral(inverse, grid)
-    height = altitude_m / (1 + altitude_m / _EARTH_RADIUS_M)
+    height = altitude_m / (1 + altitude_m / EARTH_RADIUS_M)
     pressure = 1013.25 * np.exp(np.interp(0, grid, fall) - np.interp(height, grid, fall))
     return pressure, np.interp(height, _CORNERS_M, _CORNERS_K)
 

@@ -122,7 +122,13 @@ def raman(
     wanted = (centres >= (min_range_m or 0)) & (centres <= (np.inf if max_range_m is None else max_range_m))
     usable = (channel.gain > 0) & channel.reached() & wanted[:, None]
     bins = fitted_bins(usable)
-    if min_range_m is None and (skipped := _bins_before_full_overlap(channel.times(usable).cut(bins))):
+    skipped = _bins_before_full_overlap(channel.times(usable).cut(bins))
+    if skipped and min_range_m is not None:
+        warnings.append(
+            f"Up to {centres[bins][skipped]:.0f} m the bins are too dim for any extinction, as with incomplete overlap "
+            "or dead time, so it reads low there. Give those, or raise the minimum range."
+        )
+    elif skipped:
         usable[: bins.start + skipped] = False
         bins = fitted_bins(usable)
         warnings.append(

@@ -1,6 +1,5 @@
 """Columns of numbers from delimited text, as people and spreadsheets save it."""
 
-import codecs
 import csv
 import re
 import unicodedata
@@ -11,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_maec.errors import InputError
+from napari_maec.io.tables.text import Line, read_lines
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -27,22 +27,20 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @dataclass(frozen=True)
 class Table:
-    """A file's cells. ``names`` are empty without a header, and ``decimal`` is None if the file does not settle it."""
+    """A file's cells. ``names`` are empty without a header.
+
+    ``decimal`` is None if the file does not settle it, and ``told`` if the user did.
+    """
 
     path: Path
     names: list[str]
     rows: list[Row]
     decimal: str | None
+    told: bool = False
 
     def find(self, wanted: str) -> int:
         """The index of a column, from its name or its number counted from 1."""
@@ -56,22 +54,47 @@ class Table:
     def choices(self) -> str:
         return f"Its columns are {', '.join(f'{i} {name}'.strip() for i, name in enumerate(self.names, 1))}."
 
-    def numbers(self, column: int) -> np.ndarray:
-        """One column, with NaN for missing values."""
-        return np.array([self._number(line, cells[column]) for line, cells in self.rows])
+    def label(self, column: int) -> str:
+        return repr(self.names[column]) if self.names[column] else f"column {column + 1}"
 
-    def _number(self, line: int, cell: str) -> float:
+    def named(self, pattern: str) -> list[int]:
+        """The columns whose name, as words in lower case, holds this pattern."""
+        words = (re.sub(r"(?<=[a-z])(?=Km\b|M\b)|_", " ", name).lower() for name in self.names)
+        return [i for i, name in enumerate(words) if re.search(pattern, name)]
+
+    def numbers(self, column: int, *, whole: bool = False) -> np.ndarray:
+        """One column, with NaN for missing values.
+
+        If they should be ``whole``, another column's decimal mark is no reason to read 900,404 as a fraction.
+        """
+        own = _decimal_mark([cells[column] for _, cells in self.rows])
+        mark = (own or self.decimal) if self.told else self.decimal
+        values = np.array([self._number(line, cells[column], mark) for line, cells in self.rows])
+        if whole and not (own or self.told) and (fractions := np.flatnonzero(values % 1 > 0)).size:
+            line, cells = self.rows[fractions[0]]
+            raise self._ambiguous(line, cells[column])
+        return values
+
+    def _ambiguous(self, line: int, cell: str) -> InputError:
+        less, more = sorted(_value(cell, mark) for mark in ".,")
+        mark, other = ",." if "," in cell else ".,"
+        return InputError(
+            f"{self.path.name}, line {line}: {cell!r} could be {less:g} or {more:.0f}. "
+            f"Give --decimal {mark} for the first, or --decimal {other} for the second."
+        )
+
+    def _number(self, line: int, cell: str, decimal: str | None) -> float:
+        if cell.isdecimal():
+            return float(cell)
         if cell.lower() in _MISSING:
             return np.nan
-        readings = {_value(cell, mark) for mark in self.decimal or ".," if _NUMBER[mark].fullmatch(cell)}
+        readings = {_value(cell, mark) for mark in decimal or ".," if _NUMBER[mark].fullmatch(cell)}
         if len(readings) == 1:
             return readings.pop()
-        where = f"{self.path.name}, line {line}: {cell[:40]!r}"
         if readings:
-            raise InputError(
-                f"{where} could be {min(readings):g} or {max(readings):g}. Give --decimal . or --decimal ,"
-            )
-        written = f" with {self.decimal!r} as its decimal mark" if self.decimal else ""
+            raise self._ambiguous(line, cell)
+        written = f" with {decimal!r} as its decimal mark" if decimal else ""
+        where = f"{self.path.name}, line {line}: {cell[:40]!r}"
         raise InputError(f"{where} is not a number{written}. Correct it, or leave the cell empty.")
 
 
@@ -79,8 +102,10 @@ def read_table(path: Path, *, encoding: str | None = None, decimal: str | None =
     """Find the separator, the header and the decimal mark. Titles, comments, blank lines and footers are skipped."""
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark is {decimal!r}. Give a point or a comma.")
-    lines = [(n, line) for n, line in enumerate(re.split(r"\r*\n|\r", _text(path, encoding)), 1) if line.strip()]
+    lines = read_lines(path, encoding)
     sample = lines[:: len(lines) // 200 + 1]
+    if 2 * sum(_tidy(line).isdecimal() for _, line in sample) > len(sample):
+        return _lone_column(path, lines, decimal)
     separator = max(_SEPARATORS, key=lambda mark: _clean_rows(_split(sample, mark)))
     rows = [(n, cells) for n, cells in _split(lines, separator) if any(cells)]
     numeric = [cells for _, cells in rows if _is_data(cells)]
@@ -94,49 +119,43 @@ def read_table(path: Path, *, encoding: str | None = None, decimal: str | None =
     def is_body(cells: list[str]) -> bool:
         return _is_data(cells) and len(cells) > max(columns) and not any(_is_text(cells[i]) for i in columns)
 
+    def has_gaps(cells: list[str]) -> bool:
+        kept = [cells[i] for i in columns if i < len(cells)]
+        return not _is_comment(cells) and any(map(_is_number, kept)) and not any(map(_is_text, kept))
+
     inside = [k for k, (_, cells) in enumerate(rows) if is_body(cells)] if columns else []
     if not inside:
         raise InputError(f"{path.name} has no columns of numbers. Save it as CSV, one row per range bin.")
     first, last = inside[0], inside[-1]
-    # Rows at either end that start with a number are data with a gap or a fault, and are not to be lost. So is a row
-    # of numbers below a header. With no header above it, "range, 355, 387" is the header.
+    # Rows at either end that start with a number, or have gaps among their numbers, are data and not to be lost. So
+    # is a row of numbers below a header. With no header above it, "range, 355, 387" is the header.
     while first > 0 and len(cells := rows[first - 1][1]) == width:
         below_header = first > 1 and len(rows[first - 2][1]) == width and all(rows[first - 2][1][i] for i in columns)
-        if not (_is_number(cells[0]) or (_is_data(cells) and below_header)):
+        if not (_is_number(cells[0]) or has_gaps(cells) or (_is_data(cells) and below_header)):
             break
         first -= 1
-    while last + 1 < len(rows) and _is_number(rows[last + 1][1][0]):
+    while last + 1 < len(rows) and (_is_number(rows[last + 1][1][0]) or has_gaps(rows[last + 1][1])):
         last += 1
     body = [(n, cells) for n, cells in rows[first : last + 1] if not _is_comment(cells)]
     for n, cells in body:
         if any(cells[width:]) or (len(cells) < width and (separator == " " or n == body[-1][0]) and not is_body(cells)):
             raise InputError(f"{path.name}, line {n} has {len(cells)} values, and most have {width}. Correct it.")
     body = [(n, cells + [""] * (width - len(cells))) for n, cells in body]
-    decimal = decimal or _decimal_mark([cells[i] for _, cells in body for i in columns], separator)
-    return Table(path, _names([cells for _, cells in rows[:first]], width, separator), body, decimal)
+    mark = decimal or _decimal_mark([cells[i] for _, cells in body for i in columns])
+    names = _names([cells for _, cells in rows[:first]], width, separator)
+    return Table(path, names, body, mark or ("." if separator == "," else None), told=decimal is not None)
 
 
-def _text(path: Path, encoding: str | None) -> str:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from error
-    encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and raw.count(0) > len(raw) / 3:  # ASCII in UTF-16 is half zeros
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except (UnicodeError, LookupError) as error:
-        if encoding:
-            raise InputError(f"{path.name} cannot be read as {encoding}. Save it as CSV in UTF-8.") from error
-        text = raw.decode("cp1252", "replace")  # digits are the same in every code page: only names can suffer
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
-        raise InputError(f"{path.name} is not text. Export it as CSV.")
-    return text
+def _lone_column(path: Path, lines: list[Line], decimal: str | None) -> Table:
+    """Counts with no range. A row's place is its bin, so a blank line among them is a missing bin."""
+    cells = {number: _tidy(line) for number, line in lines}
+    numbered = [number for number, cell in cells.items() if _is_number(cell) or cell.lower() in _MISSING]
+    body = [(number, [cells.get(number, "")]) for number in range(numbered[0], numbered[-1] + 1)]
+    name = cells.get(numbered[0] - 1, "").lstrip("#% ")
+    return Table(path, [name], [row for row in body if not _is_comment(row[1])], decimal, told=decimal is not None)
 
 
-def _split(lines: list[tuple[int, str]], separator: str) -> list[Row]:
+def _split(lines: list[Line], separator: str) -> list[Row]:
     rows = []
     for n, line in lines:
         text = line.replace("\t", " ").strip() if separator == " " else line
@@ -171,9 +190,11 @@ def _names(above: list[list[str]], width: int, separator: str) -> list[str]:
     return names + [""] * (width - len(names))
 
 
-def _decimal_mark(cells: list[str], separator: str) -> str | None:
-    votes = Counter(marks[0] for cell in cells if len(marks := [m for m in ".," if _NUMBER[m].fullmatch(cell)]) == 1)
-    return votes.most_common(1)[0][0] if votes else "." if separator == "," else None
+def _decimal_mark(cells: list[str]) -> str | None:
+    """The mark of most cells that can be read in only one way."""
+    readings = ([mark for mark in ".," if _NUMBER[mark].fullmatch(cell)] for cell in cells if not cell.isdecimal())
+    votes = Counter(marks[0] for marks in readings if len(marks) == 1)
+    return votes.most_common(1)[0][0] if votes else None
 
 
 def _tidy(cell: str) -> str:
@@ -181,7 +202,7 @@ def _tidy(cell: str) -> str:
 
 
 def _is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+    return cell.isdecimal() or any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
 def _is_text(cell: str) -> bool:

@@ -30,7 +30,8 @@ def write_table(path: Path, profile: Profile, notes: Sequence[str]) -> None:
     comments = [
         f"napari-maec lidar table format {TABLE_VERSION}",
         *notes,
-        f"Weights: lambda_alpha={profile.lambda_alpha!r} lambda_time={profile.lambda_time!r}",
+        f"Weights: lambda_alpha={profile.lambda_alpha!r} lambda_time={profile.lambda_time!r} "
+        f"slope_share={profile.slope_share!r}",
         *(f"Warning: {sentence}" for sentence in profile.warnings),
     ]
     with path.open("w", encoding="utf-8", newline="") as file:
