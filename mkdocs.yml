@@ -28,6 +28,7 @@ nav:
   - index.md
   - tutorial.md
   - recording.md
+  - troubleshooting.md
   - settings.md
   - files.md
   - command-line.md

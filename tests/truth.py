@@ -32,6 +32,15 @@ def says(result, *phrases):
     return any(all(phrase in warning for phrase in phrases) for warning in result.warnings)
 
 
+def alarms(result):
+    """The codes of the findings above a note."""
+    return [finding.code for finding in result.findings if finding.level != "note"]
+
+
+def notes(result):
+    return [finding.code for finding in result.findings if finding.level == "note"]
+
+
 def traced(attenuation, direction, spacing, substeps=8):
     """The optical depth at each voxel's centre, by stepping back along the light, plus half the voxel's own."""
     direction = np.divide(direction, np.linalg.norm(direction))

@@ -70,3 +70,8 @@ def bright_level(values: np.ndarray) -> float:
     sample = np.sort(np.maximum(values.reshape(-1)[:: values.size // 50_000 * 2 + 1], 0))
     light = np.cumsum(np.sqrt(sample), dtype=float)
     return float(sample[np.searchsorted(light, 0.9 * light[-1])])
+
+
+def robust_deviation(values: np.ndarray) -> float:
+    """The standard deviation of values around zero, from their median size, which outliers do not move."""
+    return float(np.median(np.abs(values))) / 0.6745 if values.size else 0.0

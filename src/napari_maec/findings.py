@@ -51,3 +51,9 @@ def with_warnings(findings: Sequence[Finding], warnings: Iterable[str]) -> tuple
     """With a doubt for each warning that is only text, such as one that the first release saved."""
     messages = {finding.message for finding in findings}
     return (*findings, *(Finding("other", "doubt", text) for text in warnings if text not in messages))
+
+
+def views_named(indices: Sequence[int]) -> str:
+    """Such as ``views 1 and 2``, from indices that count from zero."""
+    *first, last = (str(index + 1) for index in indices)
+    return f"views {', '.join(first)} and {last}" if first else f"view {last}"

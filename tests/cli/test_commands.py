@@ -32,7 +32,7 @@ def test_estimate_writes_what_the_library_returns(run, pair):
         image = io.read(f"out/{name}.ome.tif")
         assert (image.spacing, image.value_unit) == ((0.5, 0.25), unit)
     assert io.load_settings("out/settings.toml") == expected.settings
-    assert done.out == f"Wrote out. Attenuation explains {expected.explained:.0%} of the disagreement.\n"
+    assert done.out == f"Wrote out. Attenuation explains {expected.explained:.0%} of the disagreement. No warnings.\n"
     assert "light along y" in done.err
     assert inputs == [Path(name).read_bytes() for name in ("a.tif", "b.tif")]
 

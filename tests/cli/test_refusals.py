@@ -71,12 +71,6 @@ def test_an_ambiguous_axis_lists_the_choices(refusal):
     assert "c (2), illumination (2). See --split" in refusal("estimate a.npy --file-axes ciyx -o out")
 
 
-def test_a_blank_time_point_is_named(refusal, pair):
-    for name, view in zip("ab", pair, strict=True):
-        io.write_ome_tiff(f"{name}_series.tif", np.array([view, 0 * view]), "tyx")
-    assert "Image [1] of the series: View 1 is all zero" in refusal("estimate a_series.tif b_series.tif -o out")
-
-
 def test_a_known_image_of_the_wrong_kind(run, refusal):
     run("simulate --shape 16,16 -o sim")
     assert "no attenuation" in refusal("correct sim/view_1.ome.tif --attenuation sim/true_density.ome.tif -o out")

@@ -55,11 +55,11 @@ def test_dim_dye_is_not_taken_for_the_dark_level():
 
 def test_an_offset_left_in(counts):
     result = maec.estimate(counts)
-    assert says(result, "stand at 100", "in view 2", "set offset")
+    assert says(result, "stand at 100", "in view 2", "Set offset")
 
 
 def test_an_offset_set_too_high(counts):
-    assert says(maec.estimate(counts, offset=120, gain=2), "Lower offset")
+    assert says(maec.estimate(counts, offset=120, gain=2), "below the offset")
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_an_offset_set_too_high(counts):
 def test_an_export_still_gives_the_attenuation_and_names_the_gain(embryo, clean, export):
     result = maec.estimate([export(view) for view in embryo.views])
     assert snr(embryo.attenuation, result.attenuation) > snr(embryo.attenuation, clean.attenuation) - 1
-    assert says(result, "not that of photon counts", "Set gain")
+    assert [(finding.code, finding.level) for finding in result.findings] == [("gain", "note")]
 
 
 def test_stray_light_in_the_medium_is_not_taken_for_attenuation(embryo):

@@ -21,7 +21,11 @@ def with_value(image, value):
     [
         (lambda a, b: [a, b[:, :-3]], {"register": False}, "different shapes"),
         (lambda a, b: [a, b[0]], {}, "different shapes"),
-        (lambda a, b: [a, np.random.default_rng(0).poisson(9, (50, 60))], {}, "different shapes.*no overlap"),
+        (
+            lambda a, b: [a, maec.simulate((50, 60), specimen="tissue", seed=3).views[1]],
+            {},
+            "different shapes.*no overlap",
+        ),
         (lambda a, b: [a, a], {}, "same image"),
         (lambda a, b: [a, a.copy()], {}, "same image"),
         (lambda a, b: [np.dstack([a] * 3), np.dstack([b] * 3)], {}, "RGB"),

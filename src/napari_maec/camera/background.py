@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..filters import box_mean, dilate
+from ..filters import box_mean, bright_level, dilate
 from .noise import NoiseSamples
 from .survey import Survey
 
 _USUAL_READ_NOISE, _LOUDEST_READ_NOISE = 1.5, 8.0  # electrons
 _RADIUS = 4  # cells
+_NEGLIGIBLE = 0.015  # of the bright parts' signal: real backgrounds are this uneven, to no harm
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,12 @@ def backgrounds(samples: Sequence[NoiseSamples], surveys: Sequence[Survey]) -> l
     for (level, deviation), survey in zip(plateaus, surveys, strict=True):
         image = box_mean(survey.thumbnail(0), _RADIUS) - np.float32(level)
         deviation += 1e-5 * abs(level)  # rounding
-        dark.append(image[common] <= 0.5 * deviation)
+        negligible = _NEGLIGIBLE * bright_level(image)
+        dark.append(image[common] <= max(0.5 * deviation, negligible))
         _, zeros, numbers = survey.sums
         recorded = image[~dilate((zeros > 0) | (numbers == 0), _RADIUS)]
         averaged = survey.grid.cell_volume * math.prod(min(n, 2 * _RADIUS + 1) for n in image.shape)
-        even &= bool(np.sum(recorded < -deviation * (0.1 + 3 / math.sqrt(averaged))) <= 0.003 * recorded.size)
+        below = max(deviation * (0.1 + 3 / math.sqrt(averaged)), negligible)
+        even &= bool(np.sum(recorded < -below) <= 0.003 * recorded.size)
     shared = bool(np.all(dark, axis=0).sum() >= 0.25 * dark[0].sum())
     return [Background(*plateau, shared, even) for plateau in plateaus]

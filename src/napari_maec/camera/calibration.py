@@ -1,25 +1,26 @@
-"""The camera stage: survey each view, leave out its hot pixels, and take or measure its camera."""
+"""The camera stage: inspect each view, and take or measure its camera."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import ImageLike
 from ..blocks.executor import Executor
-from ..blocks.grid import Grid, automatic_binning
-from ..blocks.reader import ArrayReader
 from ..blocks.regions import bright_crops
 from ..errors import InputError
 from ..findings import Finding, StageOutput
 from ..progress import Monitor
-from ..settings import Settings
+from ..settings import Settings, to_text
 from ..settings.values import collapsed, one_each, rounded
 from .background import Background, backgrounds
-from .masks import saturation_level, spike_height, spikes_are_the_specimen, zeros_stand_apart
-from .noise import NoiseSamples
-from .survey import Survey, Surveying
+from .darkness import check_light
+from .faults import Fault, fault_findings
+from .inspection import inspect
+from .masks import saturation_level, zeros_stand_apart
+from .noise import Noise, NoiseSamples
+from .survey import Survey
 from .view import Camera, CameraView
 
 CAMERA_SETTINGS = ("offset", "gain", "read_noise", "saturation")
@@ -43,19 +44,22 @@ class Calibrated(StageOutput):
 
 def calibrate(images: Sequence[ImageLike], settings: Settings, executor: Executor, monitor: Monitor) -> Calibrated:
     given = [one_each(getattr(settings, name), len(images), name, "view") for name in CAMERA_SETTINGS]
-    views, surveys = [], list[Survey]()
+    views, surveys, faults = [], list[Survey](), list[set[Fault]]()
     for index, (image, part, *values) in enumerate(zip(images, monitor.parts(len(images)), *given, strict=True)):
-        view, survey = _surveyed(image, f"View {index + 1}", settings, executor, part)
+        view, survey, found = inspect(image, f"View {index + 1}", settings, executor, part)
         for earlier, other in enumerate(surveys):
             if survey.top == other.top and np.array_equal(survey.sums, other.sums):
                 raise same_image(earlier, index)
         views.append(replace(view, camera=_given_camera(np.dtype(image.dtype), survey, *values)))
         surveys.append(survey)
-    calibrated = Calibrated(tuple(views), tuple(surveys), resolved=_resolved(views))
+        faults.append(found)
+    findings = fault_findings(faults)
+    if settings.preset is None:
+        findings += check_light(surveys, [view.camera for view in views])
+    calibrated = Calibrated(tuple(views), tuple(surveys), findings=tuple(findings), resolved=_resolved(views))
     if "auto" in (settings.offset, settings.gain, settings.read_noise):
-        samples = [_raw_samples(number, *pair) for number, pair in enumerate(zip(views, surveys, strict=True), 1)]
-        calibrated = replace(calibrated, backgrounds=tuple(backgrounds(samples, surveys)))
-        calibrated = measured(calibrated, min(sample.slope() for sample in samples), settings)
+        calibrated, gain = _with_backgrounds(calibrated)
+        calibrated = measured(calibrated, gain, settings)
     for number, (view, survey) in enumerate(zip(calibrated.views, surveys, strict=True), 1):
         _check_signal(number, view.camera, survey)
     return calibrated
@@ -69,32 +73,68 @@ def measured(calibrated: Calibrated, gain: float, settings: Settings) -> Calibra
         read_noise = None if settings.read_noise == "auto" else camera.read_noise
         offset, noise, dark = background.camera(gain if settings.gain == 1 else camera.gain, read_noise)
         if settings.offset == "auto":
-            camera = replace(camera, offset=float(f"{offset:.5g}"))
+            camera = replace(camera, offset=_rounded_offset(offset))
             guessed |= not dark
         if read_noise is None:
             camera = replace(camera, read_noise=rounded(noise / camera.gain))
         views.append(replace(view, camera=camera))
-    return replace(calibrated, views=tuple(views), findings=(_OFFSET_GUESSED,) * guessed, resolved=_resolved(views))
+    findings = (*(each for each in calibrated.findings if each != _OFFSET_GUESSED), *(_OFFSET_GUESSED,) * guessed)
+    return replace(calibrated, views=tuple(views), findings=findings, resolved=_resolved(views))
+
+
+def noise_findings(calibrated: Calibrated, noise: Noise, settings: Settings) -> Iterator[Finding]:
+    """For data that plainly are not photon counts under the cameras that were given."""
+    if settings.offset != "auto" and any(noise.offset_errors):
+        yield _wrong_offset(calibrated, noise)
+    if settings.gain != "auto" and noise.photon_size != 1:
+        gain = calibrated.views[0].camera.gain
+        text = (
+            f"The noise suggests a gain near {gain * noise.photon_size:.3g}, not {gain:.3g}. The smoothing follows the "
+            'measured noise. For a density in photons, set gain to the camera\'s value or to "auto".'
+        )
+        yield Finding("gain", "note", text, {"gain": "auto"})
+
+
+def _wrong_offset(calibrated: Calibrated, noise: Noise) -> Finding:
+    """The fix holds numbers, and only if the field has a dark background to measure them on."""
+    gain = noise.excess * calibrated.views[0].camera.gain
+    cameras = [view.camera for view in calibrated.views]
+    found = [each.camera(gain, None) for each in _with_backgrounds(calibrated)[0].backgrounds]
+    levels = " and ".join(
+        f"{camera.offset + camera.gain * error:.4g} in view {number}"
+        for number, (camera, error) in enumerate(zip(cameras, noise.offset_errors, strict=True), 1)
+        if error
+    )
+    too_high = min(noise.offset_errors) < 0
+    if too_high:
+        text = f"The darkest parts stand at {levels}, below the offset, so the attenuation comes out too high."
+    else:
+        text = (
+            f"The darkest parts stand at {levels}, with too little noise to be light. An offset that is left in makes "
+            "the attenuation too low."
+        )
+    if not all(dark for _, _, dark in found):
+        return Finding("offset", "doubt", f"{text} The field has no dark background: take offset from a dark frame.")
+    offsets = collapsed([_rounded_offset(offset) for offset, _, _ in found])
+    return Finding("offset", "doubt", f"{text} Set offset to {to_text(offsets)}.", {"offset": offsets})
+
+
+def _with_backgrounds(calibrated: Calibrated) -> tuple[Calibrated, float]:
+    """And the least gain that a view's own noise shows."""
+    pairs = zip(calibrated.views, calibrated.surveys, strict=True)
+    samples = [_raw_samples(number, *pair) for number, pair in enumerate(pairs, 1)]
+    found = tuple(backgrounds(samples, calibrated.surveys))
+    return replace(calibrated, backgrounds=found), min(sample.slope() for sample in samples)
+
+
+def _rounded_offset(offset: float) -> float:
+    return float(f"{offset:.5g}")
 
 
 def same_image(earlier: int, later: int) -> InputError:
     return InputError(
         f"View {earlier + 1} and view {later + 1} are the same image. Choose recordings lit from different sides."
     )
-
-
-def _surveyed(
-    image: ImageLike, name: str, settings: Settings, executor: Executor, monitor: Monitor
-) -> tuple[CameraView, Survey]:
-    """Only a view that has spikes is surveyed again, and pays for the search whenever it is read."""
-    reader, grid = ArrayReader(image), Grid.of(image.shape, automatic_binning(executor.shape), whole_voxels=True)
-    survey = Surveying(reader, grid, settings.mask_hot_pixels).run(name, executor, monitor)
-    if (height := spike_height(survey)) is not None:
-        again = monitor.part(1, 1, "Leaving out hot pixels")
-        without = Surveying(reader, grid, spike_height=height).run(name, executor, again, may_be_zero=True)
-        if not spikes_are_the_specimen(survey, without, height):
-            return CameraView(reader, spike_height=height), without
-    return CameraView(reader), survey
 
 
 def _given_camera(dtype: np.dtype, survey: Survey, *values: float | str | None) -> Camera:

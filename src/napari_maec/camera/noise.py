@@ -1,13 +1,12 @@
 """What the noise in an image says of the camera."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..filters import box_mean, bright_level, dilate, ratio
-from ..findings import Finding
 from ..settings.values import rounded
 from .view import Camera
 
@@ -53,6 +52,11 @@ class NoiseSamples:
             centre = float(level[chosen].mean(dtype=float))
         return centre, variance
 
+    def gain_at_most(self) -> float:
+        """The variance of the bright parts over their level, for a view whose dark level is zero."""
+        chosen = self.valid & (self.level > 0.5 * bright_level(self.level[self.valid]))
+        return max(_robust_ratio(self.detail[chosen] ** 2, self.level[chosen]), 1e-6 * float(self.level[chosen].mean()))
+
     def slope(self) -> float:
         """How the noise variance grows with the level: the gain, unless fine texture adds to it."""
         dark, variance = self.darkest()
@@ -72,7 +76,8 @@ class Noise:
     """The variance over that of photon noise."""
     unstated_variance: float = 0.0
     """The views' summed variance in the dark, where ``read_noise`` was left at zero."""
-    findings: tuple[Finding, ...] = ()
+    offset_errors: tuple[float, ...] = ()
+    """For each view, the level of a background that cannot be light; or zero."""
 
     @property
     def photon_size(self) -> float:
@@ -89,7 +94,7 @@ class Noise:
             excess = min(excess, 1.0)  # without a second view, fine texture cannot be told from noise
         dark = [sample.darkest() for sample, camera in zip(samples, cameras, strict=True) if not camera.read_noise]
         unstated = sum(variance for level, variance in dark if excess * level < 0.3 * variance)
-        return cls(excess, unstated, tuple(_doubts(samples, cameras, excess)))
+        return cls(excess, unstated, tuple(_offset_error(sample, excess) for sample in samples))
 
 
 def _excess(samples: Sequence[NoiseSamples], read_noises: Sequence[float]) -> float:
@@ -110,40 +115,17 @@ def _excess(samples: Sequence[NoiseSamples], read_noises: Sequence[float]) -> fl
     sizes = []
     for detail, shot, read_variance, valid in candidates:
         if valid.any() and (chosen := valid & (shot > 0.2 * bright_level(shot[valid]))).sum() >= 200:
-            size = _robust_ratio(detail[chosen] ** 2, (shot + read_variance)[chosen])
+            size = _trimmed_ratio(detail[chosen] ** 2, (shot + read_variance)[chosen])
             sizes.append(max(size, 1e-6 * float(shot[chosen].mean())))
     return min(sizes, default=1.0)
 
 
-def _doubts(samples: Sequence[NoiseSamples], cameras: Sequence[Camera], size: float) -> Iterator[Finding]:
-    """For data that plainly are not photon counts under these cameras."""
-    quiet = {}
-    for number, (sample, camera) in enumerate(zip(samples, cameras, strict=True), 1):
-        level, variance = sample.darkest()
-        bright = bright_level(sample.level[sample.valid])
-        counts = camera.offset + camera.gain * level
-        if level > 0.01 * bright and variance < 0.55 * size * level:
-            quiet[number] = counts
-        elif level < -max(0.01 * bright, 0.5 * math.sqrt(variance)):
-            text = (
-                f"The background of view {number} is {counts:.4g}, below its offset of {camera.offset:.4g}. "
-                'Lower offset, or set it to "auto".'
-            )
-            yield Finding("offset", "doubt", text, {"offset": "auto"})
-    if quiet:
-        levels = " and ".join(f"{counts:.4g} in view {number}" for number, counts in quiet.items())
-        text = (
-            f"The darkest parts stand at {levels}, with too little noise to be light. If that is the camera's dark "
-            'level, set offset to it or to "auto"; else the attenuation comes out too low.'
-        )
-        yield Finding("offset", "doubt", text, {"offset": "auto"})
-    if not _plausible(size):
-        text = (
-            f"The noise is not that of photon counts: it suggests a gain near {cameras[0].gain * size:.3g}, not "
-            f"{cameras[0].gain:.3g}. The smoothing follows the measured noise, but the density is not in photons. "
-            'Set gain and offset to the camera\'s values or to "auto", and prefer raw files to exports.'
-        )
-        yield Finding("gain", "doubt", text, {"gain": "auto"})
+def _offset_error(sample: NoiseSamples, size: float) -> float:
+    """The darkest level, if it is too quiet to be light or lies below zero, and large enough to matter."""
+    level, variance = sample.darkest()
+    least = 0.01 * bright_level(sample.level[sample.valid])
+    too_quiet = level > least and variance < 0.55 * size * level
+    return level if too_quiet or level < -max(least, 0.5 * math.sqrt(variance)) else 0.0
 
 
 def _plausible(size: float) -> bool:
@@ -156,4 +138,14 @@ def _robust_ratio(squares: np.ndarray, expected: np.ndarray) -> float:
     for _ in range(4):
         capped = np.minimum(squares, 16 * factor * expected) if math.isfinite(factor) else squares
         factor = float(capped.sum(dtype=float) / expected.sum(dtype=float))
+    return factor
+
+
+def _trimmed_ratio(squares: np.ndarray, expected: np.ndarray) -> float:
+    """The same for nearly Gaussian noise, where edges may be a third of the samples: they are left out."""
+    step = squares.size // 20_000 * 2 + 1
+    factor = float(np.median(squares[::step] / expected[::step])) / 0.455  # the median of a squared normal variable
+    for _ in range(3):
+        kept = squares <= 16 * factor * expected
+        factor = float(np.sum(squares * kept, dtype=float) / np.sum(expected * kept, dtype=float))
     return factor

@@ -10,13 +10,13 @@ from ..filters import bright_level
 
 PLAIN = 3
 """Noise and sharp edges pass for a spike now and then. They do not reach this many times the least height."""
-_LEAST_HEIGHT = 30.0  # counts: above single photons and read noise
+_LEAST_GRAINS = 5  # above single photons and read noise
 _FLATNESS = np.float32(4)  # a spot that is 0.6 voxels wide (σ) stays below this
 
 
-def least_height(image: np.ndarray, dark: float) -> float:
-    """How far a spike must stand above its ring to matter in this image."""
-    return _LEAST_HEIGHT + 0.25 * max(bright_level(image) - max(dark, 0), 0)
+def least_height(image: np.ndarray, dark: float, grain: float) -> float:
+    """How far a spike must stand above its ring to matter in this image. ``grain`` is a usual step in it."""
+    return _LEAST_GRAINS * grain + 0.25 * max(bright_level(image) - max(dark, 0), 0)
 
 
 def without_spikes(values: np.ndarray, height: float | None) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..blocks.reader import ArrayReader
 from ..blocks.regions import Region
-from .masks import Padding
+from .padding import Padding
 from .spikes import without_spikes
 
 
@@ -54,7 +54,7 @@ class CameraView:
         values, camera = self.counts(region), self.camera
         missing = np.isnan(values)
         if self.padding is not None:
-            missing |= (values == 0) & self.padding.covers(region)
+            missing |= self.padding.missing(values, region)
         invalid = missing | (values >= camera.saturation) if math.isfinite(camera.saturation) else missing
         if (camera.offset, camera.gain) != (0, 1):
             values -= np.float32(camera.offset)

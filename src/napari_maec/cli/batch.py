@@ -32,6 +32,7 @@ def batch(
     """
     from napari_maec.cli.choices import general_settings, warn_of_fixed
     from napari_maec.cli.cluster import connected, require_connection
+    from napari_maec.cli.solving import fail_if_wrong
     from napari_maec.io import check_folder
 
     # What would fail every sample is refused once, here.
@@ -44,7 +45,8 @@ def batch(
         for number, (name, paths) in enumerate(samples.items(), 1):
             report(f"Sample {number} of {len(samples)}: {name}", "bold")
             try:
-                outcome = _run(command, paths, replace(options, output=options.output / name))
+                outcome = _run(command, paths, own := replace(options, output=options.output / name))
+                fail_if_wrong(own)
             except Exception as error:
                 if cancel.is_set():
                     raise

@@ -54,7 +54,7 @@ def _solve(command: str, views: list[Path], options: Options, known: Path | None
     from napari_maec.cli.choices import warn_of_fixed
     from napari_maec.cli.cluster import connected
     from napari_maec.cli.sample import open_sample
-    from napari_maec.cli.solving import check_output, solve
+    from napari_maec.cli.solving import check_output, fail_if_wrong, solve
     from napari_maec.io.settings_file import read_report
 
     sample = open_sample(command, views, options, known)
@@ -67,3 +67,4 @@ def _solve(command: str, views: list[Path], options: Options, known: Path | None
         warn_of_fixed(sample.settings, options, "in advance. If it was made for other views")
     with connected(options.scheduler):
         solve(sample, options)
+    fail_if_wrong(options)

@@ -38,6 +38,9 @@ class Options:
     diagnostics: Annotated[
         bool, typer.Option("--diagnostics", help="Also write the misfit and the standard error.")
     ] = False
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 if a result is found wrong. It is still written.")
+    ] = False
     settings_file: Annotated[
         Path | None, typer.Option("--settings", metavar="FILE", help="A settings.toml. Options override it.")
     ] = None

@@ -9,8 +9,10 @@ from napari_maec.cli.display import progress_bar, report, say, showing_warnings,
 from napari_maec.cli.exits import cancel
 from napari_maec.cli.options import Options
 from napari_maec.cli.sample import Sample
+from napari_maec.errors import InputError
 from napari_maec.findings import with_warnings
-from napari_maec.io.results import check_result_folder
+from napari_maec.io.results import SETTINGS_FILE, check_result_folder
+from napari_maec.io.settings_file import read_report
 from napari_maec.io.summary import verdict
 from napari_maec.pipeline import api
 from napari_maec.pipeline.loading import fits_in_memory, loaded
@@ -39,12 +41,10 @@ def solve(sample: Sample, options: Options) -> bool:
     solving = 0.9 if in_memory else 0.3  # of the time: a lazy density is denoised as it is written
     with showing_warnings() as shown, progress_bar() as show:
         result = _call(sample, views, known, _within(show, 0, solving))
+        warnings, findings = (*sample.warnings, *result.warnings), with_warnings(result.findings, sample.warnings)
+        result = replace(result, warnings=warnings, findings=findings)
         io.save_result(
-            replace(
-                result,
-                warnings=(*sample.warnings, *result.warnings),
-                findings=with_warnings(result.findings, sample.warnings),
-            ),
+            result,
             options.output,
             views,
             format=options.format.value,
@@ -63,6 +63,14 @@ def solve(sample: Sample, options: Options) -> bool:
         report("To write the misfit and the standard error, give --diagnostics.")
     say(f"Wrote {options.output}. {verdict(result)}")
     return not (shown or sample.warnings)
+
+
+def fail_if_wrong(options: Options) -> None:
+    """For ``--strict``. It goes by the saved findings, so that a resumed batch fails as its first run did."""
+    findings = read_report(options.output / SETTINGS_FILE).get("findings", ()) if options.strict else ()
+    for finding in findings:
+        if finding["level"] == "wrong":
+            raise InputError(f"The result in {options.output} is wrong ({finding['code']}), and --strict is given.")
 
 
 def _call(sample: Sample, views: Sequence[Any], known: Any, progress: Callable[[Progress], None]) -> Outcome:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import ImageLike
-from ..blocks.reader import ArrayReader
 from ..blocks.regions import Region, grown
 from ..filters import ratio
 from ..model.geometry import MapGeometry
@@ -48,13 +47,11 @@ class FittedModel:
 
     @classmethod
     def of(cls, views: Sequence[WarpedView], geometries: tuple[MapGeometry, ...], shading: Shading) -> "FittedModel":
-        emptied = (replace(view, own=replace(view.own, reader=ArrayReader(None), padding=None)) for view in views)
-        return cls(tuple(emptied), geometries, shading)
+        return cls(tuple(_of_image(view, None) for view in views), geometries, shading)
 
     def reading(self, images: Sequence[ImageLike]) -> list[WarpedView]:
         """The ``images`` that it was fitted to, as photons on view 1's grid."""
-        pairs = zip(self.views, images, strict=True)
-        return [replace(view, own=replace(view.own, reader=ArrayReader(image))) for view, image in pairs]
+        return [_of_image(view, image) for view, image in zip(self.views, images, strict=True)]
 
     def compare(self, images: Sequence[ImageLike], region: Region) -> Comparison:
         """On a box, such as one ray or one plane. Only the box is read."""
@@ -79,3 +76,7 @@ class FittedModel:
         )
         opposite = geometry.paths == opposite_rays(axis, len(shape))
         return RayProfile(views, fits, mean(found.density[None]), axis, opposite)
+
+
+def _of_image(view: WarpedView, image: ImageLike | None) -> WarpedView:
+    return replace(view, own=replace(view.own, reader=replace(view.own.reader, array=image, held=None), padding=None))

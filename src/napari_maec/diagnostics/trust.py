@@ -13,6 +13,7 @@ from ..model.geometry import MapGeometry
 from ..model.shading import Shading
 from ..settings import Settings
 from .agreement import Agreement
+from .likeness import different_specimens
 from .mistakes import mistakes
 
 _FAINT_DEPTH = 0.08
@@ -31,6 +32,7 @@ def assess(fitted: Fitted, known: str | None, settings: Settings) -> Assessed:
     mistaken = mistakes(observed, agreement, settings)
     findings = (
         *mistaken,
+        *(different_specimens(observed) if agreement is not None and agreement.is_poor else ()),
         *_about_the_fit(agreement, shading, bool(mistaken)),
         *_about_darkness(binned, shading, lit, photon_size),
         *_about_the_field([] if known else observed.geometries, lit),

@@ -37,6 +37,7 @@ _HEADLINES = {
     "nothing-to-correct": "There is little to correct",
     "poor-fit": "The model fits poorly",
     "unconverged": "The solver did not converge",
+    "hot-pixels": "Hot pixels were left out",
     "skipped": "Part of the series was skipped",
 }
 

@@ -50,9 +50,18 @@ def write_summary(
 
 
 def verdict(result: Outcome) -> str:
+    """One line: how well the model fits, and whether the result can be used."""
+    wrong, doubts = (
+        ", ".join(dict.fromkeys(finding.code for finding in result.findings if finding.level == level))
+        for level in ("wrong", "doubt")
+    )
+    if wrong:
+        return f"Do not use this result: {wrong}."
+    advice = f"Check before use: {doubts}." if doubts else "No warnings."
     if result.explained is None:
-        return "One view, corrected for a known attenuation."
-    return f"Attenuation explains {'at least ' if result.parts else ''}{result.explained:.0%} of the disagreement."
+        return f"One view, corrected for a known attenuation. {advice}"
+    share = f"{'at least ' if result.parts else ''}{result.explained:.0%}"
+    return f"Attenuation explains {share} of the disagreement. {advice}"
 
 
 def _headline(result: Outcome, section: Section) -> str:

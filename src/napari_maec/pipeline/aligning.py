@@ -8,13 +8,14 @@ import numpy as np
 
 from ..arrays import FloatImage
 from ..blocks.regions import Region
+from ..diagnostics.recurrence import listed_once
 from ..findings import Finding, gravest_first
 from ..progress import Monitor
 from ..registration.warp import WarpedView
 from ..settings import Settings
 from .plan import plan_job
 from .request import Request
-from .series import as_series, item_of, listed_once, series_axes
+from .series import as_series, item_of, series_axes
 from .stages import prepare, resolved_settings
 
 
@@ -52,13 +53,12 @@ def align_request(request: Request, monitor: Monitor) -> Alignment:
         for index, part in zip(indices, monitor.parts(len(indices)), strict=True)
     }
     views = zip(*(image.views for image in images.values()), strict=True)
-    descriptions = [(index, Finding("registered", "note", image.description)) for index, image in images.items()]
-    findings = [(index, finding) for index, image in images.items() for finding in image.findings]
+    described = {index: [Finding("registered", "note", image.description)] for index, image in images.items()}
     return Alignment(
         tuple(as_series(list(view), lengths, axes) for view in views),
-        "\n".join(finding.message for finding in listed_once(descriptions, len(images))),
+        "\n".join(finding.message for finding in listed_once(described)),
         request.settings,
-        gravest_first(listed_once(findings, len(images))),
+        gravest_first(listed_once({index: image.findings for index, image in images.items()})),
     )
 
 

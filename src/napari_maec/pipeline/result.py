@@ -23,7 +23,7 @@ class Part:
     settings
         Those that repeat this image alone.
     explained
-        The share of its views' disagreement that the model explains.
+        The share of its views' disagreement that the model explains. None for a blank image, which is skipped.
     """
 
     index: tuple[int, ...]

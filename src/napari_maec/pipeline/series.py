@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import ImageLike, is_loaded
 from ..blocks.executor import OverBudget
 from ..blocks.resources import memory_budget
+from ..diagnostics.recurrence import Index, listed_once, skipped
 from ..errors import InputError
 from ..findings import Finding, gravest_first, warnings_of
 from ..progress import Monitor
@@ -74,29 +75,26 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
     lengths = [request.views[0].shape[axis] for axis in axes]
     share = SeriesShare(math.prod(lengths), memory_budget(request.settings.memory))
     stacks: dict[str, Any] = {}
-    parts, found, converged = [], list[tuple[tuple[int, ...], Finding]](), True
+    parts, found, blank, last, converged = [], dict[Index, Sequence[Finding]](), dict[Index, str](), None, True
     for number, (index, part) in enumerate(zip(np.ndindex(*lengths), monitor.parts(share.images), strict=True)):
-        try:
-            result = solve(plan_job(item_of(request, index), share), part)
-        except OverBudget:
-            raise
-        except InputError as error:
-            raise InputError(f"Image {list(index)} of the series: {error}", code=error.code) from error
+        item = item_of(request, index)
+        if isinstance(result := _solved_or_blank(item, index, share, part), str):
+            blank[index] = result
+            parts.append(Part(index, item.settings, None))
+            continue
         for name, image in images_of(result).items():
             if name not in stacks:
-                empty = (
-                    np.empty((share.images, *image.shape), np.float32) if is_loaded(image) else [None] * share.images
-                )
-                stacks[name] = empty
+                stacks[name] = _blank_stack(image, share.images)
             stacks[name][number] = image
         parts.append(Part(index, result.settings, result.explained, result._model))
-        found += [(index, finding) for finding in result.findings]
-        converged &= result.converged
-    findings = gravest_first(listed_once(found, share.images))
+        found[index], last, converged = result.findings, result, converged and result.converged
+    if last is None:
+        raise InputError(f"No image of the series can be solved. {next(iter(blank.values()))}", code="no-light")
+    findings = gravest_first([*skipped(blank), *listed_once(found)])
     return replace(
-        result,
+        last,
         **{name: as_series(stack, lengths, axes) for name, stack in stacks.items()},
-        settings=request.settings.replace(memory=result.settings.memory),
+        settings=request.settings.replace(memory=last.settings.memory),
         explained=min((part.explained for part in parts if part.explained is not None), default=None),
         findings=findings,
         warnings=warnings_of(findings),
@@ -105,15 +103,25 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
     )
 
 
+def _solved_or_blank(item: Request, index: Index, share: SeriesShare, monitor: Monitor) -> Outcome | str:
+    """The result, or why the image counts as blank. Any other error would recur, and stops the series."""
+    try:
+        result = solve(plan_job(item, share), monitor)
+    except OverBudget:
+        raise
+    except InputError as error:
+        if error.code == "no-light":
+            return str(error)
+        raise InputError(f"Image {list(index)} of the series: {error}", code=error.code) from error
+    return next((finding.message for finding in result.findings if finding.code == "no-light"), result)
+
+
+def _blank_stack(like: Any, count: int) -> Any:
+    if is_loaded(like):
+        return np.full((count, *like.shape), np.nan, np.float32)
+    return [np.full_like(like, np.nan)] * count
+
+
 def as_series(stack: Any, lengths: Sequence[int], axes: Sequence[int]) -> Any:
     stack = np.stack(stack) if isinstance(stack, list) else stack
     return np.moveaxis(stack.reshape(*lengths, *stack.shape[1:]), range(len(axes)), axes)
-
-
-def listed_once(found: Sequence[tuple[tuple[int, ...], Finding]], count: int) -> Iterator[Finding]:
-    """Each finding with the images that it is about, unless that is all ``count`` of them."""
-    for finding in dict.fromkeys(finding for _, finding in found):
-        where = [str(list(index)) for index, other in found if other == finding]
-        yield (
-            finding if len(where) == count else replace(finding, message=f"Image {', '.join(where)}: {finding.message}")
-        )

@@ -12,9 +12,10 @@ from ..attenuation.weights import Weighted, choose_weights
 from ..camera.calibration import calibrate
 from ..density.correction import FROM_VIEWS
 from ..density.rendering import Tuned, render, tune_density
+from ..diagnostics.causes import root_causes
 from ..diagnostics.profiles import FittedModel
 from ..diagnostics.trust import Assessed, assess
-from ..findings import StageOutput, gravest_first, warnings_of
+from ..findings import StageOutput, warnings_of
 from ..progress import Monitor
 from ..registration.alignment import register
 from ..registration.comparison import Prepared, compare_views
@@ -78,7 +79,8 @@ def _alternate(
 def _result(plan: Plan, fitted: Fitted, assessed: Assessed, images: dict[str, Any], *others: StageOutput) -> Outcome:
     request, observed = plan.request, fitted.observed
     stages = (*others, fitted, assessed)
-    findings = gravest_first(finding for stage in (*stages, plan) for finding in stage.findings)
+    found = [finding for stage in (*stages, plan) for finding in stage.findings]
+    findings = root_causes(found)
     settings = resolved_settings(plan, *stages)
     if plan.follows_budget(observed.geometries):  # only the same budget repeats it
         settings = with_resolved(settings, {"memory": plan.executor.budget})
@@ -90,7 +92,7 @@ def _result(plan: Plan, fitted: Fitted, assessed: Assessed, images: dict[str, An
         explained=assessed.explained,
         findings=findings,
         warnings=warnings_of(findings),
-        converged=all(finding.code != "unconverged" for finding in findings),
+        converged=all(finding.code != "unconverged" for finding in found),
         convergence=tuple(distance for each in fitted.solves for distance in each.history),
         _model=FittedModel.of(observed.prepared.views, observed.geometries, fitted.shading),
     )

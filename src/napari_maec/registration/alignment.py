@@ -7,7 +7,7 @@ import numpy as np
 
 from ..blocks.regions import Region, bright_crops
 from ..camera.calibration import Calibrated
-from ..camera.masks import Padding, find_padding
+from ..camera.padding import Padding, find_padding
 from ..camera.survey import Survey
 from ..camera.view import Photons, summed
 from ..errors import InputError
@@ -116,17 +116,17 @@ def with_padding(aligned: Aligned) -> Aligned:
 
 def _padding(aligned: Aligned, index: int) -> Padding | None:
     survey, camera = aligned.surveys[index], aligned.views[index].own.camera
-    if not survey.sums[1].any():
-        return None
-    if camera.offset > 4 * camera.gain * max(camera.read_noise, 1):
-        return Padding(survey.grid)
-    inverse = np.linalg.inv(aligned.views[index].warp.matrix)
-    others = [
-        survey.grid.mapped(aligned.own_thumbnail(other), view.warp.matrix @ inverse, order=0)
-        for other, view in enumerate(aligned.views)
-        if other != index
-    ]
-    return find_padding(survey, aligned.own_thumbnail(index), np.mean(others, axis=0)) if others else None
+
+    def others() -> np.ndarray | None:
+        inverse = np.linalg.inv(aligned.views[index].warp.matrix)
+        images = [
+            survey.grid.mapped(aligned.own_thumbnail(other), view.warp.matrix @ inverse, order=0)
+            for other, view in enumerate(aligned.views)
+            if other != index
+        ]
+        return np.mean(images, axis=0) if images else None
+
+    return find_padding(survey, camera.offset, camera.gain * max(camera.read_noise, 1), others)
 
 
 def _moved(aligned: Aligned, group: int, shift: np.ndarray) -> Aligned:

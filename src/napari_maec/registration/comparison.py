@@ -7,7 +7,7 @@ import numpy as np
 
 from ..blocks.regions import extent
 from ..blocks.resampling import noise_kept
-from ..camera.calibration import Calibrated, measured
+from ..camera.calibration import Calibrated, measured, noise_findings
 from ..camera.noise import Noise, NoiseSamples
 from ..camera.view import Photons
 from ..findings import StageOutput
@@ -47,7 +47,7 @@ def compare_views(calibrated: Calibrated, aligned: Aligned, settings: Settings) 
         noise.photon_size,
         min(sum(camera.read_noise**2 for camera in cameras) + noise.unstated_variance, 1e20),
         max((s.highest - camera.offset) / camera.gain for s, camera in zip(aligned.surveys, cameras, strict=True)),
-        findings=(*calibrated.findings, *noise.findings, *aligned.findings),
+        findings=(*calibrated.findings, *noise_findings(calibrated, noise, settings), *aligned.findings),
         resolved={**calibrated.resolved, **aligned.resolved},
     )
 

@@ -27,6 +27,7 @@ class SettingKeywords(TypedDict, total=False):
     saturation: float | Sequence[float] | np.ndarray | Literal["auto"] | None
     mask_padding: bool
     mask_hot_pixels: bool
+    repair_counts: bool
     view_ratio: float | Sequence[float] | np.ndarray | Literal["auto"]
     flip: int | Sequence[int] | np.ndarray | Literal["auto"]
     register: bool

@@ -25,6 +25,7 @@ Level = Annotated[float, Field(gt=0)]  # may be infinite, for a view that never 
 FIRST_RELEASE: dict[str, Any] = {
     "free_surface": False,
     "registration": "shift",
+    "repair_counts": False,
 }
 _PUBLISHED = FIRST_RELEASE | {
     "surroundings": "unknown",
@@ -112,6 +113,9 @@ class Settings(BaseModel):
     mask_hot_pixels: bool = _setting(
         True, "camera", "Leave out hot pixels", "Treat single voxels far above all their neighbours as missing. One "
         "that every view shows stays in the density.", "true or false")
+    repair_counts: bool = _setting(
+        True, "camera", "Repair counts", "Undo integer wrap-around, subtract the pattern of the sensor's rows and "
+        "columns, and treat a frame that holds only the offset as missing.", "true or false")
     view_ratio: Positive | tuple[Positive, ...] | Auto = _setting(
         "auto", "camera", "View ratio", "How bright view 2 is against view 1, attenuation apart.",
         'a positive number, one for each view after the first, or "auto"')

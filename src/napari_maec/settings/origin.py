@@ -6,7 +6,7 @@ SOLVER_CONSTANTS = ("gamma", "c1", "c2", "c3")
 # In the order in which a job uses them. A chosen value depends on its own row, and on those above it.
 ORDER_OF_USE = (
     ("preset", "series_axes", "channel_axis", "spacing", "axis", "sheet_axis", "camera_axis"),
-    ("offset", "gain", "read_noise", "saturation", "mask_padding", "mask_hot_pixels"),
+    ("offset", "gain", "read_noise", "saturation", "mask_padding", "mask_hot_pixels", "repair_counts"),
     ("flip", "register", "registration", "shift", "transform", "warp"),
     ("angles", "angle_axis", "round_trip", "numerical_aperture", "refractive_index", "binning"),
     ("surroundings", "free_surface", "view_ratio", "lambda_alpha"),
