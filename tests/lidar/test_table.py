@@ -39,6 +39,8 @@ SAVED = {
     "range known by its unit": "Zählrate,Höhe (m)\n12345,307.5\n2345,322.5\n345,337.5\n",
     "row of dashes for units": "counts,range\n-,-\n12345,307.5\n2345,322.5\n345,337.5\n",
     "channels named by number": "range,355,387\n307.5,1,12345\n322.5,2,2345\n337.5,3,345\n",
+    "a title above a channel's number": f"Site,Manaus\nrange,387\n{BODY}",
+    "a total": "".join(f"x,{line}\n" for line in PLAIN.split()).replace("counts", "387") + "Total,967.5,15035\n",
     "Windows": PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
     "old Mac": PLAIN.replace("\n", "\r"),
     "UTF-16": PLAIN.encode("utf-16"),
@@ -75,6 +77,8 @@ REFUSED = {
     PLAIN.replace("322.5", "#REF!"): "line 3: '#REF!' is not a number",
     PLAIN.replace("322.5", ""): "line 3 has no range",
     PLAIN.replace(",2345", ",2,345"): "line 3 has 3 values",
+    PLAIN.replace("307.5", "inf"): "line 2: 'inf' is not a number",
+    PLAIN.replace("307.5", "about 307.5"): "line 2: 'about 307.5' is not a number",
     PLAIN + "352.5": "line 5 has 1 values",
     "range_m,355,387\nabout 300,1,2\n315,3,4\n330,5,6\n": "line 2: 'about 300' is not a number",
 }

@@ -17,6 +17,12 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 _SEPARATORS = "\t;|, "
 _MISSING = {"", "-", "nan", "na", "n/a", "#n/a", "null", "none"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_LONE_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?(e[+-]?\d+)?", re.IGNORECASE)
+# What a cell may hold in place of a number, but hardly as the name of a column.
+_FAULTY_NUMBER = re.compile(
+    rf"[+-]?inf(inity)?|{_SPREADSHEET_ERROR.pattern}|(.*[ <>~])?[\d.,e+-]+( .*|\W)?", re.IGNORECASE
+)
+_TOTAL = re.compile(r"(total|sum|mean|average):?", re.IGNORECASE)
 # What a number looks like, by its decimal mark. The other mark, a space or an apostrophe may group thousands,
 # but not before an exponent.
 _NUMBER = {
@@ -104,13 +110,18 @@ def read_table(path: Path, *, encoding: str | None = None, decimal: str | None =
         raise InputError(f"The decimal mark is {decimal!r}. Give a point or a comma.")
     lines = read_lines(path, encoding)
     sample = lines[:: len(lines) // 200 + 1]
-    if 2 * sum(_tidy(line).isdecimal() for _, line in sample) > len(sample):
+    if 2 * sum(bool(_LONE_NUMBER.fullmatch(_tidy(line))) for _, line in sample) > len(sample):
         return _lone_column(path, lines, decimal)
     separator = max(_SEPARATORS, key=lambda mark: _clean_rows(_split(sample, mark)))
     rows = [(n, cells) for n, cells in _split(lines, separator) if any(cells)]
+    if rows and _TOTAL.fullmatch(rows[-1][1][0]):
+        rows.pop()
     numeric = [cells for _, cells in rows if _is_data(cells)]
     if not numeric:
-        raise InputError(f"{path.name} has no rows with two numbers or more. Save it as CSV, one row per range bin.")
+        raise InputError(
+            f"{path.name} has no rows with two numbers or more. Save it as CSV with one row per range, fill in its "
+            "columns, and keep units in the header only."
+        )
     width = Counter(map(len, numeric)).most_common(1)[0][0]
     # Columns of dates or remarks may hold anything. Text in any other column marks a title, a header or a footer.
     full = [cells for cells in numeric if len(cells) == width]
@@ -131,10 +142,13 @@ def read_table(path: Path, *, encoding: str | None = None, decimal: str | None =
     # is a row of numbers below a header. With no header above it, "range, 355, 387" is the header.
     while first > 0 and len(cells := rows[first - 1][1]) == width:
         below_header = first > 1 and len(rows[first - 2][1]) == width and all(rows[first - 2][1][i] for i in columns)
-        if not (_is_number(cells[0]) or has_gaps(cells) or (_is_data(cells) and below_header)):
+        faulty = _is_data(cells) or (any(map(_is_number, cells)) and all(map(_FAULTY_NUMBER.fullmatch, cells)))
+        if not (_is_number(cells[0]) or has_gaps(cells) or (faulty and below_header)):
             break
         first -= 1
-    while last + 1 < len(rows) and (_is_number(rows[last + 1][1][0]) or has_gaps(rows[last + 1][1])):
+    for _, cells in rows[last + 1 :]:
+        if not (_is_number(cells[0]) or (has_gaps(cells) and not _is_text(cells[0]))):
+            break
         last += 1
     body = [(n, cells) for n, cells in rows[first : last + 1] if not _is_comment(cells)]
     for n, cells in body:
@@ -147,7 +161,7 @@ def read_table(path: Path, *, encoding: str | None = None, decimal: str | None =
 
 
 def _lone_column(path: Path, lines: list[Line], decimal: str | None) -> Table:
-    """Counts with no range. A row's place is its bin, so a blank line among them is a missing bin."""
+    """Values with no range. A row's place is its bin, so a blank line among them is a missing bin."""
     cells = {number: _tidy(line) for number, line in lines}
     numbered = [number for number, cell in cells.items() if _is_number(cell) or cell.lower() in _MISSING]
     body = [(number, [cells.get(number, "")]) for number in range(numbered[0], numbered[-1] + 1)]

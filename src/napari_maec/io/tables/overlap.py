@@ -15,6 +15,8 @@ COMPLETE = 0.98
 def read_overlap(path: Path, range_m: np.ndarray, warnings: list[str]) -> np.ndarray:
     """The overlap at these ranges. It is zero before the file's first range, and stays at its last value beyond."""
     table = read_table(path)
+    if len(table.names) == 1:
+        raise InputError(f"{path.name} has one column. Give two: the range and the overlap.")
     found = find_range(table, RangeOptions(origin="lidar"))
     others = [i for i in range(len(table.names)) if i != found.column and any(cells[i] for _, cells in table.rows)]
     columns = others if len(others) == 1 else [i for i in table.named("overlap|ovl") if i in others][:1]

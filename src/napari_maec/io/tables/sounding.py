@@ -71,7 +71,7 @@ def _filled(table: Table, column: int, rows: np.ndarray, warnings: list[str]) ->
 
 def _wyoming_list(path: Path, encoding: str | None) -> Table | None:
     """The archive's text list, alone or within its web page. Cells may be blank, and end where their names do."""
-    lines = read_lines(path, encoding)
+    lines = [(n, line.replace("\xa0", " ")) for n, line in read_lines(path, encoding)]
     starts = [k for k, (_, line) in enumerate(lines) if _WYOMING_HEADER.match(line)]
     if not starts:
         return None
