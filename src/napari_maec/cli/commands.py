@@ -7,14 +7,17 @@ import typer
 
 from napari_maec.cli.options import Options, with_options
 
-Views = Annotated[list[Path], typer.Argument(metavar="VIEWS...", help="One file per view, or one that holds them all.")]
+Views = Annotated[
+    list[Path], typer.Argument(metavar="VIEWS...", help="One file per view, or a file or folder with all.")
+]
 
 
 @with_options
 def estimate(views: Views, options: Options) -> None:
     """Measure the attenuation and the density from two views or more.
 
-    Of two opposite views, the first is lit from index 0 of --axis.
+    Of two opposite views, the first is lit from index 0 of --axis. A microscope's project file or folder tells the
+    sides itself: its tiles are assembled, and two sheets with two cameras are solved as by spim.
     """
     _solve("estimate", views, options)
 

@@ -1,18 +1,43 @@
 """From the files on a command line to views with the same axes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from napari_maec import io
 from napari_maec.camera.calibration import same_image
+from napari_maec.cli.choices import general_settings
 from napari_maec.cli.options import Options
 from napari_maec.errors import InputError
+from napari_maec.io.experiment.placement import placement_notes
 from napari_maec.io.image import parse_axes
+from napari_maec.io.settings_file import is_from_first_release
+from napari_maec.settings import Settings
 
 
-def open_views(paths: Sequence[Path], options: Options, expected: int) -> list[io.Image]:
+def open_views(paths: Sequence[Path], options: Options, command: str) -> io.Experiment:
+    """As the files describe themselves, unless the options say how to take them apart."""
+    angles = general_settings(options).angles
+    expected = {"estimate": len(angles or (0, 180)), "spim": 4}.get(command, 1)
+    if options.split is not None or options.file_axes is not None:
+        return _as_given(paths, options, expected)
+    # Angles count the views in the file's order, and so did the run that saved a settings file of version 1.
+    if angles or (options.settings_file and is_from_first_release(options.settings_file)):
+        with suppress(InputError):
+            return _as_given(paths, options, expected)
+    try:
+        experiment = io.open_experiment(paths, select=selection(options))
+    except InputError as error:
+        if error.code != "no-sides":
+            raise
+        return _as_given(paths, options, expected)
+    fitting = {"estimate": (2, 4), "spim": (4,)}.get(command, (2,))
+    return experiment if len(experiment.views) in fitting else _as_given(paths, options, expected)
+
+
+def _as_given(paths: Sequence[Path], options: Options, expected: int) -> io.Experiment:
     """``expected`` is how many views to look for in a single file, unless ``--split`` says."""
     images = [_open(path, options) for path in paths]
     for later, path in enumerate(paths):
@@ -30,7 +55,10 @@ def open_views(paths: Sequence[Path], options: Options, expected: int) -> list[i
                 f"{first.name} has the axes {first.describe_axes()}, and {other.name} has {other.describe_axes()}. "
                 "Give views of one kind, or name their axes with --file-axes."
             )
-    return [first, *(_in_order(other, first.axes) for other in others)]
+    views = (first, *(_in_order(other, first.axes) for other in others))
+    placed = io.placement_settings(*views[:2]) if others else {}
+    warnings = dict.fromkeys(text for view in views for text in view.warnings)
+    return io.Experiment(views, Settings(**placed), " ".join(placement_notes(placed, views)), tuple(warnings))
 
 
 def open_known(path: Path, view: io.Image, solved: Sequence[str]) -> io.Image:
@@ -100,4 +128,4 @@ def _in_order(image: io.Image, axes: Sequence[str]) -> io.Image:
         return image  # untouched, so that a slice still reads only its own box
     steps, data = voxel_size(image), image.data.transpose([image.axes.index(axis) for axis in axes])
     spacing = tuple(steps[axis] for axis in axes if axis in steps)
-    return replace(image, data=data, axes=tuple(axes), spacing=spacing, coarser=())
+    return replace(image, data=data, axes=tuple(axes), spacing=spacing, coarser=(), placement=None)

@@ -8,8 +8,9 @@ from typing import Any
 
 from napari_maec import io
 from napari_maec.cli.calibration import calibrated, doubts, in_run_units
-from napari_maec.cli.choices import general_settings, settings_for, solved_axes
+from napari_maec.cli.choices import settings_for, solved_axes
 from napari_maec.cli.display import voxel_text
+from napari_maec.cli.geometry import in_solved_axes, overruled, with_found
 from napari_maec.cli.opening import open_known, open_views, selection, voxel_size
 from napari_maec.cli.options import Options, option_name
 from napari_maec.errors import InputError
@@ -28,6 +29,8 @@ class Sample:
     warnings: Sequence[str]
     command_line: str
     """All that a settings file does not say about a run."""
+    found: str
+    """What the files said of their sides."""
 
     @property
     def solved(self) -> tuple[str, ...]:
@@ -57,7 +60,8 @@ class Sample:
         if settings.series_axes:
             parts.append(f"one by one along {', '.join(first.axes[axis] for axis in settings.series_axes)}")
         parts.append(f"voxel size {voxel_text(first.spatial_axes, self.voxel_size)}")
-        return "; ".join([*parts, f"attenuation per {'µm' if settings.spacing else 'voxel'}."])
+        parts.append(f"attenuation per {'µm' if settings.spacing else 'voxel'}.")
+        return "\n".join(filter(None, [self.found, "; ".join(parts)]))
 
     def _letter(self, name: str) -> str:
         """With its number, by which the warnings know it."""
@@ -66,8 +70,10 @@ class Sample:
 
 
 def open_sample(command: str, paths: Sequence[Path], options: Options, known_path: Path | None = None) -> Sample:
-    angles = general_settings(options).angles
-    views = open_views(paths, options, {"estimate": len(angles or (0, 180)), "spim": 4}.get(command, 1))
+    experiment = open_views(paths, options, command)
+    views, line = experiment.views, _command_line(command, paths, options, known_path)
+    if "sheet_axis" in experiment.settings.model_fields_set:
+        command = "spim"
     if command == "spim" and len(views) != 4:
         raise InputError(f"spim needs four views, not {len(views)}. Give them as S0C0 S0C1 S1C0 S1C1.")
     if command == "estimate" and len(views) < 2:
@@ -76,16 +82,19 @@ def open_sample(command: str, paths: Sequence[Path], options: Options, known_pat
     solved = solved_axes(views[0].axes, settings)
     known = None if known_path is None else open_known(known_path, views[0], solved)
     images = views if known is None else [*views, known]
-    settings = calibrated(settings, images, solved)
+    found = in_solved_axes(experiment.settings, views[0].spatial_axes, solved)
+    settings = calibrated(with_found(settings, found), images, solved)
     warnings = [
+        *experiment.warnings,
+        *(known.warnings if known else ()),
+        *overruled(settings, found, options, len(solved)),
         *doubts(settings, views, solved, typed=options.typed.get("spacing", "auto") != "auto"),
         *_passed_over(command, views, options),
         *_planes_apart(settings, views[0], options),
     ]
     data = known and (in_run_units(known, settings, solved) if command == "correct" else _as_density(known))
     files = [file for image in images for file in image.files]
-    line = _command_line(command, paths, options, known_path)
-    return Sample(command, views, data, settings, files, list(dict.fromkeys(warnings)), line)
+    return Sample(command, views, data, settings, files, list(dict.fromkeys(warnings)), line, experiment.description)
 
 
 def _as_density(known: io.Image) -> Any:

@@ -1,6 +1,8 @@
 """Files to arrays with axes and voxel size, and back. Dask and the format libraries are imported on use."""
 
 from napari_maec.io.destination import PathLike, check_file, check_folder, staged_file, staged_folder
+from napari_maec.io.experiment.opening import Experiment, open_experiment
+from napari_maec.io.experiment.placement import placement_settings
 from napari_maec.io.image import Image
 from napari_maec.io.reading import read
 from napari_maec.io.results import save_result
@@ -13,6 +15,7 @@ from napari_maec.io.write_tiff import write_ome_tiff
 from napari_maec.io.write_zarr import write_ome_zarr
 
 __all__ = [
+    "Experiment",
     "Image",
     "Layout",
     "LidarCounts",
@@ -22,6 +25,8 @@ __all__ = [
     "layout",
     "load_result",
     "load_settings",
+    "open_experiment",
+    "placement_settings",
     "read",
     "read_licel",
     "save_result",

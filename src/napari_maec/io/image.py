@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ from napari_maec.errors import InputError
 
 if TYPE_CHECKING:
     import dask.array as da
+    import numpy as np
 
 SPATIAL = ("z", "y", "x")
 _ALIASES = {"time": "t", "channel": "c", "i": "illumination", "v": "view", "angle": "view", "s": "scene"}
@@ -39,6 +40,14 @@ class Image:
         Every file or folder that the image is read from, which an output must not replace.
     value_unit
         The unit of the values, such as "1/µm", in a file that this package wrote.
+    labels
+        What the file calls each index of ``illumination`` and ``view``, such as "Left" and "Right". An axis that was
+        selected or left out keeps its one label.
+    placement
+        The homogeneous matrix from the indices of :attr:`spatial_axes` to the specimen's space, in µm. None unless
+        the file gives one that holds for the whole image.
+    warnings
+        What is doubtful or missing in the file.
     """
 
     data: da.Array
@@ -51,6 +60,9 @@ class Image:
     scene: int | None = None
     files: tuple[Path, ...] = ()
     value_unit: str | None = None
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    placement: np.ndarray | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def spatial_axes(self) -> tuple[str, ...]:
@@ -90,6 +102,8 @@ class Image:
             channel_names=names[chosen["c"] : chosen["c"] + 1] if "c" in chosen else names,
             coarser=tuple(level.select(**chosen) for level in coarser),
             scene=chosen.get("scene", self.scene),
+            labels={axis: (own[chosen[axis]],) if axis in chosen else own for axis, own in self.labels.items()},
+            placement=self.placement if chosen.keys().isdisjoint(SPATIAL) else None,
         )
 
     def squeeze(self) -> Image:
@@ -110,6 +124,8 @@ class Image:
             spacing=tuple(known.get(renamed[axis]) for axis in names if axis in SPATIAL),
             channel_names=self.channel_names if renamed.get("c", "c") == "c" else (),
             coarser=tuple(level.with_axes(names) for level in self.coarser),
+            labels={axis: own for axis, own in self.labels.items() if renamed.get(axis) == axis},
+            placement=self.placement if names == self.axes else None,
         )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from dask.array.slicing import normalize_index
 from dask.base import tokenize
 
+from napari_maec.io.spool import spooled
 from napari_maec.io.stored import StoredArray, refusing_damage, require_length
 
 
@@ -67,6 +68,7 @@ class FileArray(da.Array):
     """Indexing by integers and slices gives another FileArray; all else gives a plain Dask array."""
 
     _window: _Window
+    _read_as: str
 
     def __getitem__(self, key: Any) -> da.Array:
         parts = key if isinstance(key, tuple) else (key,)
@@ -82,18 +84,22 @@ class FileArray(da.Array):
 
     def _is_unchanged(self) -> bool:
         """False once an assignment has given the array another graph."""
-        return hasattr(self, "_window") and self.name == _name(self._window)
+        return self.name == getattr(self, "_read_as", None)
 
 
 def file_array(source: StoredArray) -> da.Array:
     length = source.path.stat().st_size if source.path.is_file() else 0
-    return _over(_Window(source, tuple(map(range, source.shape)), length, uuid4().hex))
+    return _over(_Window(spooled(source), tuple(map(range, source.shape)), length, uuid4().hex))
 
 
 def _over(window: _Window) -> FileArray:
     meta = np.empty((0,) * window.ndim, window.dtype)
     plain = da.from_array(window, window.chunks, name=_name(window), fancy=False, meta=meta)
-    array = FileArray(plain.dask, plain.name, plain.chunks, meta=meta)
+    if hasattr(plain, "expr"):  # under Dask's array.query-planning
+        array = FileArray(plain.expr)  # type: ignore[call-arg]
+    else:
+        array = FileArray(plain.dask, plain.name, plain.chunks, meta=meta)
+    array._read_as = array.name
     array._window = window
     return array
 

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 from napari_maec.errors import InputError
+from napari_maec.io.formats.names import is_zarr, luxendo_files
 from napari_maec.io.formats.scene import Scene, alike, stack
 from napari_maec.io.image import Image
-from napari_maec.io.stored import refusing_damage
+from napari_maec.io.stored import refusing_damage, require_library
 
 # The module of `formats` for each file ending.
 _FORMATS = {
-    **dict.fromkeys([".tif", ".tiff", ".btf", ".tf2", ".tf8", ".lsm"], "tiff"),
+    **dict.fromkeys([".tif", ".tiff", ".btf", ".tf2", ".tf8", ".lsm", ".ome"], "tiff"),
     ".png": "png",
     ".npy": "npy",
     ".czi": "czi",
     ".lif": "lif",
     ".nd2": "nd2",
     ".ims": "imaris",
+    ".klb": "klb",
+    ".raw": "mesospim",
+    ".lux.h5": "luxendo",
     ".xml": "bdv",
     ".h5": "bdv",
 }
@@ -32,8 +37,10 @@ _EXTRAS = {
     "lif": ("liffile", "lif"),
     "nd2": ("nd2", "nd2"),
     "imaris": ("h5py", "hdf5"),
-    "bdv": ("h5py", "hdf5"),
+    "luxendo": ("h5py", "hdf5"),
 }
+# µm. No light microscope samples more finely or more coarsely, so a size beyond these has the wrong unit.
+_PLAUSIBLE_VOXEL = (1e-3, 1e3)
 
 
 def read(
@@ -57,39 +64,51 @@ def read(
     """
     path = Path(path).expanduser().absolute()
     with refusing_damage(path):
-        scenes = import_module(f"napari_maec.io.formats.{_format_of(path)}").read_scenes(path)
-        if not scenes:
-            raise InputError(f"{path} holds no image.")
-        names = tuple(each.name or str(number) for number, each in enumerate(scenes))
-        if scene is None and len(scenes) > 1 and alike(scenes):
-            index, chosen = None, stack(scenes, {"scene": len(scenes)})
-        else:
-            index = _scene_index(path, names, scene or 0)
-            chosen = scenes[index]
-        levels = [replace(each, scenes=names, scene=index) for each in _levels(path, chosen)]
-    if not 0 <= level < len(levels):
-        raise InputError(f"{path} has no level {level}. Choose from 0 to {len(levels) - 1}.")
-    image = replace(levels[level], coarser=tuple(levels[level + 1 :])).squeeze()
+        scenes = format_of(path).read_scenes(path)
+    if not scenes:
+        raise InputError(f"{path} holds no image.")
+    names = tuple(each.name or str(number) for number, each in enumerate(scenes))
+    if scene is None and len(scenes) > 1 and alike(scenes):
+        index, chosen = None, stack(scenes, {"scene": len(scenes)})
+    else:
+        index = scene_index(path, names, scene or 0)
+        chosen = scenes[index]
+    image = image_of(path, chosen, level, scenes=names, scene=index)
     return image if axes is None else image.with_axes(axes)
 
 
-def _format_of(path: Path) -> str:
+def format_of(path: Path) -> ModuleType:
+    name = _format_name(path)
+    if name in _EXTRAS:
+        require_library(path, *_EXTRAS[name])
+    return import_module(f"napari_maec.io.formats.{name}")
+
+
+def has_known_ending(path: Path) -> bool:
+    return path.name.lower().endswith(tuple(_FORMATS))
+
+
+def _format_name(path: Path) -> str:
+    from napari_maec.io.formats import mesospim, ultramicroscope
+
     if not path.exists():
         raise InputError(f"{path} does not exist.")
     if path.is_dir():
-        return "ome_zarr" if any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")) else "folder"
-    if (name := _FORMATS.get(path.suffix.lower())) is None:
+        if is_zarr(path):
+            return "ome_zarr"
+        if path.suffix.lower() == ".n5":
+            return "bdv"
+        if next(luxendo_files(path), None):
+            return "luxendo"
+        name = "folder"
+    elif not (name := next((_FORMATS[end] for end in _FORMATS if path.name.lower().endswith(end)), "")):
         raise InputError(f"{path} is of no known format. Give an OME-Zarr, a folder of planes, or {' '.join(_FORMATS)}")
-    if name in _EXTRAS and find_spec(_EXTRAS[name][0]) is None:
-        library, extra = _EXTRAS[name]
-        raise InputError(
-            f"Reading {path.name} needs {library}: run `pip install {library}`, "
-            f'or `pip install ".[{extra}]"` in a clone of napari-maec.'
-        )
+    if name in ("tiff", "folder"):
+        return "ultramicroscope" if ultramicroscope.wrote(path) else "mesospim" if mesospim.wrote(path) else name
     return name
 
 
-def _scene_index(path: Path, names: tuple[str, ...], scene: int | str) -> int:
+def scene_index(path: Path, names: Sequence[str], scene: int | str) -> int:
     if isinstance(scene, str) and scene in names:
         return names.index(scene)
     if str(scene).isdecimal() and int(scene) < len(names):
@@ -98,20 +117,34 @@ def _scene_index(path: Path, names: tuple[str, ...], scene: int | str) -> int:
     raise InputError(f"{path} has no scene {scene!r}. Its scenes are {choices}.")
 
 
-def _levels(path: Path, scene: Scene) -> list[Image]:
+def image_of(path: Path, stored: Scene, level: int = 0, **fields: Any) -> Image:
+    """One level with those below it, and without axes of length 1. All get the ``fields``."""
     from napari_maec.io.lazy import file_array
 
-    named = len(scene.channel_names) == scene.sizes.get("c", 1) and any(scene.channel_names)
-    files = tuple(dict.fromkeys([path, *scene.sidecars, *scene.levels[0].files]))
-    return [
-        Image(
-            data=file_array(source),
-            axes=scene.axes,
-            spacing=scene.spacing_of(level),
-            name=path.name,
-            channel_names=scene.channel_names if named else (),
-            files=files,
-            value_unit=scene.value_unit,
+    if not 0 <= level < len(stored.levels):
+        raise InputError(f"{path} has no level {level}. Choose from 0 to {len(stored.levels) - 1}.")
+    named = len(stored.channel_names) == stored.sizes.get("c", 1) and any(stored.channel_names)
+    shared: dict[str, Any] = {
+        "name": path.name,
+        "channel_names": stored.channel_names if named else (),
+        "files": tuple(dict.fromkeys([path, *stored.sidecars, *stored.levels[0].files])),
+        "value_unit": stored.value_unit,
+        "labels": stored.labels,
+        "warnings": (*stored.warnings, *_implausible_voxel(path, stored)),
+    } | fields
+    first, *coarser = (
+        Image(file_array(source), stored.axes, stored.spacing_of(index), placement=stored.placement_of(index), **shared)
+        for index, source in enumerate(stored.levels[level:], level)
+    )
+    return replace(first, coarser=tuple(coarser)).squeeze()
+
+
+def _implausible_voxel(path: Path, scene: Scene) -> Iterator[str]:
+    """A result of this package has the size that its user gave."""
+    least, most = _PLAUSIBLE_VOXEL
+    steps = [step for axis, step in scene.spacing.items() if step and scene.sizes.get(axis, 1) > 1]
+    if scene.value_unit is None and (odd := [step for step in steps if not least <= step <= most]):
+        yield (
+            f"{path.name} gives a voxel size of {odd[0]:,.6g} µm, which is implausible for a microscope. "
+            "If its unit is wrong, give the spacing."
         )
-        for level, source in enumerate(scene.levels)
-    ]

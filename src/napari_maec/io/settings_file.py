@@ -1,6 +1,5 @@
 """Settings as a versioned TOML file. Every setting is written, so that a later change of a default changes no run."""
 
-import codecs
 import tomllib
 import zlib
 from collections.abc import Mapping
@@ -12,6 +11,7 @@ import tomli_w
 from napari_maec import __version__
 from napari_maec.errors import InputError
 from napari_maec.io.destination import PathLike, staged_file
+from napari_maec.io.text import decoded_text
 from napari_maec.settings import Settings, from_text, to_text
 from napari_maec.settings.model import FIRST_RELEASE, chosen_names, marked, set_to_auto
 from napari_maec.settings.origin import SOLVER_CONSTANTS, outdated
@@ -20,12 +20,6 @@ from napari_maec.settings.origin import SOLVER_CONSTANTS, outdated
 SETTINGS_VERSION = 2
 
 _MOST_BYTES = 2**25
-_MARKS = {  # UTF-32's marks come first, because one of them begins like UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def save_settings(settings: Settings, path: PathLike) -> None:
@@ -81,6 +75,10 @@ def load_settings(path: PathLike) -> Settings:
         return _with_origin(Settings(**from_toml(values)), tables["origin"])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def is_from_first_release(path: PathLike) -> bool:
+    return _parse(Path(path).expanduser()).get("format_version") == 1
 
 
 def read_report(path: PathLike) -> dict[str, Any]:
@@ -163,13 +161,7 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read the settings file {path}: {error.strerror}.") from None
     if len(raw) > _MOST_BYTES:
         raise InputError(f"{path} is too large to be a settings file. Give a settings.toml.")
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig")
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:  # keys and values are ASCII, so a wrong code page can garble only what is not loaded
-        text = raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    text = text.replace("\N{NO-BREAK SPACE}", " ")  # from a copy out of a mail or a web page
+    text = decoded_text(raw)
     if "\0" in text:
         raise InputError(f"{path} is not a text file in a known encoding. Give a settings.toml, saved as UTF-8.")
     try:

@@ -6,8 +6,9 @@ nothing of the file stays resident after a read.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +20,15 @@ from napari_maec.errors import InputError
 _CHUNK_VOXELS = 2**22
 _LARGEST_VOXELS = 2**44  # 35 TB at 16 bits: no microscope wrote that
 _LARGEST_SKIP = 2**15  # bytes that are cheaper to read and drop than to seek over
+# These say that a reader met something that it did not expect, which a sound file can hold too.
+_SURPRISES = (AttributeError, KeyError, NotImplementedError, TypeError)
 
 
 class StoredArray(ABC):
     """An array at ``path``, stored in pieces of shape ``grain`` that can only be decoded whole."""
+
+    compressed_by_plane = False
+    """Whether even a narrow box costs the decoding of whole planes, or of whole rows of them."""
 
     def __init__(self, path: Path, shape: Sequence[int], dtype: DTypeLike, grain: Sequence[int] | None = None) -> None:
         self.path = path
@@ -32,7 +38,8 @@ class StoredArray(ABC):
             raise InputError(f"{path} holds values of type {self.dtype}. An image needs real numbers.")
         if min(self.shape, default=1) < 1 or math.prod(self.shape) > _LARGEST_VOXELS:
             raise damaged(path, f"its header claims the shape {self.shape}")
-        self.chunks = grow_chunks(self.shape, grain or self.shape)
+        self.grain = tuple(grain or self.shape)
+        self.chunks = grow_chunks(self.shape, self.grain)
 
     @property
     def files(self) -> list[Path]:
@@ -75,7 +82,9 @@ class Stacked(StoredArray):
 
     def __init__(self, parts: Sequence[StoredArray], leading: Sequence[int]) -> None:
         first = parts[0]
-        super().__init__(first.path, (*leading, *first.shape), first.dtype, (1,) * len(leading) + first.chunks)
+        dtype, ones = np.result_type(*{part.dtype for part in parts}), (1,) * len(leading)
+        super().__init__(first.path, (*leading, *first.shape), dtype, ones + first.chunks)
+        self.grain, self.compressed_by_plane = ones + first.grain, first.compressed_by_plane
         if len(parts) != math.prod(leading):
             raise damaged(first.path, f"it holds {len(parts)} of the {math.prod(leading)} parts that its header claims")
         self.parts, self.leading = list(parts), tuple(leading)
@@ -91,6 +100,40 @@ class Stacked(StoredArray):
             with refusing_damage(self.parts[number].path):
                 values[index] = self.parts[number].read(inner)
         return values
+
+
+class Picked(StoredArray):
+    """A source at one index of some of its axes, which are given by their numbers."""
+
+    def __init__(self, source: StoredArray, indices: Mapping[int, int]) -> None:
+        kept = [axis for axis in range(len(source.shape)) if axis not in indices]
+        shape, grain = ([sizes[axis] for axis in kept] for sizes in (source.shape, source.grain))
+        super().__init__(source.path, shape, source.dtype, grain)
+        self.source, self.indices, self.compressed_by_plane = source, dict(indices), source.compressed_by_plane
+
+    @property
+    def files(self) -> list[Path]:
+        return self.source.files
+
+    def read(self, box: Region) -> np.ndarray:
+        full = list(box)
+        for axis, index in sorted(self.indices.items()):
+            full.insert(axis, slice(index, index + 1))
+        return self.source.read(tuple(full)).reshape(extent(box))
+
+
+class Unrecorded(StoredArray):
+    """NaN, in the place of a stack like ``model`` that was never recorded."""
+
+    def __init__(self, model: StoredArray) -> None:
+        super().__init__(model.path, model.shape, np.float32, model.grain)
+
+    def read(self, box: Region) -> np.ndarray:
+        return np.full(extent(box), np.nan, self.dtype)
+
+
+def is_planar(grain: Sequence[int]) -> bool:
+    return math.prod(grain[:-2]) == 1
 
 
 def byte_offset(index: Sequence[int], strides: Sequence[int]) -> int:
@@ -119,6 +162,22 @@ def damaged(path: Path, reason: str) -> InputError:
     return InputError(f"{path} is truncated or damaged: {reason}. Copy or export it again.")
 
 
+def incomplete(path: Path, reason: str) -> InputError:
+    return InputError(f"{path} is incomplete: {reason}. Copy the rest, or export the part that is whole.")
+
+
+def unsupported(path: Path, reason: str) -> InputError:
+    return InputError(f"Cannot read {path}: {reason}. If the program that wrote it opens it, export it as OME-TIFF.")
+
+
+def require_library(path: Path, library: str, extra: str) -> None:
+    if find_spec(library) is None:
+        raise InputError(
+            f"Reading {path.name} needs {library}: run `pip install {library}`, "
+            f'or `pip install ".[{extra}]"` in a clone of napari-maec.'
+        )
+
+
 def require_length(path: Path, needed: int) -> None:
     if (length := path.stat().st_size) < needed:
         raise damaged(path, f"it needs {needed:,} bytes and has {length:,}")
@@ -134,4 +193,5 @@ def refusing_damage(path: Path) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.filename:
             raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from error
-        raise damaged(path, " ".join(f"{type(error).__name__}: {error}".split())[:200].rstrip(".")) from error
+        reason = " ".join(f"{type(error).__name__}: {error}".split())[:200].rstrip(".")
+        raise (unsupported if isinstance(error, _SURPRISES) else damaged)(path, reason) from error

@@ -1,83 +1,107 @@
-"""BigDataViewer: an XML file that describes the setups, and an HDF5 file with their pixels.
+"""BigDataViewer and BigStitcher: an XML file that describes the stacks, whose pixels are in HDF5, N5 or OME-Zarr."""
 
-The setups become view, illumination and channel axes, and tiles become scenes. Registrations are not applied.
-"""
-
-import itertools
-import re
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
-import h5py
 import numpy as np
 
 from napari_maec.errors import InputError
-from napari_maec.io.formats.hdf5 import Dataset, open_hdf5, text_attribute
-from napari_maec.io.formats.scene import Scene, alike, stack
+from napari_maec.io.formats.bdv_pixels import open_pixels
+from napari_maec.io.formats.scene import Scene, affine, from_xyz
+from napari_maec.io.formats.stacks import Stack, arranged
 from napari_maec.io.formats.units import micrometres
-from napari_maec.io.stored import Stacked
 
-# The attributes of a setup, and the axes that they become.
+# The attributes of a setup, and what they are called here.
 _AXES = {"tile": "tile", "angle": "view", "illumination": "illumination", "channel": "c"}
-
-_Setup = tuple[tuple[int, ...], Scene]  # its id for each of _AXES, and its pixels
 
 
 def read_scenes(path: Path) -> list[Scene]:
+    return arranged(read_stacks(path))
+
+
+def read_stacks(path: Path) -> list[Stack]:
     description = path if path.suffix.lower() == ".xml" else path.with_suffix(".xml")
     if not description.exists():
         raise InputError(f"{path} is read as BigDataViewer data, which needs {description.name} beside it.")
     xml = ElementTree.parse(description).getroot()
-    location = xml.findtext("SequenceDescription/ImageLoader[@format='bdv.hdf5']/hdf5")
-    if not location:
-        raise InputError(f"{description} does not describe BigDataViewer data in HDF5. Resave the data as HDF5.")
-    pixels = description.parent / (xml.findtext("BasePath") or ".").strip() / location.strip()
-    if not pixels.exists():
-        raise InputError(f"{pixels} does not exist, and it holds the pixels of {description.name}.")
-    channels = {
-        int(each.findtext("id", "0")): each.findtext("name", "") for each in xml.iterfind(".//Attributes/Channel")
-    }
-    with open_hdf5(pixels) as file:
-        setups = [_setup(file, element, channels) for element in xml.iterfind(".//ViewSetups/ViewSetup")]
-    return [replace(scene, sidecars=(description,)) for scene in _arrange(sorted(setups, key=lambda setup: setup[0]))]
+    setups = sorted(xml.iterfind(".//ViewSetups/ViewSetup"), key=lambda setup: list(_ids(setup).values()))
+    names, registrations = {attribute: _names(xml, attribute) for attribute in _AXES}, _registrations(xml)
+    missing = {_time_and_setup(each) for each in xml.iterfind(".//MissingViews/MissingView")}
+    stacks, to_micrometres = [], None
+    with open_pixels(description, xml) as pixels:
+        times = _listed_times(xml) or pixels.times()
+        for setup in setups:
+            number, ids = int(setup.findtext("id", "0")), _ids(setup)
+            labels = {
+                axis: names[attribute].get(ids[attribute], str(ids[attribute])) for attribute, axis in _AXES.items()
+            }
+            for time in (time for time in times if (time, number) not in missing):
+                scene = _described(pixels.scene(time, number), setup, description)
+                if (registration := registrations.get((time, number))) is not None:
+                    to_micrometres = _world_unit(registration, scene) if to_micrometres is None else to_micrometres
+                    scene = replace(scene, placement=to_micrometres @ registration)
+                channel = names["channel"].get(ids["channel"], "")
+                stacks.append(Stack(replace(scene, channel_names=(channel,)), **labels, t=str(time), light=None))
+    return stacks
 
 
-def _setup(file: h5py.File, element: ElementTree.Element, channels: dict[int, str]) -> _Setup:
-    number = int(element.findtext("id", "0"))
-    group = f"s{number:02d}"
-    times = sorted(name for name in file if re.fullmatch(r"t\d+", name))
-    factors = [dict(zip("xyz", row, strict=True)) for row in file[group]["resolutions"][()].tolist()]
-    # Unless the file names a type, its signed 16 bits stand for unsigned ones.
-    stored = Dataset(file, f"{times[0]}/{group}/0/cells").dtype
-    dtype = np.uint16 if stored == np.int16 and text_attribute(file[group], "dataType") != "int16" else stored
-    levels = [
-        Stacked([Dataset(file, f"{time}/{group}/{level}/cells", dtype=dtype) for time in times], [len(times)])
-        for level in range(len(factors))
-    ]
-    steps, unit = element.findtext("voxelSize/size", "").split(), element.findtext("voxelSize/unit")
+def _ids(setup: Element) -> dict[str, int]:
+    """Setups without attributes are channels."""
+    ids = {name: int(setup.findtext(f"attributes/{name}", "0")) for name in _AXES}
+    return ids if setup.find("attributes/*") is not None else ids | {"channel": int(setup.findtext("id", "0"))}
+
+
+def _names(xml: Element, attribute: str) -> dict[int, str]:
+    """By id, where they tell the ids apart."""
+    entries = xml.iterfind(f".//Attributes/{attribute.capitalize()}")
+    names = {int(each.findtext("id", "0")): each.findtext("name", "").strip() for each in entries}
+    return names if all(names.values()) and len(set(names.values())) == len(names) else {}
+
+
+def _time_and_setup(element: Element) -> tuple[int, int]:
+    return int(element.attrib["timepoint"]), int(element.attrib["setup"])
+
+
+def _listed_times(xml: Element) -> list[int]:
+    """A range, or a pattern such as ``0,4-10:2``."""
+    if (first := xml.findtext(".//Timepoints/first")) is not None:
+        return list(range(int(first), int(xml.findtext(".//Timepoints/last", first)) + 1))
+    times: list[int] = []
+    for part in (xml.findtext(".//Timepoints/integerpattern") or "").replace(",", " ").split():
+        span, _, step = part.partition(":")
+        start, _, last = span.partition("-")
+        times += range(int(start), int(last or start) + 1, int(step or 1))
+    return times
+
+
+def _registrations(xml: Element) -> dict[tuple[int, int], np.ndarray]:
+    """Of a view's transforms, the last in the file is applied first."""
+    found = {}
+    for view in xml.iterfind("ViewRegistrations/ViewRegistration"):
+        matrix = np.eye(4)
+        for step in view.iterfind(".//affine"):
+            rows = np.array((step.text or "").replace(",", " ").split(), float).reshape(3, 4)
+            matrix = matrix @ affine(rows[:, :3], rows[:, 3])
+        found[_time_and_setup(view)] = from_xyz(matrix)
+    return found
+
+
+def _described(scene: Scene, setup: Element, description: Path) -> Scene:
+    steps, unit = setup.findtext("voxelSize/size", "").split(), setup.findtext("voxelSize/unit")
     spacing = {axis: micrometres(step, unit) for axis, step in zip("xyz", steps, strict=False)}
-    ids = {name: int(element.findtext(f"attributes/{name}", "0")) for name in _AXES}
-    if element.find("attributes/*") is None:
-        ids["channel"] = number
-    names = (channels.get(ids["channel"], ""),)
-    return tuple(ids.values()), Scene(levels, ("t", "z", "y", "x"), spacing, f"setup {number}", names, factors)
+    claimed, stored = tuple(map(int, setup.findtext("size", "").split()))[::-1], scene.levels[0].shape
+    text = f"{description.name} gives a stack the shape {claimed}, and {stored} is stored. It may have been cut short."
+    short = any(size > held for size, held in zip(claimed, stored, strict=False))
+    return replace(scene, spacing=spacing, sidecars=(description,), warnings=(text,) if short else ())
 
 
-def _arrange(setups: list[_Setup], fixed: int = 1) -> list[Scene]:
-    """One scene for each value of the first ``fixed`` attributes. Where the others form no grid, fix one more."""
-    if fixed == len(_AXES):
-        return [scene for _, scene in setups]
-    arranged = []
-    for key, members in itertools.groupby(setups, lambda setup: setup[0][:fixed]):
-        group = list(members)
-        ids, scenes = [each[fixed:] for each, _ in group], [scene for _, scene in group]
-        values = [sorted(set(column)) for column in zip(*ids, strict=True)]
-        if ids != list(itertools.product(*values)) or not alike(scenes):
-            arranged += _arrange(group, fixed + 1)
-            continue
-        sizes = dict(zip(list(_AXES.values())[fixed:], map(len, values), strict=True))
-        name = ", ".join(f"{attribute} {value}" for attribute, value in zip(_AXES, key, strict=False))
-        channels = tuple(scene.channel_names[0] for scene in scenes[: sizes["c"]])
-        arranged.append(replace(stack(scenes, sizes), name=name, channel_names=channels))
-    return arranged
+def _world_unit(registration: np.ndarray, scene: Scene) -> np.ndarray:
+    """The project's space counts in any unit, mostly in pixels along x. Some writers leave out the z step too."""
+    steps = np.array([step or 1.0 for step in scene.spacing_of(0)])
+    lengths = np.linalg.norm(registration[:3, :3], axis=0)
+    if not (np.isfinite(registration).all() and np.linalg.det(registration)):
+        raise ValueError("a registration cannot be inverted")
+    uncalibrated = np.array_equal(np.abs(registration[:3, :3]), np.eye(3))
+    return affine(steps if uncalibrated else np.full(3, steps[-1] / lengths[-1]))

@@ -8,10 +8,16 @@ import numpy as np
 from napari_maec.blocks.regions import Region
 from napari_maec.io.formats.scene import Scene
 from napari_maec.io.formats.units import micrometres
-from napari_maec.io.image import label_axes
 from napari_maec.io.stored import Raw, StoredArray, damaged, require_length
 
-_AXES = {letter: letter.lower() for letter in "TCZYX"} | {"A": "view", "M": "tile", "S": "colour", "λ": "wavelength"}
+_AXES = {letter: letter.lower() for letter in "TCZYX"} | {
+    "A": "view",
+    "L": "loop",
+    "M": "tile",
+    "S": "colour",
+    "λ": "wavelength",
+    "Λ": "excitation",
+}
 
 
 class _WholeImage(StoredArray):
@@ -46,4 +52,6 @@ def _scene(path: Path, index: int, image: liffile.LifImageABC) -> Scene:
     # A channel has no name but that of its colour table.
     channels = image.xml_element.iterfind("./Data/Image/ImageDescription/Channels/ChannelDescription")
     names = tuple(channel.get("LUTName", "") for channel in channels)
-    return Scene([source], label_axes([_AXES.get(axis) for axis in image.dims]), spacing, image.path, names)
+    # The format names its z, so an axis that is unknown here is something else.
+    axes = tuple(_AXES.get(axis, f"axis{position}") for position, axis in enumerate(image.dims))
+    return Scene([source], axes, spacing, image.path, names)

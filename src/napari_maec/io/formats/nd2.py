@@ -9,7 +9,6 @@ import numpy as np
 from napari_maec.blocks.regions import Region, extent
 from napari_maec.io.formats.scene import Scene
 from napari_maec.io.formats.units import micrometres
-from napari_maec.io.image import label_axes
 from napari_maec.io.stored import StoredArray, damaged, require_length
 
 _AXES = {letter: letter.lower() for letter in "TCZYX"} | {"S": "colour"}
@@ -53,7 +52,7 @@ def read_scenes(path: Path) -> list[Scene]:
     numbers = np.arange(math.prod(loops.values())).reshape(tuple(loops.values()))
     positions = np.moveaxis(numbers, list(loops).index("P"), 0) if "P" in loops else numbers[np.newaxis]
     frame_shape = tuple(size for axis, size in sizes.items() if axis in _FRAME_AXES)
-    axes = label_axes([_AXES.get(axis) for axis in sizes if axis != "P"])
+    axes = tuple(_AXES.get(axis, f"axis{position}") for position, axis in enumerate(sizes) if axis != "P")
     return [
         Scene([_Frames(path, np.asarray(each), frame_shape, dtype)], axes, spacing, "", names) for each in positions
     ]

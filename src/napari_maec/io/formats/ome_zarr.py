@@ -13,10 +13,10 @@ import zarr
 from napari_maec.blocks.regions import Region
 from napari_maec.errors import InputError
 from napari_maec.io.formats.npy import plain_scene
-from napari_maec.io.formats.scene import Scene
+from napari_maec.io.formats.scene import Scene, affine
 from napari_maec.io.formats.units import micrometres
-from napari_maec.io.image import parse_axes
-from napari_maec.io.stored import StoredArray, damaged
+from napari_maec.io.image import SPATIAL, parse_axes
+from napari_maec.io.stored import StoredArray, damaged, is_planar
 
 _METADATA_FILES = {"zarr.json", ".zarray", ".zattrs"}
 
@@ -25,6 +25,7 @@ class _Array(StoredArray):
     def __init__(self, path: Path) -> None:
         array = zarr.open_array(path, mode="r")
         super().__init__(path, array.shape, array.dtype, array.chunks)
+        self.compressed_by_plane = bool(array.compressors) and is_planar(array.chunks)
         # Writers leave out chunks of zeros, so a missing chunk is no sign of damage unless all are missing.
         if all(entry.name in _METADATA_FILES for entry in path.iterdir()):
             raise damaged(path, "it holds no pixels")
@@ -62,16 +63,31 @@ def _scene(path: Path) -> Scene:
     axes = _axis_names(multiscale["axes"])
     scales = [_scale(dataset, len(axes)) * _scale(multiscale, len(axes)) for dataset in multiscale["datasets"]]
     units = [axis.get("unit") for axis in multiscale["axes"]]
-    finest = np.where(scales[0] > 0, scales[0], np.nan)
+    finest = np.where(scales[0] != 0, np.abs(scales[0]), np.nan)
+    spacing = dict(zip(axes, map(micrometres, finest, units), strict=True))
     return Scene(
         levels=[_Array(path / dataset["path"]) for dataset in multiscale["datasets"]],
         axes=axes,
-        spacing=dict(zip(axes, map(micrometres, finest, units), strict=True)),
+        spacing=spacing,
         name=multiscale.get("name") or "",
         channel_names=tuple(channel.get("label") or "" for channel in metadata.get("omero", {}).get("channels", ())),
-        factors=[dict(zip(axes, (scale / finest).tolist(), strict=True)) for scale in scales],
+        factors=[dict(zip(axes, np.abs(scale / finest).tolist(), strict=True)) for scale in scales],
         value_unit=metadata.get("napari-maec", {}).get("value_unit"),
+        placement=_placement(multiscale, axes, units),
     )
+
+
+def _placement(multiscale: dict[str, Any], axes: tuple[str, ...], units: list[str | None]) -> np.ndarray | None:
+    """Only a translation or a mirror says where an image lies: every file has a scale."""
+    matrix = np.eye(len(axes) + 1)
+    for owner in (multiscale["datasets"][0], multiscale):
+        for step in owner.get("coordinateTransformations") or ():
+            matrix = affine(step.get("scale", np.ones(len(axes))), step.get("translation", 0)) @ matrix
+    spatial = [number for number, axis in enumerate(axes) if axis in SPATIAL]
+    lengths = [micrometres(1, units[number]) or 0 for number in spatial]
+    matrix = affine(lengths) @ matrix[np.ix_([*spatial, -1], [*spatial, -1])]
+    placed = matrix[:-1, -1].any() or (matrix.diagonal() < 0).any()
+    return matrix if placed and matrix.diagonal().all() else None
 
 
 def _axis_names(axes: list[dict[str, str]]) -> tuple[str, ...]:

@@ -16,6 +16,8 @@ _BEST_DEFLATE_RATIO = 1032
 
 
 class _Picture(StoredArray):
+    compressed_by_plane = True
+
     def read(self, box: Region) -> np.ndarray:
         pixels = _decode(self.path)
         return (pixels[..., 0] if len(self.shape) == 2 else pixels)[box]

@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from napari_maec.io.image import SPATIAL
 from napari_maec.io.stored import Stacked, StoredArray
 
@@ -21,18 +24,51 @@ class Scene:
     factors: Sequence[Mapping[str, float]] = ()
     sidecars: tuple[Path, ...] = ()  # files that describe the pixels and hold none
     value_unit: str | None = None
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    placement: np.ndarray | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def sizes(self) -> dict[str, int]:
         return dict(zip(self.axes, self.levels[0].shape, strict=True))
 
+    def factors_of(self, level: int) -> dict[str, float]:
+        """The level's voxel over the finest one's, by spatial axis."""
+        sizes = dict(zip(self.axes, self.levels[level].shape, strict=True))
+        factors = self.factors[level] if self.factors else {axis: self.sizes[axis] / sizes[axis] for axis in sizes}
+        return {axis: factors[axis] for axis in self.axes if axis in SPATIAL}
+
     def spacing_of(self, level: int) -> tuple[float | None, ...]:
-        shrinkage = {
-            axis: self.sizes[axis] / size for axis, size in zip(self.axes, self.levels[level].shape, strict=True)
-        }
-        factors = self.factors[level] if self.factors else shrinkage
-        steps = {axis: self.spacing.get(axis) for axis in self.axes if axis in SPATIAL}
-        return tuple(step and step * factors[axis] for axis, step in steps.items())
+        return tuple((step := self.spacing.get(axis)) and step * by for axis, by in self.factors_of(level).items())
+
+    def placement_of(self, level: int) -> np.ndarray | None:
+        return None if self.placement is None else self.placement @ cell_matrix([*self.factors_of(level).values()])
+
+
+def affine(linear: ArrayLike, translation: ArrayLike = 0.0) -> np.ndarray:
+    """The homogeneous matrix. A vector for ``linear`` is its diagonal."""
+    linear = np.asarray(linear, float)
+    matrix = np.eye(len(linear) + 1)
+    matrix[:-1, :-1], matrix[:-1, -1] = np.diag(linear) if linear.ndim == 1 else linear, translation
+    return matrix
+
+
+def from_xyz(matrix: np.ndarray) -> np.ndarray:
+    """A homogeneous matrix that counts in x, y, z, as one that counts in z, y, x."""
+    return matrix[np.ix_([2, 1, 0, 3], [2, 1, 0, 3])]
+
+
+def cell_matrix(widths: ArrayLike) -> np.ndarray:
+    """From the indices of cells to those of the voxels that they average."""
+    return affine(widths, (np.asarray(widths) - 1) / 2)
+
+
+def shared_placement(scenes: Sequence[Scene]) -> np.ndarray | None:
+    first = scenes[0].placement
+    same = first is not None and all(
+        each.placement is not None and np.allclose(each.placement, first) for each in scenes
+    )
+    return first if same else None
 
 
 def alike(scenes: Sequence[Scene]) -> bool:
@@ -40,13 +76,23 @@ def alike(scenes: Sequence[Scene]) -> bool:
 
     def grid(scene: Scene) -> tuple[object, ...]:
         steps = [step and f"{step:.5g}" for step in scene.spacing_of(0)]
-        return scene.axes, steps, [(source.shape, source.dtype) for source in scene.levels]
+        return scene.axes, steps, [source.shape for source in scene.levels]
 
+    # NaN for a missing stack makes a scene float32, which is no reason to keep it apart.
+    types = {scene.levels[0].dtype for scene in scenes if not scene.warnings}
     first = grid(scenes[0])
-    return all(grid(scene) == first for scene in scenes[1:])
+    return len(types) <= 1 and all(grid(scene) == first for scene in scenes[1:])
 
 
 def stack(scenes: Sequence[Scene], sizes: Mapping[str, int]) -> Scene:
     """Scenes that are alike, laid out in C order along new leading axes."""
     levels = [Stacked(parts, list(sizes.values())) for parts in zip(*(scene.levels for scene in scenes), strict=True)]
-    return replace(scenes[0], levels=levels, axes=(*sizes, *scenes[0].axes))
+    return replace(
+        scenes[0],
+        levels=levels,
+        axes=(*sizes, *scenes[0].axes),
+        sidecars=tuple(dict.fromkeys(file for scene in scenes for file in scene.sidecars)),
+        labels={axis: own for axis, own in scenes[0].labels.items() if all(s.labels.get(axis) == own for s in scenes)},
+        placement=shared_placement(scenes),
+        warnings=tuple(dict.fromkeys(text for scene in scenes for text in scene.warnings)),
+    )

@@ -5,15 +5,21 @@ tifffile rescues what it can from a damaged file, with fewer planes or with zero
 
 import math
 import struct
-from pathlib import Path
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path, PureWindowsPath
+from typing import Any
+from xml.etree import ElementTree
 
 from tifffile import PHOTOMETRIC, TiffFile, TiffPageSeries
 
+from napari_maec.errors import InputError
 from napari_maec.io.formats.scene import Scene, alike, stack
-from napari_maec.io.formats.tiff_metadata import calibration, ome_pixels, value_unit
+from napari_maec.io.formats.tiff_metadata import calibration, ome_pixels, value_unit, without_print_size
 from napari_maec.io.formats.tiff_pixels import quiet_tifffile, series_source
 from napari_maec.io.image import label_axes
-from napari_maec.io.stored import damaged
+from napari_maec.io.stored import damaged, incomplete
 
 # tifffile's letters. The rest, such as I and Q, say only that there is an axis.
 _AXES = {letter: letter.lower() for letter in "TCZYX"} | {
@@ -25,12 +31,32 @@ _AXES = {letter: letter.lower() for letter in "TCZYX"} | {
     "R": "position",
 }
 _MOST_PLANES = 5_000_000
+_COMPANION_ENDINGS = (".ome", ".xml")
 
 
 def read_scenes(path: Path) -> list[Scene]:
-    with quiet_tifffile(), TiffFile(path) as file:
+    """From any file of an OME-TIFF set, or from its companion file, the whole set."""
+    xml = description(path)
+    holder = metadata_file(path, xml)
+    if holder is None:
+        alone = f"{path.name} is one file of a set, whose metadata file is missing. It is read alone."
+        return [replace(scene, warnings=(*scene.warnings, alone)) for scene in read_file(path, is_ome=False)]
+    xml = xml if holder == path else description(holder)
+    others = [holder.parent / name for name in other_files(xml) if name != holder.name]
+    if lacking := [file for file in others if not file.exists()]:
+        raise incomplete(path, f"of its set, {len(lacking)} file(s) are missing, first {lacking[0].name}")
+    if holder.suffix.lower() not in _COMPANION_ENDINGS:
+        return read_file(holder)
+    if not others:
+        raise InputError(f"{holder} lists no TIFF file. Give the file that holds the pixels.")
+    return [replace(scene, sidecars=(holder,)) for scene in read_file(others[0], omexml=xml)]
+
+
+def read_file(path: Path, **options: Any) -> list[Scene]:
+    """The ``options`` are those of ``TiffFile``."""
+    with quiet_tifffile(), TiffFile(path, **options) as file:
         _require_every_page(path, file)
-        pixels = ome_pixels(file)
+        pixels = ome_pixels(file.ome_metadata)
         for _, element in pixels:  # tifffile would make a list of that length
             if (planes := math.prod(int(element.get(f"Size{axis}", 1)) for axis in "ZCT")) > _MOST_PLANES:
                 raise damaged(path, f"its header claims {planes:,} planes")
@@ -41,11 +67,36 @@ def read_scenes(path: Path) -> list[Scene]:
             spacing, channel_names = calibration(file, each, index, pixels)
             levels = [series_source(path, level) for level in each.levels]
             levels = [level for level in levels if len(level.shape) == len(levels[0].shape)]
-            scenes.append(Scene(levels, _axes(file, each), spacing, each.name, channel_names, value_unit=unit))
+            scene = Scene(levels, _axes(file, each), spacing, each.name, channel_names, value_unit=unit)
+            scenes.append(without_print_size(scene, path, each.keyframe))
         # A stack that was written plane by plane appears as one series per plane.
         if len(scenes) > 1 and series[0].kind == "shaped" and scenes[0].axes == ("y", "x") and alike(scenes):
             return [stack(scenes, {"z": len(scenes)})]
         return scenes
+
+
+def description(path: Path) -> str | None:
+    """The OME-XML in a TIFF or a companion file."""
+    if path.suffix.lower() in _COMPANION_ENDINGS:
+        return ElementTree.tostring(ElementTree.parse(path).getroot(), encoding="unicode")
+    with quiet_tifffile(), TiffFile(path) as file:
+        return file.ome_metadata if file.pages else None
+
+
+def metadata_file(path: Path, xml: str | None, folders: Iterable[Path] = ()) -> Path | None:
+    """The file that describes the one at ``path``, whose own OME-XML may only name it. It may be in ``folders``."""
+    pointer = ElementTree.fromstring(xml).find("{*}BinaryOnly") if xml and "BinaryOnly" in xml else None
+    if pointer is None:
+        return path
+    name = PureWindowsPath(pointer.get("MetadataFile", "")).name
+    return next((folder / name for folder in chain([path.parent], folders) if (folder / name).is_file()), None)
+
+
+def other_files(xml: str | None) -> list[str]:
+    """Those that OME-XML lists beside its own, which it knows by its UUID even after it was renamed."""
+    root = ElementTree.fromstring(xml or "<OME/>")
+    entries = root.iterfind(".//{*}TiffData/{*}UUID[@FileName]")
+    return list(dict.fromkeys(each.attrib["FileName"] for each in entries if each.text != root.get("UUID")))
 
 
 def _axes(file: TiffFile, series: TiffPageSeries) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from tifffile import COMPRESSION, TIFF, TiffFile, TiffFrame, TiffPage, TiffPageS
 
 from napari_maec.blocks.regions import Region, extent
 from napari_maec.errors import InputError
-from napari_maec.io.stored import Raw, Stacked, StoredArray, damaged, paste, require_length
+from napari_maec.io.stored import Raw, Stacked, StoredArray, damaged, paste, require_length, unsupported
 
 _BEST_COMPRESSION_RATIO = 100_000  # Zstandard reaches a third of this on zeros
 _BYTE_CODECS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")}
@@ -31,6 +31,9 @@ class _EncodedPage(StoredArray):
         self.segment = (1, *piece_shape, key.shaped[-1])
         grain = [size for size, length in zip(self.segment, key.shaped, strict=True) if length > 1]
         super().__init__(_path_of(page), _squeezed(key.shaped), np.dtype(key.dtype), grain)
+        self.compressed_by_plane = key.compression != COMPRESSION.NONE
+        if key.compression not in TIFF.DECOMPRESSORS:
+            raise unsupported(self.path, f"there is no decoder for its compression, number {int(key.compression)}")
         self.grid = [-(-length // size) for length, size in zip(key.shaped, self.segment, strict=True)]
         self.key_path, self.key_offset, self.jpeg_tables = _path_of(key), key.offset, page.jpegtables
         self.offsets, self.lengths = np.array(page.dataoffsets, np.int64), np.array(page.databytecounts, np.int64)
@@ -81,7 +84,7 @@ def series_source(path: Path, series: TiffPageSeries) -> StoredArray:
     pages: list[StoredArray] = []
     for page in series:
         if page is None or page.keyframe is None:
-            raise damaged(path, "planes that its header lists are missing, or the files that hold them are")
+            raise damaged(path, "planes that its header lists are missing")
         key = page.keyframe
         pages.append(
             _raw(page, key, _squeezed(key.shaped), page.dataoffsets[0]) if key.is_final else _EncodedPage(page, key)

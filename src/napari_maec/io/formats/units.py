@@ -24,6 +24,6 @@ def micrometres(length: float | str | None, unit: str | None) -> float | None:
     name = str(unit).strip().casefold().replace("metre", "meter").removesuffix("s")
     try:
         value = float(length or 0) * _MICROMETRES[name]
-    except (KeyError, ValueError):
+    except (KeyError, TypeError, ValueError):
         return None
     return value if 0 < value < math.inf else None
