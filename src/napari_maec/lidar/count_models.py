@@ -12,18 +12,14 @@ from .channel import Channel
 TINY = 1e-100
 
 
-class DepthLikelihood(Protocol):
-    """What the solver needs of a negative log-likelihood of the depth."""
+class CountModel(Protocol):
+    """The negative log-likelihood of each bin, as a function of its depth."""
 
     def clear_depth(self) -> np.ndarray:
         """The best depth for each profile if there were no extinction."""
 
     def derivatives(self, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient, and the Fisher information."""
-
-
-class CountModel(DepthLikelihood, Protocol):
-    """The negative log-likelihood of each bin, as a function of its depth."""
 
     def loss(self, depth: np.ndarray) -> float:
         """The sum over the bins, up to a constant, by which fits are compared."""

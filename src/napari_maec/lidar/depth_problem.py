@@ -15,7 +15,7 @@ from scipy import linalg, ndimage, sparse
 
 from ..progress import Monitor
 from ..solver.sdmm import Stopping, minimise
-from .count_models import DepthLikelihood
+from .count_models import CountModel
 from .depth_terms import LEAST_INFORMATION, BendTerm, CountTerm, PriorTerm
 
 STOPPING = Stopping(tolerance=2e-4, max_iterations=1000)
@@ -64,12 +64,15 @@ class DepthSolution:
 class DepthProblem:
     """The operators for one grid. ``passes`` is the depth that a unit of one-way optical depth adds.
 
+    The depth is solved for at ``range_m``, and ``basis`` takes it from there to the bins of the counts.
     The prior along the range weighs the differences of ``α · span_m``: the sizes of the first ones if ``order`` is 1,
     and half the squares of the second ones if it is 2.
     """
 
-    def __init__(self, range_m: np.ndarray, profiles: int, passes: float, order: int, monitor: Monitor) -> None:
-        bins = range_m.size
+    def __init__(
+        self, range_m: np.ndarray, basis: sparse.csr_array, profiles: int, passes: float, order: int, monitor: Monitor
+    ) -> None:
+        bins, self._basis = range_m.size, basis
         self.shape, self.span_m, self._monitor = (bins, profiles), float(range_m[-1] - range_m[0]), monitor
         # The unknown x is the constant, then α · span_m: both of order one, and depth = cumsum(steps · x).
         self.steps = np.r_[1, passes * np.diff(range_m) / self.span_m][:, None]
@@ -84,19 +87,19 @@ class DepthProblem:
         self._widths = np.repeat(np.diff(range_m), profiles - 1) / self.span_m
 
         from_depth = sparse.diags_array(1 / self.steps[:, 0]) @ (sparse.eye_array(bins) - sparse.eye_array(bins, k=-1))
-        on_depth = (rows @ sparse.kron(from_depth, each)).tocsc()
+        on_depth = sparse.vstack([rows @ sparse.kron(from_depth, each), sparse.kron(basis, each)], format="csc")
         # Diagonal k of Q is linear in the penalties, so each refactoring costs a product per diagonal.
         offsets = {1, profiles - 1, profiles + 1, *range(0, (order + 2) * profiles, profiles)}
         self._diagonals = {k: (on_depth[:, k:] * on_depth[:, : bins * profiles - k]).T.tocsr() for k in offsets}
-        squares = self._diagonals[0].T.tocsr()[self._squared :]
+        squares = self._diagonals[0].T.tocsr()[self._squared : rows.shape[0]]
         self._stiffen = sparse.diags_array(squares.sum(axis=1) ** -2.0) @ squares
 
-    def solve(self, likelihood: DepthLikelihood, range_weights: np.ndarray, lambda_time: float) -> DepthSolution:
+    def solve(self, likelihood: CountModel, range_weights: np.ndarray, lambda_time: float) -> DepthSolution:
         """Minimise F, always from the same start, so that the same weights give the same fit."""
         x = np.zeros(self.shape)
         x[0] = likelihood.clear_depth()
         weights = np.r_[range_weights.ravel(), lambda_time * self._widths]
-        data = CountTerm(likelihood, self.steps, x)
+        data = CountTerm(likelihood, self._basis, self.steps, x)
         bends = BendTerm(self._bend_rows, weights[: self._squared])
         priors = PriorTerm(self.split_rows, weights[self._squared :])
         priors.penalties = STIFFNESS[1] * self._unit_penalties(data.penalties)
@@ -125,23 +128,24 @@ class DepthProblem:
         terms = [data, priors, bends] if self._squared else [data, priors]
         converged = minimise(x, terms, solve_linear, STOPPING, adapt, least_size=LEAST_SIZE).converged
         extinction = np.where(x[1:] > STOPPING.tolerance * LEAST_SIZE, x[1:], 0) / self.span_m
-        return DepthSolution(extinction, np.cumsum(self.steps * x, axis=0), priors, penalties, converged)
+        return DepthSolution(extinction, data.depth(x), priors, penalties, converged)
 
     def freedom(self, information: np.ndarray, penalties: np.ndarray) -> float:
         """The trace of Q⁻¹ · information, which is how fast log det Q grows with the logarithm of the information."""
-        less, more = (self._factorise(scale * information + LEAST_INFORMATION, penalties)[0] for scale in (0.8, 1.25))
+        less, more = (self._factorise(scale * information, penalties)[0] for scale in (0.8, 1.25))
         return float(np.log(more / less).sum() / np.log(1.25))
 
     def _unit_penalties(self, information: np.ndarray) -> np.ndarray:
         """The penalty at which each split row is as stiff as the data near it, looking past gaps."""
-        nearby = ndimage.maximum_filter1d(information.max(axis=1), self.shape[0] // 8 + 1)
+        nearby = ndimage.maximum_filter1d(self._basis.T @ information.max(axis=1), self.shape[0] // 8 + 1)
         return self._stiffen @ np.repeat(nearby, self.shape[1])
 
     def _factorise(self, information: np.ndarray, penalties: np.ndarray) -> np.ndarray:
-        band = np.zeros((max(self._diagonals) + 1, information.size), order="F")
+        band = np.zeros((max(self._diagonals) + 1, self.shape[0] * self.shape[1]), order="F")
+        of_rows = np.r_[penalties, information.ravel()]
         for offset, diagonal in self._diagonals.items():
-            band[offset, : diagonal.shape[0]] = diagonal @ penalties
-        band[0] += GUARD * self.shape[1] * band[0] + information.ravel()
+            band[offset, : diagonal.shape[0]] = diagonal @ of_rows
+        band[0] += GUARD * self.shape[1] * band[0] + LEAST_INFORMATION
         return linalg.cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
 
 

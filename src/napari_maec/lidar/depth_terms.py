@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..solver.sdmm import RELAXATION, Term
-from .count_models import DepthLikelihood
+from .count_models import CountModel
 
 LEAST_INFORMATION = 1e-3
 # The most that a penalty changes at once. A row that breaks its constraint must stiffen faster than its
@@ -18,19 +18,22 @@ class CountTerm(Term):
     With each bin's Fisher information as its penalty, that is a step of Fisher scoring.
     """
 
-    def __init__(self, likelihood: DepthLikelihood, steps: np.ndarray, x: np.ndarray) -> None:
-        self._likelihood, self._steps = likelihood, steps
-        self.penalties = np.zeros_like(x)
+    def __init__(self, likelihood: CountModel, basis: sparse.csr_array, steps: np.ndarray, x: np.ndarray) -> None:
+        self._likelihood, self._basis, self._transposed, self._steps = likelihood, basis, basis.T.tocsr(), steps
+        self.penalties = np.zeros((basis.shape[0], x.shape[1]))
         self.adapt(x)
+
+    def depth(self, x: np.ndarray) -> np.ndarray:
+        return self._basis @ np.cumsum(self._steps * x, axis=0)
 
     def adapt(self, x: np.ndarray) -> None:
         # Adding the gradient keeps a step below one unit of depth, over which the curvature holds.
-        gradient, information = self._likelihood.derivatives(np.cumsum(self._steps * x, axis=0))
+        gradient, information = self._likelihood.derivatives(self.depth(x))
         self.penalties = np.maximum(information + np.abs(gradient) + LEAST_INFORMATION, self.penalties / SOFTEN_BY)
 
     def sweep(self, x: np.ndarray, pull: np.ndarray) -> None:
-        gradient, _ = self._likelihood.derivatives(np.cumsum(self._steps * x, axis=0))
-        force = np.clip(-gradient, -2 * self.penalties, 2 * self.penalties)
+        gradient, _ = self._likelihood.derivatives(self.depth(x))
+        force = self._transposed @ np.clip(-gradient, -2 * self.penalties, 2 * self.penalties)
         pull[:] = self._steps * np.cumsum(force[::-1], axis=0)[::-1]
 
 

@@ -5,8 +5,6 @@ Aerosol varies in proportion to its amount, so a cloud may bend sharply while th
 too ill-conditioned for float64.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import linalg, sparse
 from scipy.interpolate import BSpline
@@ -25,22 +23,6 @@ RESIZINGS = 2
 CANDIDATES = 4.0 ** np.arange(-6, 20)
 
 
-@dataclass(frozen=True)
-class _OnKnots:
-    """A likelihood of the spline's coefficients. Its information is lumped, which can only overstate it."""
-
-    likelihood: CountModel
-    basis: sparse.csr_array
-    transposed: sparse.csr_array
-
-    def clear_depth(self) -> np.ndarray:
-        return self.likelihood.clear_depth()
-
-    def derivatives(self, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gradient, information = self.likelihood.derivatives(self.basis @ depth)
-        return self.transposed @ gradient, self.transposed @ information
-
-
 class SlopePrior:
     """Fits of smooth hills and slopes."""
 
@@ -49,8 +31,7 @@ class SlopePrior:
         padded = np.r_[knots[0] - spacing * np.array([2, 1]), knots, knots[-1] + spacing * np.array([1, 2])]
         self._depth_basis = BSpline.design_matrix(range_m, padded, 2)
         self._extinction_basis = BSpline.design_matrix(range_m, padded[1:-1], 1)
-        self._transposed = self._depth_basis.T.tocsr()
-        self._problem = DepthProblem(padded[1:-2] + spacing / 2, profiles, passes, 2, monitor)
+        self._problem = DepthProblem(padded[1:-2] + spacing / 2, self._depth_basis, profiles, passes, 2, monitor)
 
     def fit(self, likelihood: CountModel, weights: np.ndarray, lambda_time: float) -> DepthFit:
         return self._solve(likelihood, weights, lambda_time)[0]
@@ -68,11 +49,10 @@ class SlopePrior:
 
     def _solve(self, likelihood: CountModel, weights: np.ndarray, lambda_time: float) -> tuple[DepthFit, np.ndarray]:
         """The fit at the bins, and its extinction at the knots."""
-        on_knots = _OnKnots(likelihood, self._depth_basis, self._transposed)
-        solution = self._problem.solve(on_knots, weights, lambda_time)
-        freedom = self._problem.freedom(on_knots.derivatives(solution.depth)[1], solution.penalties)
-        extinction, depth = self._extinction_basis @ solution.extinction, self._depth_basis @ solution.depth
-        return DepthFit(extinction, depth, freedom, solution.converged), solution.extinction
+        solution = self._problem.solve(likelihood, weights, lambda_time)
+        freedom = self._problem.freedom(likelihood.derivatives(solution.depth)[1], solution.penalties)
+        extinction = self._extinction_basis @ solution.extinction
+        return DepthFit(extinction, solution.depth, freedom, solution.converged), solution.extinction
 
     def _likeliest(self, photons: CountModel, depth: np.ndarray, shape: np.ndarray) -> float:
         """The mean of log λ under its marginal likelihood, with the counts taken as Gaussian around ``depth``.

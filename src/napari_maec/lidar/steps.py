@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..progress import Monitor
@@ -21,7 +22,9 @@ class StepPrior:
     """Fits of flat layers with sharp edges."""
 
     def __init__(self, range_m: np.ndarray, profiles: int, passes: float, monitor: Monitor) -> None:
-        self._problem = DepthProblem(range_m, profiles, passes, 1, monitor)
+        self._problem = DepthProblem(
+            range_m, sparse.eye_array(range_m.size, format="csr"), profiles, passes, 1, monitor
+        )
 
     def fit(self, likelihood: CountModel, lambda_alpha: float | np.ndarray, lambda_time: float) -> DepthFit:
         """``lambda_alpha`` is one weight, or one for each bin but the first and the last."""
