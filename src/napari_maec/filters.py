@@ -1,14 +1,74 @@
 """Small array filters, several times quicker than their general forms in scipy."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
+from .compute import kernel
+
+GAUSSIAN_REACH = 2.7  # in widths; less than 1 % of the weight lies beyond
+
 
 def along(axis: int, part: Any) -> tuple[Any, ...]:
     """An index that takes ``part`` of ``axis``."""
     return (slice(None),) * axis + (part,)
+
+
+def around_axis(values: np.ndarray, axis: int) -> np.ndarray:
+    """As a contiguous array of (all axes before, ``axis``, all axes after)."""
+    shape = values.shape
+    return np.require(values, requirements=["C", "W"]).reshape(
+        math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :])
+    )
+
+
+def gaussian_taps(width: float) -> np.ndarray:
+    reach = int(GAUSSIAN_REACH * width + 0.5)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(width, 1e-9)) ** 2)
+    return (taps / taps.sum()).astype(np.float32)
+
+
+def gaussian(values: np.ndarray, widths: Sequence[float] | np.ndarray) -> np.ndarray:
+    """Blurred along the last axes, one for each of ``widths``, and mirrored at the edges, in float32."""
+    values = np.asarray(values, np.float32)
+    for axis, width in enumerate(widths, values.ndim - len(widths)):
+        taps, length = gaussian_taps(width), values.shape[axis]
+        if len(taps) > 1 and length > 1:
+            result, mirrored = (
+                np.empty(values.shape, np.float32),
+                np.pad(np.arange(length), len(taps) // 2, "symmetric"),
+            )
+            _convolve(around_axis(values, axis), taps, mirrored, around_axis(result, axis))
+            values = result
+    return values
+
+
+@kernel
+def _convolve(source: np.ndarray, taps: np.ndarray, mirrored: np.ndarray, result: np.ndarray) -> None:
+    """Along the middle axis, whose indices with their margins are ``mirrored``. The taps are symmetric."""
+    _, length, inner = source.shape
+    reach, padded = taps.size // 2, np.empty(mirrored.size * inner, np.float32)
+    chunk = max(4096 // inner, 1) * inner  # stays in the cache while the taps pass over it
+    for outer in range(len(source)):
+        plane, out = source[outer].ravel(), result[outer].ravel()
+        middle = padded[reach * inner :]
+        for p in range(plane.size):
+            middle[p] = plane[p]
+        for margin in range(2 * reach):
+            row = margin if margin < reach else margin + length
+            for p in range(inner):
+                padded[row * inner + p] = plane[mirrored[row] * inner + p]
+        for start in range(0, out.size, chunk):
+            target, centre = out[start : start + chunk], middle[start:]
+            for p in range(target.size):
+                target[p] = taps[reach] * centre[p]
+            for tap in range(reach):
+                before, after = padded[start + tap * inner :], padded[start + (2 * reach - tap) * inner :]
+                for p in range(target.size):
+                    target[p] += taps[tap] * (before[p] + after[p])
 
 
 def box_mean(values: np.ndarray, radius: int = 1) -> np.ndarray:

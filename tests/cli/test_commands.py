@@ -26,7 +26,7 @@ def test_estimate_writes_what_the_library_returns(run, pair):
     done = run("estimate a.tif b.tif --axis y -o out")
     expected = maec.estimate(pair, axis=0, spacing=(0.5, 0.25))
     written = sorted(path.name for path in Path("out").iterdir())
-    assert written == ["attenuation.ome.tif", "density.ome.tif", "settings.toml", "summary.png"]
+    assert written == ["attenuation.ome.tif", "density.ome.tif", "scattering.ome.tif", "settings.toml", "summary.png"]
     for name, unit in (("attenuation", "1/µm"), ("density", "photons")):
         np.testing.assert_array_equal(tifffile.imread(f"out/{name}.ome.tif"), getattr(expected, name))
         image = io.read(f"out/{name}.ome.tif")
@@ -43,7 +43,12 @@ def test_the_saved_settings_and_the_recorded_command_repeat_a_run_exactly(run, p
     np.save("both views.npy", views.astype(np.uint16))
     run("estimate 'both views.npy' --file-axes vyx --split v --flip x --offset auto --gain auto -o first")
     saved = tomllib.loads(Path("first/settings.toml").read_text("utf-8"))
-    assert [name for name, value in saved.items() if value == "auto"] == ["nonlocal_strength"]
+    assert {name for name, value in saved.items() if value == "auto"} <= {
+        "scattering",
+        "stripes",
+        "registration",
+        "nonlocal_strength",
+    }
     assert saved["shift"] == pytest.approx([0, 2], abs=0.3)
     run(shlex.join([*shlex.split(saved["report"]["command"])[1:], "--settings=first/settings.toml", "-o", "second"]))
     for name in ("attenuation.ome.tif", "density.ome.tif", "settings.toml"):

@@ -86,7 +86,14 @@ def test_an_earlier_result_goes_only_when_told_and_inputs_never(run, refusal, pa
     assert "the input" in refusal("estimate a.tif b.tif -o . --overwrite")
     assert "the input" in refusal("correct a.tif --attenuation out/attenuation.ome.tif -o out --overwrite")
     run("estimate a.tif b.tif --format zarr --overwrite -o out")
-    names = {"attenuation.ome.zarr", "density.ome.zarr", "notes.txt", "settings.toml", "summary.png"}
+    names = {
+        "attenuation.ome.zarr",
+        "density.ome.zarr",
+        "notes.txt",
+        "scattering.ome.zarr",
+        "settings.toml",
+        "summary.png",
+    }
     assert {path.name for path in Path("out").iterdir()} == names
 
 

@@ -76,11 +76,13 @@ def test_beams_with_different_profiles(embryo):
     assert says(maec.estimate(views), "in the dark medium")
 
 
-def test_scattering_shows_in_the_misfit():
+def test_scattering_that_is_ignored_shows_in_the_misfit():
     specimen = maec.simulate((128, 120), photons=5000, optical_depth=1)
     second = noiseless_views(specimen)[1]
     second[:64] = ndimage.gaussian_filter(second, 3)[:64]
-    result = maec.estimate([specimen.views[0], np.random.default_rng(0).poisson(second)])
+    result = maec.estimate(
+        [specimen.views[0], np.random.default_rng(0).poisson(second)], scattering="ignore", stripes="keep"
+    )
     assert says(result, "does not fit well")
     assert result.misfit[30:55].mean() > 3 * result.misfit[75:100].mean()
 

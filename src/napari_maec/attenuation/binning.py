@@ -29,11 +29,17 @@ class Binned:
     """The known density, or else the mean of whichever views have a value."""
     left_out: tuple[float, ...]
     """For each view, the share of the light that it missed or saturated on."""
+    recorded: np.ndarray
+    """Like ``counts``, with all that each view recorded, unweighted."""
+    coverage: np.ndarray | None
+    """The share of each cell's voxels that are in ``recorded``; None if all are."""
 
     def part(self, cells: Region) -> "Binned":
         each = (slice(None), *cells)
-        exposures = None if self.exposures is None else self.exposures[each]
-        return Binned(self.counts[each], exposures, self.brightness[cells], self.left_out)
+        exposures, coverage = (None if shares is None else shares[each] for shares in (self.exposures, self.coverage))
+        return Binned(
+            self.counts[each], exposures, self.brightness[cells], self.left_out, self.recorded[each], coverage
+        )
 
 
 def bin_views(
@@ -70,7 +76,11 @@ class Binning:
         return replace(self, views=[view.holding(block) for view in self.views], density=density)
 
     def __call__(self, tile: Region) -> tuple[Region, np.ndarray]:
-        """The sums of the brightness and each view; with missing data also the light unused, and that left out."""
+        """The sums of the brightness and of each view's counts.
+
+        With missing data there follow, for each view: the light unused, that left out, the counts that could not be
+        compared, and the voxels without a value.
+        """
         views, summing = [view.read(tile) for view in self.views], self.grid.summing(tile)
         known = None if self.density is None else np.nan_to_num(self.density.read(tile), nan=-1.0)
         if all(view.valid is None for view in views) and (known is None or known.min() >= 0):
@@ -79,36 +89,41 @@ class Binning:
             return tile, np.array([brightness, *counts])
         values = np.array([view.values for view in views])
         valid = np.array([np.ones(extent(tile), bool) if view.valid is None else view.valid for view in views])
+        has_value = valid | (values != 0)
         if known is None:
-            known = ratio(values.sum(axis=0), (valid | (values != 0)).sum(axis=0, dtype=np.float32))
+            known = ratio(values.sum(axis=0), has_value.sum(axis=0, dtype=np.float32))
         else:
             valid &= known >= 0
             known = np.maximum(known, 0)
         used = valid & (valid.sum(axis=0, dtype=np.uint16) >= self.needed)
-        images = [known, *(values * used), *(known * ~used), *(known * ~valid)]
+        images = [known, *(values * used), *(known * ~used), *(known * ~valid), *(values * ~used), *~has_value]
         return tile, np.array([resample(image, summing) for image in images])
 
     def combine(self, tiles: Iterable[tuple[Region, np.ndarray]], cells: Region, photon_size: float) -> Binned:
         """Add up the tiles' sums on ``cells``. ``photon_size`` is the size of one photon."""
         grid, views = self.grid, len(self.views)
         reached = grid.cells_under(grid.voxels_under(cells))
-        sums, unused, left_out = np.zeros((1 + views, *extent(reached)), np.float32), None, np.zeros(views)
+        sums, gaps = np.zeros((1 + views, *extent(reached)), np.float32), None
         for tile, part in tiles:
             place = (slice(None), *within(grid.cells_under(tile), reached))
             sums[place] += part[: 1 + views]
             if len(part) > 1 + views:
-                left_out += part[-views:].reshape(views, -1).sum(axis=1, dtype=float)
-                if self.needed < views or self.density is not None:
-                    unused = np.zeros_like(sums[1:]) if unused is None else unused
-                    unused[place] += part[1 + views : -views]
+                gaps = np.zeros((4 * views, *extent(reached)), np.float32) if gaps is None else gaps
+                gaps[place] += part[1 + views :]
         kept = (slice(None), *within(cells, reached))
-        brightness, counts, exposures = sums[kept][0], sums[kept][1:], None
-        if unused is not None:
-            exposures = np.clip(1 - ratio(unused[kept], brightness), 0, 1)
+        brightness, counts = sums[kept][0], sums[kept][1:]
+        if gaps is None:
+            return Binned(_non_negative(counts, photon_size), None, brightness, (0.0,) * views, counts, None)
+        unused, left_out, uncompared, blank = np.split(gaps[kept], 4)
+        recorded, coverage = counts + uncompared, np.clip(1 - blank / np.float32(grid.cell_volume), 0, 1)
+        exposures = None
+        if self.needed < views or self.density is not None:
+            exposures = np.clip(1 - ratio(unused, brightness), 0, 1)
             exposures[exposures < 1e-3] = 0
             counts = counts * (exposures > 0)
-        left_out /= max(float(brightness.sum(dtype=float)), 1e-300)
-        return Binned(_non_negative(counts, photon_size), exposures, brightness, tuple(left_out.tolist()))
+        light = max(float(brightness.sum(dtype=float)), 1e-300)
+        shares = tuple(float(view.sum(dtype=float)) / light for view in left_out)
+        return Binned(_non_negative(counts, photon_size), exposures, brightness, shares, recorded, coverage)
 
 
 def _non_negative(counts: np.ndarray, photon_size: float) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The stage that turns the views into what an attenuation is fitted to: binned counts, light paths and the outline."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from ..progress import Monitor
 from ..registration.comparison import Prepared
 from ..settings import Settings
 from .binning import Binned, bin_views
+from .disorder import broad_grid, find_disorder
 from .grids import Grids
 from .map_fit import MapFit
 from .outline import envelope, lit_cells
+from .softened_fit import SoftenedFit, Softening
 from .surface import visible_body
 from .trends import light_trends
 
@@ -37,6 +39,8 @@ class Observed(StageOutput):
     """For each map, the cells of clear medium; None where the surroundings are unknown."""
     free_surfaces: tuple[bool, ...]
     """For each map, whether the attenuation may step at the medium's edge at no charge."""
+    softenings: Mapping[int, Softening] = field(default_factory=dict)
+    """By the map's index, where the views do not obey the plain model."""
     density: ImageLike | None = None
     """The known density that ``binned`` compares the views with."""
 
@@ -74,6 +78,8 @@ class Observed(StageOutput):
     ) -> MapFit:
         spacing, known = self.prepared.aligned.spacing, self.density is not None
         geometry, free = self.geometries[index], self.free_surfaces[index]
+        if (softening := self.softenings.get(index)) is not None and not known:
+            return SoftenedFit(geometry, binned, grid, spacing, medium, ratios, softening, free_surface=free)
         return MapFit(geometry, binned, grid, spacing, medium, ratios, density_known=known, free_surface=free)
 
 
@@ -97,4 +103,17 @@ def observe(
     ]
     media = tuple(medium if body is None else ~body for medium, body in zip(media, bodies, strict=True))
     free_surfaces = tuple(body is not None for body in bodies)
-    return Observed(prepared, executor, grids, geometries, binned, lit, media, free_surfaces, resolved=resolved)
+    observed = Observed(prepared, executor, grids, geometries, binned, lit, media, free_surfaces, resolved=resolved)
+    return observed if (settings.scattering, settings.stripes) == ("ignore", "keep") else _with_disorder(observed)
+
+
+def _with_disorder(observed: Observed) -> Observed:
+    """With a softened fit for each map whose views are hazy or striped."""
+    binned, grid, photon_size = observed.binned, observed.grids.coarse, observed.prepared.photon_size
+    photons = float(binned.counts.sum(dtype=float)) / max(int(observed.lit.sum()), 1) / grid.cell_volume
+    broad, softenings = broad_grid(grid, observed.prepared.aligned.spacing), {}
+    for index, (geometry, medium) in enumerate(zip(observed.geometries, observed.media, strict=True)):
+        body = ~medium if medium is not None and observed.free_surfaces[index] else None
+        if (disorder := find_disorder(geometry, binned, grid, broad, photon_size, body)) is not None:
+            softenings[index] = Softening(disorder, broad, photons, photon_size)
+    return replace(observed, softenings=softenings)

@@ -1,20 +1,37 @@
-"""The direction of the light, from how the views fade."""
+"""The direction of the light, from how the views lose their brightness and their detail."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..filters import ratio
+from ..blocks.grid import Grid
+from ..filters import along, bright_level, ratio
+
+_DIM = 0.05  # of the bright parts: below it, stray light and the offset's error decide the contrast
+CERTAIN = 6.0  # standard errors
 
 
 @dataclass(frozen=True)
 class Trend:
-    """How view 2's share of the light grows along one axis."""
+    """How view 2's share of the light and of the detail grows along one axis."""
 
     axis: int
     strength: float
-    """The χ² that a straight line explains."""
+    """The χ² that straight lines explain."""
     rising: bool
+
+
+class DetailTrend(NamedTuple):
+    """By how much view 2 has more contrast than view 1 at the far end of the specimen, and less at the near end."""
+
+    depth: float = 0.0
+    """The logarithm of that factor: about the optical depth of scattering, at the scale of the cells."""
+    certainty: float = 0.0
+    """The depth over its standard error, which comes from the residuals."""
+    score: float = 0.0
+    """The depth over the standard error that photon noise alone would leave."""
 
 
 def light_trends(first: np.ndarray, second: np.ndarray) -> list[Trend]:
@@ -22,11 +39,49 @@ def light_trends(first: np.ndarray, second: np.ndarray) -> list[Trend]:
     total = first + second
     share = float(second.sum(dtype=float) / max(total.sum(dtype=float), 1e-300))
     excess = second - np.float32(share) * total
+    pooled = Grid.of(total.shape, [min(3, n // 24 + 1) for n in total.shape]).sum(np.array([first, second]))
     trends = []
-    for axis, n in enumerate(total.shape):
-        position = np.arange(n, dtype=np.float32).reshape((-1,) + (1,) * (total.ndim - 1 - axis))
-        position = position - ratio(np.sum(total * position, axis, keepdims=True), total.sum(axis, keepdims=True))
-        score = float(np.sum(excess * position, dtype=float))
+    for axis in range(total.ndim):
+        position = _positions(total, axis)
         spread = share * (1 - share) * float(np.sum(total * position**2, dtype=float))
-        trends.append(Trend(axis, score**2 / spread if spread > 0 else 0.0, score > 0))
+        score = float(np.sum(excess * position, dtype=float)) / math.sqrt(spread) if spread > 0 else 0.0
+        if abs((detail := detail_trend(pooled[0], pooled[1], axis)).certainty) > CERTAIN:
+            score += detail.score
+        trends.append(Trend(axis, score**2, score > 0))
     return sorted(trends, key=lambda trend: -trend.strength)
+
+
+def detail_trend(first: np.ndarray, second: np.ndarray, axis: int) -> DetailTrend:
+    """From cell to cell along ``axis``, regress the step in the views' log ratio on the step in their log sum.
+
+    Dimming steps the ratio whatever the structure. A view that is the sharper one takes a larger share of each peak.
+    """
+    total, here, there = first + second, along(axis, slice(-1)), along(axis, slice(1, None))
+    lit = np.minimum(total[here], total[there]) > max(_DIM * bright_level(total), 0)
+    lit &= (first[here] + first[there] > 0) & (second[here] + second[there] > 0)
+    if np.count_nonzero(lit) < 30:
+        return DetailTrend()
+    every = np.count_nonzero(lit) // 100_000 + 1
+    near, far, near_second, far_second, position = (
+        values[lit][::every].astype(float)
+        for values in (total[here], total[there], second[here], second[there], _positions(total, axis)[here] + 0.5)
+    )
+    share = (near_second + far_second) / (near + far)
+    binomial = np.maximum(share * (1 - share), 1e-9)
+    steps = (far_second / far - near_second / near) / binomial
+    photons = binomial * near * far / (near + far)
+    weights = photons / (photons + np.median(photons))  # bright cells have less noise, and as many stripes
+    ends = math.sqrt(4 * np.average(position**2, weights=weights))  # the radius of a disc with that spread
+    structure = np.log(far / near) * position / max(ends, 1e-9)
+    structure, steps = (values - np.average(values, weights=weights) for values in (structure, steps))
+    if (spread := float(np.sum(weights * structure**2))) <= 0:
+        return DetailTrend()
+    depth = float(np.sum(weights * structure * steps)) / spread
+    error = float(np.linalg.norm(weights * structure * (steps - depth * structure))) / spread
+    return DetailTrend(depth, depth / max(error, 1e-9), depth * math.sqrt(every * np.sum(photons * structure**2)))
+
+
+def _positions(total: np.ndarray, axis: int) -> np.ndarray:
+    """Each cell's distance along ``axis`` from the centre of the light on its ray."""
+    index = np.arange(total.shape[axis], dtype=np.float32).reshape((-1,) + (1,) * (total.ndim - 1 - axis))
+    return index - ratio(np.sum(total * index, axis, keepdims=True), total.sum(axis, keepdims=True))

@@ -3,7 +3,7 @@
 import math
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import product
 from typing import Any, Protocol, Self, TypeVar
@@ -76,6 +76,10 @@ class Executor:
             tile_bytes=(_TILE_BYTES + 20 * (len(arrays) - 2)) * math.prod(tile),
             cores=free_threads(),
         )
+
+    def for_margins(self, margins: Sequence[int]) -> "Executor":
+        """With tiles of the same size that are longer where the margin is wider."""
+        return replace(self, tile=_tile_shape(self.shape, margins))
 
     @property
     def threads(self) -> int:
@@ -170,13 +174,14 @@ def _turnstile(width: int) -> Turnstile:
     return Turnstile(width)
 
 
-def _tile_shape(shape: Sequence[int]) -> tuple[int, ...]:
+def _tile_shape(shape: Sequence[int], margins: Sequence[int] | int = 1) -> tuple[int, ...]:
     """Large enough for the margins to cost little, and small beside the image."""
     voxels = math.prod(shape)
     most = voxels if voxels <= 2**20 else np.clip(voxels // 16, 2**19, 1_400_000)
     counts = np.ones(len(shape), int)
     while math.prod(tile := (-(-np.array(shape) // counts)).tolist()) > most:
-        counts += np.equal(tile, max(tile))
+        roominess = np.divide(tile, margins) * np.greater(tile, 1)
+        counts += roominess == roominess.max()
     return tuple(tile)
 
 

@@ -31,7 +31,7 @@ class Grid:
     widths: tuple[float, ...]
 
     @classmethod
-    def of(cls, shape: Sequence[int], binning: Sequence[int], *, whole_voxels: bool = False) -> "Grid":
+    def of(cls, shape: Sequence[int], binning: Sequence[float] | np.ndarray, *, whole_voxels: bool = False) -> "Grid":
         """Equal cells that cover the image exactly, sharing voxels where they must; or else a short last cell."""
         cells = tuple(math.ceil(n / factor) for n, factor in zip(shape, binning, strict=True))
         widths = binning if whole_voxels else [n / count for n, count in zip(shape, cells, strict=True)]
@@ -96,7 +96,11 @@ class Grid:
 
     def mean(self, image: np.ndarray) -> np.ndarray:
         """The mean of a whole image over each cell."""
-        return resample(image, self.summing(whole(self.shape))) / np.float32(self.cell_volume)
+        return self.sum(image) / np.float32(self.cell_volume)
+
+    def sum(self, images: np.ndarray) -> np.ndarray:
+        """The sum over each cell of a whole image, or of each one in a stack."""
+        return resample(images, [None] * (images.ndim - len(self.shape)) + self.summing(whole(self.shape)))
 
     def mapped(self, image: np.ndarray, matrix: np.ndarray, order: int) -> np.ndarray:
         """Another view's ``image``, in cells of the same size, on this grid. ``matrix`` maps our voxels to its own."""

@@ -17,10 +17,14 @@ def extent(region: Region) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in region)
 
 
-def grown(region: Region, margin: int | Sequence[int], shape: Sequence[int]) -> Region:
+def grown(region: Region, margin: int | Sequence[int] | np.ndarray, shape: Sequence[int]) -> Region:
     """``region`` with a margin, as far as ``shape`` goes."""
     margins = np.broadcast_to(margin, len(shape)).tolist()
     return tuple(slice(max(p.start - m, 0), min(p.stop + m, n)) for p, m, n in zip(region, margins, shape, strict=True))
+
+
+def overlap(first: Region, second: Region) -> Region:
+    return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
 
 
 def within(inner: Region, outer: Region) -> Region:

@@ -1,13 +1,14 @@
 """The full-resolution images, tile by tile."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..blocks.field import CellField
 from ..blocks.reader import ArrayReader
-from ..blocks.regions import Region, grown, within
+from ..blocks.regions import Region, extent, grown, within
 from ..model.forward import chi_squared, predict
 from ..model.shading import Shading
 from ..progress import Monitor
@@ -15,6 +16,7 @@ from ..registration.warp import WarpedView
 from ..solver.frame import Frame
 from .denoising import Denoising
 from .exposure import Exposure, LitViews
+from .restoration import Restoration
 
 FROM_VIEWS = ("density", "standard_error", "misfit")
 
@@ -34,9 +36,12 @@ class Correction:
     axis: int
     photon_size: float
     read_variance: float
+    dark_variance: float
     brightest: float
     """Stands in for the standard error where no view has a value."""
     known_density: ArrayReader | None = None
+    restoration: Restoration | None = None
+    scattering: Mapping[str, CellField] = field(default_factory=dict)
     denoising: Denoising | None = None
     names: Sequence[str] = FROM_VIEWS
     margin_limit: int = 32
@@ -45,27 +50,32 @@ class Correction:
     def part(self, names: Sequence[str], block: Region) -> Self:
         """The work for some images on one block, which carries no more of the shading than it needs."""
         chosen = replace(self, names=names)
-        return replace(chosen, shading=self.shading.around(chosen._widened(block)))
+        wide = chosen._read_for(block)
+        return replace(
+            chosen,
+            shading=self.shading.around(wide),
+            restoration=self.restoration and self.restoration.around(wide),
+            scattering={name: each.around(block) for name, each in self.scattering.items() if name in names},
+        )
 
     def holding(self, block: Region) -> Self:
         if set(self.names).isdisjoint(FROM_VIEWS):
             return self
-        return replace(self, views=[view.holding(self._widened(block)) for view in self.views])
+        return replace(self, views=[view.holding(self._read_for(block)) for view in self.views])
 
     def __call__(self, tile: Region) -> dict[str, np.ndarray]:
         return self.on(tile).images
 
     def on(self, tile: Region) -> Tile:
         self.check()
-        images = {name: self.shading.attenuation(name, tile) for name in self.names if name not in FROM_VIEWS}
+        images = {name: self._map(name, tile) for name in self.names if name not in FROM_VIEWS}
         if len(images) == len(self.names):
             return Tile(images)
         wide = self._widened(tile)
-        lit, inner, converged = LitViews.read(self.views, self.shading, wide), within(tile, wide), True
-        exposure = self._fused(lit)
-        if "misfit" in self.names:
-            images["misfit"] = self._misfit(lit.part(inner), tile)
-        del lit
+        inner, converged = within(tile, wide), True
+        exposure, misfit = self._fused(wide, self._read_for(tile), tile if "misfit" in self.names else None)
+        if misfit is not None:
+            images["misfit"] = misfit
         if "standard_error" in self.names:
             own = replace(exposure, photons=exposure.photons[inner], light=exposure.light[inner])
             images["standard_error"] = own.standard_error()
@@ -82,19 +92,57 @@ class Correction:
         return Tile(images, converged)
 
     def exposure(self, region: Region) -> Exposure:
-        return self._fused(LitViews.read(self.views, self.shading, region))
+        return self._fused(region, region)[0]
 
     def frame(self, exposure: Exposure) -> Frame:
         return Frame(exposure.light.shape, self.spacing, self.axis)
 
-    def _fused(self, lit: LitViews) -> Exposure:
+    @property
+    def margins(self) -> list[int]:
+        """How far beyond a tile the views are read."""
+        reach = self._denoiser_reach
+        return (
+            [reach] * len(self.spacing)
+            if self.restoration is None
+            else np.maximum(self.restoration.reach, reach).tolist()
+        )
+
+    def _map(self, name: str, tile: Region) -> np.ndarray:
+        if name in self.shading.attenuations:
+            return self.shading.attenuation(name, tile)
+        return self.scattering[name].on(tile) if name in self.scattering else np.zeros(extent(tile), np.float32)
+
+    def _fused(self, region: Region, read: Region, judged: Region | None = None) -> tuple[Exposure, np.ndarray | None]:
+        """The exposure on ``region`` and the misfit on ``judged``, from the views on ``read``."""
+        lit, restoration = LitViews.read(self.views, self.shading, read), self.restoration
+        if restoration is None:
+            return self._summed(lit), None if judged is None else self._misfit(lit.part(within(judged, read)), judged)
+        blurs, kept = restoration.bands.fine_blurs(lit, read), within(region, read)
+        misfit = (
+            None
+            if judged is None
+            else restoration.misfit(blurs, lit, read, judged, self.photon_size, self.dark_variance)
+        )
+        light = restoration.light(lit.part(kept), region)
+        return Exposure(
+            restoration.density(blurs, read)[kept] * light, light, self.read_variance, self.photon_size
+        ), misfit
+
+    def _summed(self, lit: LitViews) -> Exposure:
         return Exposure(lit.counts.sum(axis=0), lit.light.sum(axis=0), self.read_variance, self.photon_size)
 
+    def _read_for(self, region: Region) -> Region:
+        return grown(region, self.margins, self.shading.grid.shape)
+
     def _widened(self, region: Region) -> Region:
+        return grown(region, self._denoiser_reach, self.shading.grid.shape)
+
+    @property
+    def _denoiser_reach(self) -> int:
         shape, reach = self.shading.grid.shape, 6.0  # what clipping the closed form's noise reaches
         if self.denoising is not None:
             reach = self.denoising.denoiser.reach(self.denoising.strength, max(sum(n > 1 for n in shape), 1))
-        return grown(region, int(min(reach, self.margin_limit)) if "density" in self.names else 0, shape)
+        return int(min(reach, self.margin_limit)) if "density" in self.names else 0
 
     def _put_back_spikes(self, density: np.ndarray, unseen: np.ndarray, wide: Region, inner: Region) -> None:
         """A spike that every view shows may be a bead, so it stays, and without denoising."""
@@ -102,12 +150,11 @@ class Correction:
             unmasked = [replace(view, own=replace(view.own, spike_height=None)) for view in self.views]
             lit = LitViews.read(unmasked, self.shading, wide)
             np.copyto(
-                density, self._fused(lit).closed_form()[inner], where=unseen & np.all(lit.light > 0, axis=0)[inner]
+                density, self._summed(lit).closed_form()[inner], where=unseen & np.all(lit.light > 0, axis=0)[inner]
             )
 
     def _misfit(self, lit: LitViews, tile: Region) -> np.ndarray:
         density = None if self.known_density is None else np.nan_to_num(self.known_density.read(tile)).clip(0)
-        floor = self.read_variance / len(lit.counts) / self.photon_size + 0.1 * self.photon_size
-        squares = chi_squared(lit.counts, predict(lit.counts, lit.light, density)[0], floor)
+        squares = chi_squared(lit.counts, predict(lit.counts, lit.light, density)[0], self.dark_variance)
         freedom = max(len(lit.counts) - (density is None), 1)
         return np.sqrt(squares / np.float32(freedom * self.photon_size))

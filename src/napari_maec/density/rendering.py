@@ -14,11 +14,15 @@ from ..compute import spread
 from ..findings import StageOutput
 from ..progress import Monitor
 from ..settings import Settings
+from ..settings.values import rounded
 from ..solver.constants import constant_settings, given_constants
 from ..solver.sdmm import unconverged
 from .correction import Correction
 from .denoising import tuned_denoising
+from .restoring import Restored
 from .total_variation import TotalVariationDenoiser
+
+_MOST_LEFTOVER = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,7 @@ class Rendered(StageOutput):
     images: dict[str, Any]
 
 
-def tune_density(fitted: Fitted, settings: Settings, monitor: Monitor) -> Tuned:
+def tune_density(fitted: Fitted, restored: Restored, settings: Settings, monitor: Monitor) -> Tuned:
     observed, prepared = fitted.observed, fitted.observed.prepared
     crops = prepared.aligned.bright_crops
     correction = Correction(
@@ -43,8 +47,11 @@ def tune_density(fitted: Fitted, settings: Settings, monitor: Monitor) -> Tuned:
         observed.geometries[0].axis,
         prepared.photon_size,
         prepared.read_variance,
+        prepared.dark_variance,
         prepared.brightest,
         None if observed.density is None else ArrayReader(observed.density),
+        restored.restoration,
+        restored.scattering,
     )
     if settings.denoiser == "none" or observed.density is not None:
         return Tuned(correction, crops)
@@ -53,6 +60,10 @@ def tune_density(fitted: Fitted, settings: Settings, monitor: Monitor) -> Tuned:
     noise_kept = float(np.mean([view.warp.noise_kept for view in prepared.views]))
     denoising = tuned_denoising(exposures, list(map(correction.frame, exposures)), noise_kept, settings, monitor.check)
     denoiser = denoising.denoiser
+    if restored.misfits is not None and restored.is_striped and getattr(settings, denoiser.setting) == "auto":
+        # What is left of the stripes is noise too, and splitting the photons does not show it.
+        leftover = float(np.clip(restored.misfits[0], 1, _MOST_LEFTOVER))
+        denoising = replace(denoising, strength=rounded(denoising.strength * leftover))
     resolved: dict[str, object] = {denoiser.setting: denoising.strength}
     if fitted.is_known and isinstance(denoiser, TotalVariationDenoiser):  # the only solve, so the constants are its
         constants = denoiser.constants(denoising.strength, given_constants(settings, 1)[0])
@@ -64,6 +75,8 @@ def tune_density(fitted: Fitted, settings: Settings, monitor: Monitor) -> Tuned:
 def render(tuned: Tuned, names: Sequence[str], executor: Executor, monitor: Monitor) -> Rendered:
     """Lazy tiles are computed after the verdict is given, so an image of several tiles is judged on its crops."""
     correction, everything = replace(tuned.correction, check=monitor.check), whole(executor.shape)
+    if correction.restoration is not None:
+        executor = executor.for_margins(np.maximum(correction.margins, 1).tolist())
     one_tile = executor.tile == executor.shape
     monitor.report(0)
     if one_tile and not executor.lazy:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..attenuation.binning import Binned
 from ..attenuation.fitting import Fitted
+from ..density.restoring import Restored
 from ..filters import along, box_mean
 from ..findings import Finding, StageOutput
 from ..model.geometry import MapGeometry
@@ -17,6 +18,8 @@ from .likeness import different_specimens
 from .mistakes import mistakes
 
 _FAINT_DEPTH = 0.08
+# Haze has a texture of its own, which no model predicts. In a turbid specimen, so much is a sound fit.
+_LEAST_EXPLAINED = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,22 +27,24 @@ class Assessed(StageOutput):
     explained: float | None
 
 
-def assess(fitted: Fitted, known: str | None, settings: Settings) -> Assessed:
+def assess(fitted: Fitted, restored: Restored, known: str | None, settings: Settings) -> Assessed:
     """``known`` names the image that the user gave, if any."""
     observed, shading = fitted.observed, fitted.coarse
     binned, lit, photon_size = observed.binned, observed.lit, observed.prepared.photon_size
     agreement = Agreement.of(binned, shading, lit, photon_size, observed.density is not None)
     mistaken = mistakes(observed, agreement, settings)
+    whole = Agreement(*restored.misfits, agreement.freedom) if agreement and restored.misfits else agreement
+    turbid = whole is not None and restored.misfits is not None and whole.explained > _LEAST_EXPLAINED
     findings = (
         *mistaken,
         *(different_specimens(observed) if agreement is not None and agreement.is_poor else ()),
-        *_about_the_fit(agreement, shading, bool(mistaken)),
+        *_about_the_fit(whole, shading, bool(mistaken), turbid),
         *_about_darkness(binned, shading, lit, photon_size),
         *_about_the_field([] if known else observed.geometries, lit),
         *_about_missing_data(binned),
         *([] if known == "attenuation" else _about_the_medium(observed.geometries, observed.media, shading)),
     )
-    return Assessed(None if agreement is None else agreement.explained, findings=findings)
+    return Assessed(None if whole is None else whole.explained, findings=findings)
 
 
 def _about_the_medium(
@@ -59,12 +64,12 @@ def _about_the_medium(
         )
 
 
-def _about_the_fit(agreement: Agreement | None, shading: Shading, mistaken: bool) -> Iterator[Finding]:
+def _about_the_fit(agreement: Agreement | None, shading: Shading, mistaken: bool, turbid: bool) -> Iterator[Finding]:
     if agreement is not None and (agreement.is_poor if mistaken else agreement.is_bad):
         yield Finding(
             "poor-fit",
-            "doubt",
-            f"The model does not fit well: attenuation explains {agreement.explained:.0%} of the difference between "
+            "note" if turbid else "doubt",
+            f"The model does not fit well: it explains {agreement.explained:.0%} of the difference between "
             f"the views, and what is left is {agreement.fitted**0.5:.1f} times the noise. Scattering, stripes, "
             "movement or a wrong offset do that. The misfit map shows where.",
         )

@@ -26,8 +26,9 @@ PER_VOXEL = "1/voxel"
 SETTINGS_FILE = "settings.toml"
 
 _ATTENUATIONS = ("attenuation", "excitation_attenuation", "emission_attenuation")
+_SCATTERINGS = ("scattering", "excitation_scattering", "emission_scattering")
 _VALUE_UNITS = {"density": "photons", "standard_error": "photons", "misfit": "standard deviations"}
-IMAGE_NAMES = (*_ATTENUATIONS, *_VALUE_UNITS)
+IMAGE_NAMES = (*_ATTENUATIONS, *_SCATTERINGS, *_VALUE_UNITS)
 # Every entry that a result can have. The settings come last, so their presence says that the result is whole.
 ENTRIES = (
     *(name + ending for name in IMAGE_NAMES for ending, _ in FORMATS.values()),
@@ -109,7 +110,7 @@ def save_result(
                 value_unit=_VALUE_UNITS.get(name, per_length), batch=batch, progress=part.report, cancel=cancel,
             )  # fmt: skip
         monitor.part(0.97, 1, "Drawing the summary").report(0)
-        written = {name: staging / (name + ending) for name in images if name not in DIAGNOSTICS}
+        written = {name: staging / (name + ending) for name in images if name in (*_ATTENUATIONS, "density")}
         write_summary(staging / "summary.png", result, first, written, names, solved, per_length)
         write_settings(staging / SETTINGS_FILE, settings, report_text(result, command, names))
         monitor.check()

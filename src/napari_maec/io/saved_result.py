@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from napari_maec.errors import InputError
 from napari_maec.io.destination import PathLike
 from napari_maec.io.image import SPATIAL, Image
@@ -35,7 +37,7 @@ def load_result(folder: PathLike) -> Result | SpimResult:
     """
     from napari_maec.io.report import reported_fields
     from napari_maec.pipeline.loading import fits_in_memory, loaded
-    from napari_maec.pipeline.result import DIAGNOSTICS, Result, SpimResult
+    from napari_maec.pipeline.result import DIAGNOSTICS, MAPS, Result, SpimResult
 
     folder = Path(folder).expanduser()
     files = saved_images(folder)
@@ -48,6 +50,8 @@ def load_result(folder: PathLike) -> Result | SpimResult:
             images = {name: loaded(image, Monitor()) for name, image in images.items()}
         kind = Result if "attenuation" in images else SpimResult
         unsaved: dict[str, Any] = dict.fromkeys(DIAGNOSTICS)
+        for name in images.keys() & MAPS:  # version 1 measured none
+            unsaved[name.replace("attenuation", "scattering")] = np.zeros_like(images[name])
         return kind(**(unsaved | images), **reported_fields(report, settings))
     except (KeyError, TypeError) as error:
         raise InputError(

@@ -27,6 +27,10 @@ class MapGeometry:
     members: tuple[int, ...]
 
     @property
+    def scattering_name(self) -> str:
+        return self.name.replace("attenuation", "scattering")
+
+    @property
     def is_straight(self) -> bool:
         """Whether all light runs along the axis, so that the rays can be solved for in separate bundles."""
         return all(isinstance(path, Ray) and path.axis == self.axis for path in self.paths)
@@ -38,6 +42,16 @@ class MapGeometry:
     def is_opposite_pair(self, ndim: int) -> bool:
         """Whether two views face each other along the axis, in either order. This alone defines the fast path."""
         return is_opposite_pair(self.paths, self.axis, ndim)
+
+    def is_two_sided(self, ndim: int) -> bool:
+        """Whether light comes from both ends of the axis and from nowhere else, in rays or in cones."""
+        if len(self.paths) == 2 and all(isinstance(path, Cone) for path in self.paths):
+            return self.lit_axes(ndim) == {self.axis} and self.paths[0] != self.paths[1]
+        return self.is_opposite_pair(ndim)
+
+    def runs_forwards(self, ndim: int) -> bool:
+        """Whether the first path enters at index 0."""
+        return bool(np.diff(self.paths[0].forward(np.ones((2,) * ndim), (1.0,) * ndim), axis=self.axis).sum() > 0)
 
     def lit_axes(self, ndim: int) -> set[int]:
         """The axes along which light travels."""

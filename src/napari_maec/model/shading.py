@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..blocks.grid import Grid
-from ..blocks.regions import Region, whole, within
+from ..blocks.regions import Region, overlap, whole, within
 from ..blocks.resampling import resample
 from .forward import transmissions
 from .geometry import MapGeometry
@@ -59,10 +59,7 @@ class Shading:
 
     def around(self, region: Region) -> "Shading":
         """Only the cells that the voxels of ``region`` need."""
-        wanted = self.grid.cells_under(region, 2)
-        cells = tuple(
-            slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(wanted, self.cells, strict=True)
-        )
+        cells = overlap(self.grid.cells_under(region, 2), self.cells)
         part = within(cells, self.cells)
         attenuations = {name: values[part] for name, values in self.attenuations.items()}
         return replace(self, cells=cells, attenuations=attenuations, depths=self.depths[(slice(None), *part)])

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError
+from .optics import refracted, scattered
 from .paths import LightPath, opposite_rays
 
 Specimen = Literal["embryo", "tissue"]
@@ -20,6 +21,8 @@ class Simulation:
     views: list[np.ndarray]
     attenuation: np.ndarray
     density: np.ndarray
+    scattering: np.ndarray | None = None
+    """Scatterings per unit of length; None in a clear specimen."""
 
 
 @dataclass(frozen=True)
@@ -41,12 +44,17 @@ def simulate(
     axis: int = 0,
     spacing: Sequence[float] | None = None,
     paths: Sequence[LightPath] | None = None,
+    turbidity: float = 0.0,
+    refraction: float = 0.0,
     seed: int = 0,
 ) -> Simulation:
     """Two opposite views along ``axis``, or one view for each of ``paths``, with Poisson noise.
 
     The brightest voxel would give ``photons`` without attenuation, and the thickest ray along ``axis`` has
     ``optical_depth``. An ``"embryo"`` floats in clear medium; ``"tissue"`` fills the field.
+
+    ``turbidity`` makes the views hazy: it is how often a photon is scattered on the thickest ray, such as 1.5.
+    ``refraction`` stripes them: it is by how much the refractive index varies from cell to cell, such as 0.002.
 
     >>> simulate((32, 48)).views[1].shape
     (32, 48)
@@ -55,8 +63,19 @@ def simulate(
     rng = np.random.default_rng(seed)
     body, density = _specimen(shape, specimen, photons, rng)
     attenuation = _absorbers(body, axis, optical_depth / steps[axis], rng)
-    depths = [path.forward(attenuation, steps) for path in paths or opposite_rays(axis, len(shape))]
-    return Simulation([_record(density, depth, rng) for depth in depths], attenuation, density)
+    _check_optics(turbidity, refraction, paths)
+    paths = paths or opposite_rays(axis, len(shape))
+    images = [density * np.exp(-path.forward(attenuation, steps)) for path in paths]
+    if refraction:
+        images = [
+            image * light for image, light in zip(images, _striped(body, refraction, axis, steps, rng), strict=True)
+        ]
+    scattering = _scaled(body, axis, turbidity / steps[axis]) if turbidity else None
+    if scattering is not None:
+        images = [
+            scattered(image, path.forward(scattering, steps), steps) for image, path in zip(images, paths, strict=True)
+        ]
+    return Simulation([_record(image, rng) for image in images], attenuation, density, scattering)
 
 
 def simulate_spim(
@@ -68,9 +87,15 @@ def simulate_spim(
     sheet_axis: int = -1,
     camera_axis: int = 0,
     spacing: Sequence[float] | None = None,
+    turbidity: float = 0.0,
+    refraction: float = 0.0,
     seed: int = 0,
 ) -> SpimSimulation:
-    """Two light sheets seen by two cameras. The emitted light meets three quarters of ``optical_depth``."""
+    """Two light sheets seen by two cameras. The emitted light meets three quarters of ``optical_depth``.
+
+    ``turbidity`` acts on the sheets and on the emitted light, and ``refraction`` on the sheets; see :func:`simulate`.
+    """
+    _check_optics(turbidity, refraction)
     steps = _checked_spacing(shape, spacing, (sheet_axis, camera_axis), photons, optical_depth, specimen, seed)
     rng = np.random.default_rng(seed)
     body, density = _specimen(shape, specimen, photons, rng)
@@ -78,7 +103,21 @@ def simulate_spim(
     emission = _absorbers(body, camera_axis, 0.75 * optical_depth / steps[camera_axis], rng)
     sheets = [ray.forward(excitation, steps) for ray in opposite_rays(sheet_axis, len(shape))]
     cameras = [ray.forward(emission, steps) for ray in opposite_rays(camera_axis, len(shape))]
-    views = [[_record(density, sheet + camera, rng) for camera in cameras] for sheet in sheets]
+    stripes = _striped(body, refraction, sheet_axis, steps, rng) if refraction else (1, 1)
+    images = [
+        [density * np.exp(-(sheet + camera)) * light for camera in cameras]
+        for sheet, light in zip(sheets, stripes, strict=True)
+    ]
+    if turbidity:
+        ways_in, ways_out = (
+            [
+                ray.forward(_scaled(body, axis, turbidity / steps[axis]), steps)
+                for ray in opposite_rays(axis, len(shape))
+            ]
+            for axis in (sheet_axis, camera_axis)
+        )
+        images = [[scattered(images[s][c], ways_in[s] + ways_out[c], steps) for c in (0, 1)] for s in (0, 1)]
+    views = [[_record(image, rng) for image in pair] for pair in images]
     return SpimSimulation(views, excitation, emission, density)
 
 
@@ -104,6 +143,15 @@ def _checked_spacing(
         if wrong:
             raise InputError(message)
     return steps
+
+
+def _check_optics(turbidity: float, refraction: float, paths: Sequence[LightPath] | None = None) -> None:
+    if not 0 <= turbidity <= 100:
+        raise InputError(f"turbidity cannot be {turbidity}. Give a number from 0 to 100, such as 1.5.")
+    if not 0 <= refraction <= 0.1:
+        raise InputError(f"refraction cannot be {refraction}. Give a number from 0 to 0.1, such as 0.002.")
+    if refraction and paths:
+        raise InputError("refraction is simulated for two opposite views only. Leave out paths, or refraction.")
 
 
 def _squared_distance(shape: Sequence[int], centre: np.ndarray) -> np.ndarray:
@@ -136,9 +184,21 @@ def _absorbers(body: np.ndarray, axis: int, ray_sum: float, rng: np.random.Gener
     for _ in range(4):
         distance = _squared_distance(body.shape, rng.uniform(-0.45, 0.45, body.ndim))
         attenuation[distance < rng.uniform(0.15, 0.3) ** 2] += rng.uniform(0.8, 2.5)
-    attenuation *= body
-    return attenuation * np.float32(ray_sum / max(attenuation.sum(axis).max(), 1e-12))
+    return _scaled(attenuation * body, axis, ray_sum)
 
 
-def _record(density: np.ndarray, depth: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    return rng.poisson(density * np.exp(-depth)).astype(np.float32)
+def _scaled(pattern: np.ndarray, axis: int, ray_sum: float) -> np.ndarray:
+    """``pattern``, scaled so that its greatest sum along ``axis`` is ``ray_sum``."""
+    return pattern * np.float32(ray_sum / max(pattern.sum(axis).max(), 1e-12))
+
+
+def _striped(
+    body: np.ndarray, refraction: float, axis: int, spacing: Sequence[float], rng: np.random.Generator
+) -> list[np.ndarray]:
+    """The light from either end of ``axis``, after cell-sized lenses."""
+    index = np.float32(refraction) * body * _texture(body.shape, 2.0, rng)
+    return [refracted(index, axis % body.ndim, backwards, spacing) for backwards in (False, True)]
+
+
+def _record(image: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return rng.poisson(image).astype(np.float32)

@@ -92,7 +92,7 @@ def _without_foreign_choices(request: Request) -> Settings:
 
 def _footprint(request: Request, maps: int, fast: bool, executor: Executor, images: int) -> _Footprint:
     views = len(request.views)
-    output = 0 if executor.lazy else 4 * (3 + maps) * math.prod(executor.shape)
+    output = 0 if executor.lazy else 4 * (3 + 2 * maps) * math.prod(executor.shape)
     return _Footprint(
         held_per_cell=4 * (2 * maps + views + 2),
         solving_per_cell=90 * maps + 10 * views if fast and request.known is None else 130 + 50 * views,

@@ -8,8 +8,9 @@ import numpy as np
 from ..attenuation.fitting import Fitted
 from ..attenuation.weights import Weighted, choose_weights
 from ..blocks.regions import Region, grown, whole
-from ..density.correction import Correction
+from ..density.correction import FROM_VIEWS, Correction
 from ..density.rendering import tune_density
+from ..density.restoring import restore
 from ..errors import InputError
 from ..model.shading import Shading
 from ..progress import Monitor
@@ -45,7 +46,11 @@ class Preview:
             denoising = replace(denoising, strength=getattr(settings, denoising.denoiser.setting), stopping=_QUICK)
         shading = self._maps.around(region, settings, monitor)
         quick = replace(self._correction, names=[name], margin_limit=1, check=monitor.check)
-        return replace(quick, shading=shading, denoising=denoising)(region)[name]
+        if quick.restoration is None or name not in FROM_VIEWS:
+            return replace(quick, shading=shading, denoising=denoising)(region)[name]
+        # The bands' gains belong to the first attenuation. Another one only changes the brightness.
+        image = replace(quick, denoising=denoising)(region)[name]
+        return image if name == "misfit" else image * quick.shading.light(region).sum(0) / shading.light(region).sum(0)
 
 
 def start_preview(request: Request, monitor: Monitor) -> Preview:
@@ -62,7 +67,8 @@ def start_preview(request: Request, monitor: Monitor) -> Preview:
     maps, settings = _RegionalMaps(weighted), resolved_settings(plan, prepared, observed, weighted)
     shading = maps.around(whole(plan.executor.shape), settings, monitor.part(0.7, 0.8, "Solving for the attenuation"))
     fitted = Fitted(weighted.observed, shading, shading)
-    tuned = tune_density(fitted, settings, monitor.part(0.8, 1, "Choosing the denoising"))
+    restored = restore(fitted, settings, monitor.part(0.8, 0.9, "Measuring scattering and stripes"))
+    tuned = tune_density(fitted, restored, settings, monitor.part(0.9, 1, "Choosing the denoising"))
     return Preview(maps, tuned.correction, with_resolved(settings, tuned.resolved))
 
 

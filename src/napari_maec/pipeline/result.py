@@ -9,7 +9,9 @@ from ..findings import Finding
 from ..settings import Settings
 
 MAPS = ("attenuation", "excitation_attenuation", "emission_attenuation")
+SCATTERINGS = ("scattering", "excitation_scattering", "emission_scattering")
 DIAGNOSTICS = ("misfit", "standard_error")
+_NOT_GIVEN: Any = None  # for programs that build a result of their own, as the first release defined it
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,12 @@ class Result(Outcome):
     ----------
     attenuation
         Per unit of ``spacing``, or per voxel without it.
+    scattering
+        How fast fine detail is lost, in the same unit. Zeros where none was found.
     """
 
     attenuation: FloatImage = field(repr=False)
+    scattering: FloatImage = field(default=_NOT_GIVEN, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -98,15 +103,19 @@ class SpimResult(Outcome):
         Of the sheets' light, per unit of ``spacing``, or per voxel without it.
     emission_attenuation
         Likewise, of the light on its way to the cameras.
+    excitation_scattering, emission_scattering
+        How fast fine detail is lost on those two ways, in the same unit. Zeros where none was found.
     """
 
     excitation_attenuation: FloatImage = field(repr=False)
     emission_attenuation: FloatImage = field(repr=False)
+    excitation_scattering: FloatImage = field(default=_NOT_GIVEN, repr=False)
+    emission_scattering: FloatImage = field(default=_NOT_GIVEN, repr=False)
 
 
 def images_of(result: Outcome) -> dict[str, Any]:
     """Every image of a result by its name, the maps first."""
-    images = {name: getattr(result, name, None) for name in (*MAPS, "density", *DIAGNOSTICS)}
+    images = {name: getattr(result, name, None) for name in (*MAPS, *SCATTERINGS, "density", *DIAGNOSTICS)}
     return {name: image for name, image in images.items() if image is not None}
 
 

@@ -11,7 +11,8 @@ from ..attenuation.observation import Observed, observe
 from ..attenuation.weights import Weighted, choose_weights
 from ..camera.calibration import calibrate
 from ..density.correction import FROM_VIEWS
-from ..density.rendering import Tuned, render, tune_density
+from ..density.rendering import render, tune_density
+from ..density.restoring import Restored, restore
 from ..diagnostics.causes import root_causes
 from ..diagnostics.profiles import FittedModel
 from ..diagnostics.trust import Assessed, assess
@@ -32,18 +33,21 @@ def solve(plan: Plan, monitor: Monitor) -> Outcome:
     observed = bin_and_outline(plan, prepared, monitor.part(0.16, 0.2, "Binning"))
     if request.attenuation is None:
         weighted = choose_weights(observed, request.density, settings, monitor.part(0.2, 0.4, "Choosing the smoothing"))
-        fitted = fit_maps(weighted, settings, monitor.part(0.4, 0.56, "Solving for the attenuation"))
+        fitted = fit_maps(weighted, settings, monitor.part(0.4, 0.52, "Solving for the attenuation"))
     else:
-        fitted = take_map(observed, request.attenuation, settings, monitor.part(0.2, 0.56, "Reading the attenuation"))
-    tuned = tune_density(fitted, settings, monitor.part(0.56, 0.62, "Choosing the denoising"))
-    for part in monitor.part(0.62, 0.64, "Alternating").parts(0 if request.known else settings.outer_iterations):
-        fitted, tuned = _alternate(weighted, fitted, tuned, settings, part)
+        fitted = take_map(observed, request.attenuation, settings, monitor.part(0.2, 0.52, "Reading the attenuation"))
+    for part in monitor.part(0.52, 0.54, "Alternating").parts(0 if request.known else settings.outer_iterations):
+        fitted = _alternate(weighted, fitted, settings, part)
+        settings = resolved_settings(plan, fitted)
+    restored = restore(fitted, settings, monitor.part(0.54, 0.58, "Measuring scattering and stripes"))
+    tuned = tune_density(fitted, restored, settings, monitor.part(0.58, 0.64, "Choosing the denoising"))
     monitor.part(0.64, 0.64, "Checking the fit").report(0)
-    assessed = assess(fitted, request.known, settings)
-    names = [name for name in (*fitted.shading.attenuations, *FROM_VIEWS) if name != request.known]
+    assessed = assess(fitted, restored, request.known, settings)
+    maps = [name for each in observed.geometries for name in (each.name, each.scattering_name)]
+    names = [name for name in (*maps, *FROM_VIEWS) if name != request.known]
     rendered = render(tuned, names, plan.executor, monitor.part(0.64, 1, "Correcting the density"))
     monitor.part(1, 1, "Done").report(1)
-    return _result(plan, fitted, assessed, rendered.images, prepared, observed, tuned, rendered)
+    return _result(plan, fitted, assessed, rendered.images, prepared, observed, restored, tuned, rendered)
 
 
 def prepare(plan: Plan, monitor: Monitor) -> Prepared:
@@ -63,17 +67,18 @@ def resolved_settings(plan: Plan, *stages: StageOutput) -> Settings:
     return with_resolved(plan.settings, {name: v for each in (plan, *stages) for name, v in each.resolved.items()})
 
 
-def _alternate(
-    weighted: Weighted, fitted: Fitted, tuned: Tuned, settings: Settings, monitor: Monitor
-) -> tuple[Fitted, Tuned]:
+def _alternate(weighted: Weighted, fitted: Fitted, settings: Settings, monitor: Monitor) -> Fitted:
     """Fit the attenuation again, to the denoised density. The first fit's choices stay those of the run."""
-    density = render(tuned, ["density"], fitted.observed.executor, monitor.part(0, 0.6)).images["density"]
+    tuned = tune_density(fitted, Restored(), settings, monitor.part(0, 0.1))
+    density = render(tuned, ["density"], fitted.observed.executor, monitor.part(0.1, 0.6)).images["density"]
     against = replace(weighted, observed=weighted.observed.against(density, monitor.part(0.6, 0.7)), findings=())
     start = fitted.coarse.attenuations["attenuation"] * np.float32(1 + settings.round_trip)
     again = fit_maps(against, settings, monitor.part(0.7, 1), start)
     solves, findings = (*fitted.solves, *again.solves), (*fitted.findings, *again.findings)
-    fitted = replace(fitted, coarse=again.coarse, shading=again.shading, solves=solves, findings=findings)
-    return fitted, replace(tuned, correction=replace(tuned.correction, shading=again.shading))
+    chosen = {**tuned.resolved, **fitted.resolved}
+    return replace(
+        fitted, coarse=again.coarse, shading=again.shading, solves=solves, findings=findings, resolved=chosen
+    )
 
 
 def _result(plan: Plan, fitted: Fitted, assessed: Assessed, images: dict[str, Any], *others: StageOutput) -> Outcome:

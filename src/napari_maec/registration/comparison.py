@@ -32,6 +32,11 @@ class Prepared(StageOutput):
     def views(self) -> tuple[WarpedView, ...]:
         return self.aligned.views
 
+    @property
+    def dark_variance(self) -> float:
+        """What a view's noise is worth in the dark, in counts. A tenth of a photon keeps a quotient by it finite."""
+        return self.read_variance / len(self.views) / self.photon_size + 0.1 * self.photon_size
+
 
 def compare_views(calibrated: Calibrated, aligned: Aligned, settings: Settings) -> Prepared:
     if settings.gain == "auto":

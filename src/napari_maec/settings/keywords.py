@@ -21,6 +21,8 @@ class SettingKeywords(TypedDict, total=False):
     numerical_aperture: float
     refractive_index: float
     surroundings: Literal["clear", "unknown"]
+    scattering: Literal["auto", "ignore"]
+    stripes: Literal["auto", "keep", "remove"]
     offset: float | Sequence[float] | np.ndarray | Literal["auto"]
     gain: float | Sequence[float] | np.ndarray | Literal["auto"]
     read_noise: float | Sequence[float] | np.ndarray | Literal["auto"]

@@ -24,6 +24,8 @@ Level = Annotated[float, Field(gt=0)]  # may be infinite, for a view that never 
 # What the first release did where there is now a choice. Its settings files get these values, and so does the preset.
 FIRST_RELEASE: dict[str, Any] = {
     "free_surface": False,
+    "scattering": "ignore",
+    "stripes": "keep",
     "registration": "shift",
     "repair_counts": False,
 }
@@ -96,6 +98,12 @@ class Settings(BaseModel):
     surroundings: Literal["clear", "unknown"] = _setting(
         "clear", "optics", "Surroundings", "Whether the dark medium around the specimen is clear. Choose unknown "
         "where unlabelled parts absorb.", '"clear" or "unknown"')
+    scattering: Literal["auto", "ignore"] = _setting(
+        "auto", "optics", "Scattering", "Measure how fast fine detail is lost with depth, and restore it, where the "
+        "views show such a loss.", '"auto" or "ignore"')
+    stripes: Literal["auto", "keep", "remove"] = _setting(
+        "auto", "optics", "Stripes", "auto removes stripes along the light as far as the views disagree on them. "
+        "remove also takes faint ones, and may take real fibres.", '"auto", "keep" or "remove"')
 
     offset: Number | tuple[Number, ...] | Auto = _setting(
         0.0, "camera", "Offset", "What the camera records in the dark, in counts.", 'a number, one per view, or "auto"')

@@ -1,0 +1,106 @@
+"""Scattering, as the attenuation of detail.
+
+Scattering keeps the photons and loses the detail. So once the views are divided by their light, the detail that is
+left in each obeys the plain model again, with amplitudes for counts, and the same fit measures how fast it fades.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..blocks.grid import Grid
+from ..filters import dilate, gaussian, gaussian_taps, ratio
+from ..model.forward import transmissions
+from ..model.geometry import MapGeometry
+from ..progress import Monitor
+from ..solver.attenuation import AttenuationProblem
+from ..solver.data_terms import Evidence
+from ..solver.sdmm import Stopping
+from .disorder import voxels_per_pitch
+from .fitting import Fitted
+from .softened_fit import noise_weight
+
+_BAND = (1.0, 4.0)  # the widths, in pitches, between which detail is measured, unless the cells are larger
+_FAINT = 0.3  # of the mean detail. Above it, all cells count alike
+_AMPLITUDE_NOISE = 0.4  # of the log ratio of two views' detail, in a broad cell
+_STOPPING = Stopping(0.03, 200)
+
+
+@dataclass(frozen=True)
+class BinnedDensities:
+    """What each view says of the density, as (view, *cells) on the coarse grid."""
+
+    values: np.ndarray
+    """Where a view has no value, those of the others stand in."""
+    light: np.ndarray
+    coverage: np.ndarray
+
+    @classmethod
+    def of(cls, fitted: Fitted) -> "BinnedDensities":
+        binned, shading = fitted.observed.binned, fitted.coarse
+        light, photons = (
+            transmissions(shading.depths, shading.ratios),
+            binned.recorded / np.float32(shading.grid.cell_volume),
+        )
+        if binned.coverage is None:
+            return cls(photons / light, light, np.ones_like(light))
+        together = ratio(photons.sum(axis=0), np.sum(light * binned.coverage, axis=0))
+        return cls(photons / light + (1 - binned.coverage) * together, light, binned.coverage)
+
+
+def measure_scattering(
+    fitted: Fitted, index: int, densities: BinnedDensities, broad: Grid, body: np.ndarray, monitor: Monitor
+) -> np.ndarray:
+    """How fast the detail of one band fades along map ``index``'s axis: on ``broad``, per unit of the spacing."""
+    observed, grid = fitted.observed, fitted.coarse.grid
+    geometry, spacing = observed.geometries[index], observed.prepared.aligned.spacing
+    pitch = voxels_per_pitch(grid.shape, spacing) / grid.widths * np.greater(grid.cells, 1)
+    fine, wide = _BAND[0] * pitch, max(_BAND[1], 1.5 / pitch.max()) * pitch
+    light = geometry.pooled(densities.light)
+    pair = geometry.pooled(densities.values * densities.light) / light
+    smooth = gaussian(pair, wide)
+    noise = observed.prepared.photon_size / grid.cell_volume * np.maximum(smooth, 0) / light
+    # Stripes have hardly any slope along the light.
+    amplitudes = shared_detail(np.gradient(gaussian(pair, fine) - smooth, axis=1 + geometry.axis))
+    amplitudes -= noise * np.float32(noise_share(fine, wide, geometry.axis))
+    amplitudes *= ~dilate(densities.coverage.min(axis=0) < 0.9, 1)
+    amplitudes = np.maximum(gaussian(grid.binned_to(broad).sum(amplitudes), [1] * body.ndim), 0) * body
+    total = amplitudes.sum(axis=0)
+    if not total.any():
+        return total
+    counts = amplitudes / (total + np.float32(_FAINT) * total[body].mean())
+    cell_spacing = tuple(np.multiply(spacing, broad.widths).tolist())
+    problem = AttenuationProblem(
+        Evidence(counts, geometry.paths, cell_spacing, geometry.axis, (1, 1), body=body), ~body
+    )
+    problem.solve(_AMPLITUDE_NOISE * noise_weight(broad, geometry.axis), _STOPPING, monitor.check)
+    return problem.attenuation * body / np.float32(cell_spacing[geometry.axis])
+
+
+def shared_detail(pair: np.ndarray) -> np.ndarray:
+    """For one band of two views: each times their sum, whose means are in the ratio of the views' detail.
+
+    The haze's own texture counts for much less in that product than it would in a view's square.
+    """
+    return pair * pair.sum(axis=0)
+
+
+def noise_share(fine: np.ndarray, wide: np.ndarray, slope_axis: int | None = None) -> float:
+    """The variance that a unit white noise has in the band between two Gaussians, or in that band's slope."""
+
+    def overlap(first: np.ndarray, second: np.ndarray) -> float:
+        products = [np.convolve(gaussian_taps(a), gaussian_taps(b)) for a, b in zip(first, second, strict=True)]
+        if slope_axis is not None:
+            products[slope_axis] = np.convolve(products[slope_axis], (-0.25, 0, 0.5, 0, -0.25))
+        return math.prod(float(each[len(each) // 2]) for each in products)
+
+    return overlap(fine, fine) - 2 * overlap(fine, wide) + overlap(wide, wide)
+
+
+def path_depths(geometry: MapGeometry, coefficient: np.ndarray, grid: Grid, spacing: Sequence[float]) -> np.ndarray:
+    """For each of two opposite paths, the sum of ``coefficient`` up to the middle of each cell."""
+    cell_spacing = tuple(np.multiply(spacing, grid.widths).tolist())
+    own = coefficient * np.float32(cell_spacing[geometry.axis] / 2)
+    return np.maximum([path.forward(coefficient, cell_spacing) - own for path in geometry.paths], 0).astype(np.float32)

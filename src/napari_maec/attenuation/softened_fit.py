@@ -1,0 +1,95 @@
+"""The fit for hazy or striped views: on broad, blurred cells, where both average out and dimming does not."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..blocks.grid import Grid
+from ..blocks.regions import whole
+from ..filters import gaussian, ratio
+from ..model.geometry import MapGeometry
+from ..progress import Monitor
+from ..settings.values import rounded
+from .binning import Binned
+from .disorder import Disorder
+from .map_fit import MapFit
+
+_BLUR = 1.25  # in broad cells
+_DIM = 0.1  # of the mean brightness. Above it stripes outweigh photon noise, so all cells count alike
+_LEAST_NOISE = 0.12  # of the log ratio: what is left of haze and stripes, even where it never runs backwards
+
+
+@dataclass(frozen=True)
+class Softening:
+    disorder: Disorder
+    broad: Grid
+    photons: float
+    """Of all views together, in a mean voxel of the specimen."""
+    photon_size: float
+
+    def weight(self, axis: int) -> float:
+        """Of TV, for one count per broad cell."""
+        shot_noise = 4 * self.photon_size / (self.photons * self.broad.cell_volume)
+        return noise_weight(self.broad, axis) * math.sqrt(
+            self.disorder.roughness**2 + _LEAST_NOISE**2 + shot_noise / 10
+        )
+
+
+def noise_weight(grid: Grid, axis: int) -> float:
+    """The weight of TV, for one count per cell, that outweighs a unit noise in the log ratio.
+
+    Noise pulls on a region of R cells across with the power 1 + D / 2 of R, and TV with the power D - 1. The factors
+    are those for 64 cells along the light; ``benchmarks/optics.py --smoothing`` shows how little they matter.
+    """
+    volumetric = sorted((1, 1, *grid.cells))[-3] > 2
+    return 3.3 * math.sqrt(grid.cells[axis] / 64) if volumetric else 6.6 * grid.cells[axis] / 64
+
+
+class SoftenedFit(MapFit):
+    """Takes and gives arrays on the cells of ``grid``, like any other fit."""
+
+    def __init__(
+        self,
+        geometry: MapGeometry,
+        binned: Binned,
+        grid: Grid,
+        spacing: Sequence[float],
+        outside: np.ndarray | None,
+        ratios: Sequence[float] | None,
+        softening: Softening,
+        *,
+        free_surface: bool,
+    ) -> None:
+        self._softening, self._axis, self._fine_outside = softening, geometry.axis, outside
+        self._pooling = Grid.of(binned.brightness.shape, np.maximum(np.divide(softening.broad.widths, grid.widths), 1))
+        broad = Grid(grid.shape, self._pooling.cells, tuple(np.multiply(grid.widths, self._pooling.widths).tolist()))
+        self._photons = softening.photons * broad.cell_volume
+        counts = gaussian(self._pooling.sum(binned.counts), [_BLUR] * len(broad.cells))
+        counts *= np.float32(self._photons) / (counts.sum(axis=0) + np.float32(_DIM * self._photons))
+        if outside is not None:
+            outside = self._pooling.mean(outside) > 0.5
+        super().__init__(
+            geometry, replace(binned, counts=counts), broad, spacing, outside, ratios, free_surface=free_surface
+        )
+
+    @property
+    def attenuation(self) -> np.ndarray:
+        """Each side of the surface is enlarged by itself, so that the step stays sharp."""
+        broad, cells = super().attenuation, whole(self._pooling.shape)
+        enlarged = self._pooling.enlarged(broad, cells)
+        if self._outside is None or self._fine_outside is None:
+            return enlarged
+        for side, fine_side in ((self._outside, self._fine_outside), (~self._outside, ~self._fine_outside)):
+            share = self._pooling.enlarged(side, cells)
+            own = ratio(self._pooling.enlarged(broad * side, cells), share)
+            enlarged = np.where(fine_side & (share > 1e-3), own, enlarged)
+        return enlarged
+
+    def start_from(self, attenuation: np.ndarray) -> None:
+        super().start_from(self._pooling.mean(attenuation))
+
+    def choose_lambda(self, photon_size: float, monitor: Monitor) -> float:
+        """Blurred cells predict each other, so they cannot be cross-validated."""
+        return rounded(self._softening.weight(self._axis) * self._photons / self._cell_weight)
