@@ -64,7 +64,7 @@ class Executor:
     @classmethod
     def of(cls, arrays: Sequence[Any], memory: int | None) -> "Executor":
         shape, sizes = tuple(arrays[0].shape), [np.dtype(array.dtype).itemsize for array in arrays]
-        chunks, tile = [_chunk_shape(array) for array in arrays], _tile_shape(shape)
+        chunks, tile = [chunk_shape(array) for array in arrays], _tile_shape(shape)
         return cls(
             shape,
             not all(isinstance(array, np.ndarray) for array in arrays),
@@ -165,7 +165,12 @@ class Executor:
             (key, *place): (_turnstile(self.threads), partial(_assemble, make([name], block), name, block, cuts))
             for place, block in zip(product(*(range(len(axis)) for axis in chunks)), between(block_cuts), strict=True)
         }
-        return dask.array.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks), np.float32))
+        meta = np.empty((0,) * len(chunks), np.float32)
+        if hasattr(dask.array.Array, "expr"):  # under Dask's array.query-planning
+            from dask.array._array_expr._collection import from_graph
+
+            return from_graph(graph, meta, chunks, list(graph), key)
+        return dask.array.Array(graph, key, chunks, meta=meta)
 
 
 @cache
@@ -185,8 +190,9 @@ def _tile_shape(shape: Sequence[int], margins: Sequence[int] | int = 1) -> tuple
     return tuple(tile)
 
 
-def _chunk_shape(array: Any) -> tuple[int, ...]:
-    return tuple(getattr(array, "chunksize", None) or getattr(array, "chunks", None) or (1,) * array.ndim)
+def chunk_shape(array: Any) -> tuple[int, ...]:
+    """The largest, for Zarr's one size on each axis and for Dask's list of them."""
+    return tuple(int(np.max(sizes)) for sizes in getattr(array, "chunks", None) or (1,) * array.ndim)
 
 
 def _tiles_in(block: Region, cuts: Sequence[Sequence[int]]) -> list[Region]:

@@ -39,4 +39,6 @@ class ArrayReader:
 
 
 def _roots(graph: Any) -> list[Any]:
+    if not hasattr(graph, "layers"):  # a plain mapping, under Dask's array.query-planning
+        return [graph]
     return [layer for name, layer in graph.layers.items() if not graph.dependencies[name] and layer.is_materialized()]

@@ -16,11 +16,13 @@ from napari_maec.cli.patterns import find_samples
 if TYPE_CHECKING:
     from napari_maec.cli.sample import Sample
 
+_OUTDATED = "out of date, since the inputs have changed"
+
 
 @with_options
 def batch(
     patterns: Annotated[
-        list[str], typer.Argument(metavar="PATTERNS...", help="One per view, in quotes: '*_left.tif' '*_right.tif'.")
+        list[str], typer.Argument(metavar="PATTERNS...", help="In quotes: '*_left.tif' '*_right.tif', or '*.xml'.")
     ],
     options: Options,
     spim: Annotated[bool, typer.Option("--spim", help="Each sample is a four-view light sheet.")] = False,
@@ -28,7 +30,7 @@ def batch(
     """Run estimate or spim on many samples.
 
     What * stands for names a sample, and its folder in the output. A bad sample does not stop the others. Running the
-    command again skips those that are done, unless --overwrite is given.
+    command again skips those that are done, unless --overwrite is given, and names those whose inputs have changed.
     """
     from napari_maec.cli.choices import general_settings, warn_of_fixed
     from napari_maec.cli.cluster import connected, require_connection
@@ -40,7 +42,9 @@ def batch(
     check_folder(options.output, [])
     warn_of_fixed(settings, options, "for every sample. To measure each sample's own")
     command = "spim" if spim else "estimate"
-    outcomes: dict[str, list[str]] = {"done": [], "done before": [], "done with warnings": [], "failed": []}
+    outcomes: dict[str, list[str]] = {
+        name: [] for name in ("done", "done before", "done with warnings", _OUTDATED, "failed")
+    }
     with connected(options.scheduler):
         for number, (name, paths) in enumerate(samples.items(), 1):
             report(f"Sample {number} of {len(samples)}: {name}", "bold")
@@ -70,9 +74,26 @@ def _run(command: str, paths: list[Path], options: Options) -> str:
     if not options.overwrite and holds_result(options.output):
         if changed := _changed_settings(sample, options.output):
             warn(f"{options.output} was made with another {', '.join(changed)}, and is kept. See --overwrite.")
-        return "done before"
+        if not _inputs_changed(sample, options.output):
+            return "done before"
+        warn(
+            f"The inputs have changed since {options.output} was made. It is kept: delete it to have this sample done "
+            "again, or give --overwrite for all."
+        )
+        return _OUTDATED
     check_output(sample, options)
     return "done" if solve(sample, options) else "done with warnings"
+
+
+def _inputs_changed(sample: Sample, folder: Path) -> bool:
+    from napari_maec.io.fingerprint import fingerprint
+    from napari_maec.io.results import SETTINGS_FILE
+    from napari_maec.io.settings_file import read_report
+
+    if recorded := read_report(folder / SETTINGS_FILE).get("inputs"):
+        return recorded != fingerprint(sample.files)
+    made = (folder / SETTINGS_FILE).stat().st_mtime  # the first release recorded nothing of its inputs
+    return any(file.stat().st_mtime > made for file in sample.files)
 
 
 def _changed_settings(sample: Sample, folder: Path) -> list[str]:

@@ -27,9 +27,10 @@ def exit_code_of(command: Callable[[], int | None]) -> int:
         except (Exception, Interrupted) as error:
             if received:
                 with suppress(OSError):  # after a hang-up there is no terminal
-                    report(f"Stopped by {received[0].name}. No unfinished result was kept.")
+                    kept = getattr(error, "__notes__", ["No unfinished result was kept."])
+                    report(f"Stopped by {received[0].name}. {kept[-1]}")
                     sys.stdout.flush()
-                # The staging is cleared by now. An ordinary exit would wait for the blocks still being computed.
+                # The staging is dealt with by now. An ordinary exit would wait for the blocks still being computed.
                 os._exit(128 + received[0])
             if sys.flags.dev_mode:
                 raise

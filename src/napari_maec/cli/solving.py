@@ -11,6 +11,7 @@ from napari_maec.cli.options import Options
 from napari_maec.cli.sample import Sample
 from napari_maec.errors import InputError
 from napari_maec.findings import with_warnings
+from napari_maec.io.destination import unfinished
 from napari_maec.io.results import SETTINGS_FILE, check_result_folder
 from napari_maec.io.settings_file import read_report
 from napari_maec.io.summary import verdict
@@ -31,6 +32,10 @@ def solve(sample: Sample, options: Options) -> bool:
     report(sample.describe())
     for text in sample.warnings:
         warn(text)
+    if unfinished(options.output):
+        report(
+            "An earlier run was cut short. If its inputs and settings were these, the blocks that it wrote are kept."
+        )
     first, known = sample.views[0], sample.known
     views: list[Any] = [view.data for view in sample.views]
     images = [*views, *([] if known is None else [known])]

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from napari_maec.errors import InputError
-from napari_maec.io.staging import clear_stale, move_into_place, staging_area
+from napari_maec.io.staging import clear_stale, is_resumable, move_into_place, staging_area, stagings
 
 PathLike = str | os.PathLike[str]
 
@@ -36,7 +36,15 @@ def check_folder(
         for home in (folder.parent, folder):
             clear_stale(home, folder.name, folder)
         _require_vacancy(folder, names, overwrite)
-        _require_room(folder, needed_bytes)
+        # What a killed run has left is either finished or removed.
+        left = (file for staging in unfinished(folder) for file in staging.rglob("*"))
+        _require_room(folder, needed_bytes - sum(file.stat().st_size for file in left))
+
+
+def unfinished(destination: PathLike) -> list[Path]:
+    """The stagings of killed runs, from which a run into ``destination`` may go on."""
+    folder = _resolved(destination)
+    return [each for home in (folder.parent, folder) for each in stagings(home, folder.name) if is_resumable(each)]
 
 
 def check_file(
@@ -55,7 +63,12 @@ def check_file(
 
 @contextmanager
 def staged_folder(
-    destination: PathLike, names: Sequence[str], *, inputs: Iterable[PathLike] = (), overwrite: bool = False
+    destination: PathLike,
+    names: Sequence[str],
+    *,
+    inputs: Iterable[PathLike] = (),
+    overwrite: bool = False,
+    key: str = "",
 ) -> Iterator[Path]:
     """Yield an empty folder, whose entries move into ``destination`` if the block ends without an exception.
 
@@ -68,6 +81,9 @@ def staged_folder(
     inputs
         The files and folders that were read, such as ``Image.files``. The destination may neither be one, hold one,
         nor lie in one.
+    key
+        Makes the output resumable: a text that differs whenever the output would. The folder then holds what a killed
+        run with the same key has written, and the writers' journals belong in ``blocks`` beside it.
     """
     folder = _resolved(destination)
     check_folder(folder, names, inputs=inputs, overwrite=overwrite)
@@ -75,7 +91,7 @@ def staged_folder(
         folder.parent.mkdir(parents=True, exist_ok=True)
         # A rename cannot cross into a mounted folder, and the folder above a user's own may be closed to them.
         inside = folder.exists() and (os.path.ismount(folder) or not os.access(folder.parent, os.W_OK))
-        with staging_area(folder if inside else folder.parent, folder.name, folder) as staging:
+        with staging_area(folder if inside else folder.parent, folder.name, folder, key) as staging:
             yield staging / "new"
             unlisted = sorted(entry.name for entry in (staging / "new").iterdir() if entry.name not in names)
             _require_vacancy(folder, unlisted, overwrite=False)

@@ -79,6 +79,10 @@ class FileArray(da.Array):
                 return _over(window)
         return super().__getitem__(key)
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None, **_: Any) -> np.ndarray:
+        """Dask's array.query-planning has none, and NumPy would read voxel by voxel."""
+        return np.asarray(self.compute(), dtype)
+
     def __reduce__(self) -> Any:
         return (_over, (self._window,)) if self._is_unchanged() else super().__reduce__()
 

@@ -6,22 +6,32 @@ import itertools
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from napari_maec.blocks.regions import Region
+from napari_maec.blocks.regions import Region, between, extent
 from napari_maec.errors import Cancelled, InputError
+from napari_maec.io.destination import PathLike
 from napari_maec.io.image import SPATIAL, parse_axes
+from napari_maec.io.journal import Journal, uncovered
 from napari_maec.io.stored import grow_chunks
 
 # Raised when the meaning or the layout of what is written changes.
 FORMAT_VERSION = 1
 
 ReportShare = Callable[[float], None]
+
+
+class Target(Protocol):
+    """The array in a file that is being written."""
+
+    def __getitem__(self, box: Region, /) -> Any: ...
+
+    def __setitem__(self, box: Region, block: np.ndarray, /) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -61,38 +71,54 @@ class Outgoing:
 
     def deliver(
         self,
-        write: Callable[[Region, np.ndarray], None],
+        target: Target,
         order: Sequence[str],
         batch: int,
         progress: ReportShare | None,
         cancel: threading.Event | None,
+        journal: Journal | None,
     ) -> None:
-        """Compute each chunk once, and ``write`` it as float32 with the axes in ``order``, adding those it lacks."""
-        import dask
-
+        """Compute each chunk once, and write it as float32 with the axes in ``order``, adding those that it lacks."""
         if batch < 1:
             raise InputError(f"A batch holds one chunk or more, not {batch}.")
-        lazy = dask.is_dask_collection(self.data)
-        shape = self.data.shape
-        chunks = self.data.chunks if lazy else regular_chunks(shape, grow_chunks(shape, [1] * len(shape)))
         padded = [*self.axes, *(axis for axis in order if axis not in self.axes)]
-        permutation = [padded.index(axis) for axis in order]
-        added = len(padded) - len(self.axes)
-        waiting, written = chunk_boxes(chunks), 0
-        while group := list(itertools.islice(waiting, batch)):
+        permutation, added = [padded.index(axis) for axis in order], len(padded) - len(self.axes)
+
+        def in_target(box: Region) -> Region:
+            return tuple((*box, *[slice(0, 1)] * added)[axis] for axis in permutation)
+
+        def stored(box: Region) -> np.ndarray:
             stop_if_cancelled(cancel)
-            blocks = [self.data.blocks[index] if lazy else self.data[box] for index, box in group]
-            blocks = list(dask.compute(*blocks)) if lazy else blocks
-            for _, box in group:
+            return target[in_target(box)].transpose(np.argsort(permutation))
+
+        waiting, total = self._chunk_boxes(), math.prod(self.data.shape)
+        if journal:
+            waiting = uncovered(waiting, journal.finished(stored, lambda box: self._computed([box])[0]))
+        written = total - sum(math.prod(extent(box)) for box in waiting)
+        for start in range(0, len(waiting), batch):
+            stop_if_cancelled(cancel)
+            blocks = self._computed(waiting[start : start + batch])
+            for box in waiting[start : start + batch]:
                 stop_if_cancelled(cancel)
-                block = np.asarray(blocks.pop(0), np.float32)[(..., *[np.newaxis] * added)]
-                full_box = box + (slice(0, 1),) * added
-                if block.size:
-                    write(tuple(full_box[axis] for axis in permutation), block.transpose(permutation))
+                block = np.asarray(blocks.pop(0), np.float32)
+                target[in_target(box)] = block[(..., *[np.newaxis] * added)].transpose(permutation)
+                if journal:
+                    journal.record(box, block)
                 written += block.size
                 del block  # or it would stay in memory beside the next batch
                 if progress:
-                    progress(written / math.prod(shape))
+                    progress(written / total)
+
+    def _chunk_boxes(self) -> list[Region]:
+        shape = self.data.shape
+        lazy = hasattr(self.data, "dask")
+        chunks = self.data.chunks if lazy else regular_chunks(shape, grow_chunks(shape, [1] * len(shape)))
+        return [box for box in chunk_boxes(chunks) if all(extent(box))]
+
+    def _computed(self, boxes: Sequence[Region]) -> list[np.ndarray]:
+        import dask
+
+        return list(dask.compute(*(self.data[box] for box in boxes), traverse=False))
 
 
 def regular_chunks(shape: Sequence[int], chunk: Sequence[int]) -> list[list[int]]:
@@ -102,10 +128,8 @@ def regular_chunks(shape: Sequence[int], chunk: Sequence[int]) -> list[list[int]
     ]
 
 
-def chunk_boxes(chunks: Sequence[Sequence[int]]) -> Iterator[tuple[tuple[int, ...], Region]]:
-    """The index and the box of every chunk, in C order."""
-    cuts = [[slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(sizes)])] for sizes in chunks]
-    return zip(np.ndindex(*map(len, cuts)), itertools.product(*cuts), strict=True)
+def chunk_boxes(chunks: Sequence[Sequence[int]]) -> list[Region]:
+    return between([[0, *itertools.accumulate(sizes)] for sizes in chunks])
 
 
 def stop_if_cancelled(cancel: threading.Event | None) -> None:
@@ -113,11 +137,12 @@ def stop_if_cancelled(cancel: threading.Event | None) -> None:
         raise Cancelled
 
 
-def new_path(path: str | os.PathLike[str]) -> Path:
+def open_output(path: PathLike, journal: PathLike | None) -> tuple[Path, Journal | None]:
     """A writer replaces nothing: that is left to the staging, which knows the inputs."""
-    if os.path.lexists(path):
+    path, begun = Path(path), journal is not None and Path(journal).exists()
+    if os.path.lexists(path) and not begun:
         raise InputError(f"{path} exists already. Choose another name, or write through staged_file.")
-    return Path(path)
+    return path, None if journal is None else Journal(Path(journal))
 
 
 def provenance(value_unit: str | None) -> dict[str, str]:

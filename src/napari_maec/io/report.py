@@ -11,9 +11,10 @@ from napari_maec.settings import Settings
 from napari_maec.settings.model import ONE_IMAGE, with_resolved
 
 
-def report_text(result: Outcome, command: str, axes: Sequence[str]) -> str:
+def report_text(result: Outcome, command: str, axes: Sequence[str], inputs: str = "") -> str:
     text = "\n# What follows is a record, which does not change a run.\n[report]\n"
     text += toml_lines({"napari_maec": __version__} | ({"command": command} if command else {}))
+    text += toml_lines({"inputs": inputs} if inputs else {})
     text += toml_lines({"axes": axes, "shape": result.density.shape, "converged": result.converged})
     text += toml_lines({"explained": result.explained, "warnings": result.warnings})
     for finding in result.findings:

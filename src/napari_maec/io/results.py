@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
+import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Literal
 
+from napari_maec import __version__
+from napari_maec.arrays import is_loaded
 from napari_maec.errors import InputError
 from napari_maec.io.destination import PathLike, check_folder, staged_folder
+from napari_maec.io.fingerprint import fingerprint
 from napari_maec.io.formats.units import micrometres
 from napari_maec.io.image import SPATIAL, parse_axes
 from napari_maec.io.settings_file import write_settings
@@ -19,7 +24,7 @@ from napari_maec.progress import Monitor, Progress
 
 if TYPE_CHECKING:
     from napari_maec.arrays import ImageLike
-    from napari_maec.pipeline.result import Outcome
+    from napari_maec.pipeline.result import Outcome, Part
 
 FORMATS = {"tiff": (".ome.tif", write_ome_tiff), "zarr": (".ome.zarr", write_ome_zarr)}
 PER_VOXEL = "1/voxel"
@@ -79,11 +84,12 @@ def save_result(
     command
         What was run, for the record in ``settings.toml``.
     inputs, overwrite
-        The files that were read, which are never replaced; and whether an earlier result is.
+        The files that were read, which are never replaced; and whether an earlier result is. With ``inputs``, a lazy
+        result goes on from the blocks that a killed call has written.
     progress, cancel
         As for :func:`napari_maec.estimate`.
     """
-    from napari_maec.blocks.executor import Executor
+    from napari_maec.blocks.executor import Executor, chunk_shape
     from napari_maec.io.report import report_text
     from napari_maec.io.summary import write_summary
     from napari_maec.pipeline.result import DIAGNOSTICS, images_of
@@ -99,20 +105,26 @@ def save_result(
         voxel_size = [micrometres(steps.get(axis), unit) for axis in names if axis in SPATIAL]
     per_length = f"1/{unit or 'unit of spacing'}" if settings.spacing else PER_VOXEL
     first = [image_at(view, {n: 0 for n, axis in enumerate(names) if axis not in solved}) for view in views]
-    batch = Executor.of(first, settings.memory).batch(math.prod(getattr(result.density, "chunksize", ())))
+    batch = Executor.of(first, settings.memory).batch(math.prod(chunk_shape(result.density)))
     check_result_folder(folder, result.density.shape, len(images), format, inputs, overwrite)
     monitor = Monitor(progress, cancel)
-    with staged_folder(folder, ENTRIES, inputs=inputs, overwrite=overwrite) as staging:
+    read_from = fingerprint(inputs)
+    layout = (format, list(images), names, result.density.shape, voxel_size, channel_names, per_length)
+    key = _resume_key(result, read_from, layout) if read_from and not is_loaded(result.density) else ""
+    with staged_folder(folder, ENTRIES, inputs=inputs, overwrite=overwrite, key=key) as staging:
         for name, part in _shares(list(images), monitor.part(0, 0.97)):
             part.report(0)
+            path, journal = staging / (name + ending), staging.with_name("blocks") / name if key else None
+            if journal and not journal.exists():
+                _remove_begun(path)
             write(
-                staging / (name + ending), images[name], names, voxel_size, name=name, channel_names=channel_names,
+                path, images[name], names, voxel_size, name=name, channel_names=channel_names, journal=journal,
                 value_unit=_VALUE_UNITS.get(name, per_length), batch=batch, progress=part.report, cancel=cancel,
             )  # fmt: skip
         monitor.part(0.97, 1, "Drawing the summary").report(0)
         written = {name: staging / (name + ending) for name in images if name in (*_ATTENUATIONS, "density")}
         write_summary(staging / "summary.png", result, first, written, names, solved, per_length)
-        write_settings(staging / SETTINGS_FILE, settings, report_text(result, command, names))
+        write_settings(staging / SETTINGS_FILE, settings, report_text(result, command, names, read_from))
         monitor.check()
     if progress:
         progress(Progress("Done", 1.0))
@@ -129,6 +141,20 @@ def check_result_folder(
 def holds_result(folder: Path) -> bool:
     """Whether a whole result is there. A settings file alone may be the user's own."""
     return all((folder / name).exists() for name in ("summary.png", SETTINGS_FILE))
+
+
+def _resume_key(result: Outcome, read_from: str, layout: object) -> str:
+    """The budget counts only through what it changes in the result."""
+    parts: list[Outcome | Part] = [result, *result.parts]
+    solved = [([each for each in part.settings if each[0] != "memory"], part.explained) for part in parts]
+    return hashlib.blake2b(repr((__version__, read_from, layout, solved)).encode()).hexdigest()
+
+
+def _remove_begun(path: Path) -> None:
+    """An image of which no block was finished."""
+    if path.is_dir():
+        shutil.rmtree(path)
+    path.unlink(missing_ok=True)
 
 
 def _axis_names(result: Outcome, axes: str | Sequence[str] | None) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -5,6 +5,8 @@
         new/       the output
         earlier/   what the output replaces, set aside
         journal    the names in new/; it exists only while entries are being swapped
+        key        what the output is made from, if a later run may finish it
+        blocks/    the writers' notes for that run
 
 A folder that also holds the user's files cannot be swapped in one step. So the swap counts only once the journal is
 gone, and one that was interrupted is undone: at once after an exception, and by the next run after a kill.
@@ -17,7 +19,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,41 +27,95 @@ _SECONDS_TO_LOCK = 60  # how long a new staging is safe without its lock
 
 
 @contextmanager
-def staging_area(home: Path, label: str, folder: Path) -> Iterator[Path]:
-    """A locked staging in ``home``, for entries that go into ``folder``. It is gone afterwards."""
-    staging = Path(tempfile.mkdtemp(prefix=_prefix(label), dir=home))
-    try:
-        with (staging / "lock").open("wb", buffering=0) as lock:
-            _try_lock(lock)
-            lock.write(b"locked")
-            (staging / "new").mkdir()
-            try:
-                yield staging
-            finally:
-                _clear(staging, folder)
-    finally:
-        _remove(staging)
+def staging_area(home: Path, label: str, folder: Path, key: str = "") -> Iterator[Path]:
+    """A locked staging in ``home``, for entries that go into ``folder``. It is gone afterwards.
+
+    With a ``key`` it may be one that a killed run has left, and it stays if this run is interrupted in its turn.
+    """
+    with ExitStack() as held:
+        staging = _take_over(home, label, folder, key, held) or _new_staging(home, label, key, held)
+        try:
+            yield staging
+        except BaseException as error:
+            if not isinstance(error, Exception) and is_resumable(staging):
+                error.add_note(f"What is finished stays in {staging}, and the same command goes on from there.")
+                raise
+            _discard(staging, folder, held)
+            raise
+        _discard(staging, folder, held)
 
 
 def clear_stale(home: Path, label: str, folder: Path) -> None:
-    """Undo and remove what killed runs have left in ``home``."""
-    for staging in [entry for entry in home.glob(".*") if entry.name.startswith(_prefix(label))]:
-        with suppress(FileNotFoundError, NotADirectoryError, PermissionError):  # gone meanwhile, or not ours
-            path = staging / "lock"
-            if path.exists() and path.stat().st_size:
-                with path.open("r+b") as lock:
-                    if not _try_lock(lock):
-                        continue
-                    _clear(staging, folder)
-            elif time.time() - staging.stat().st_mtime < _SECONDS_TO_LOCK:
-                continue
-            _remove(staging)
+    """Undo and remove what killed runs have left in ``home``, but for what may yet be finished."""
+    for staging, held in _abandoned(home, label):
+        if not is_resumable(staging):
+            _discard(staging, folder, held)
+
+
+def stagings(home: Path, label: str) -> list[Path]:
+    return [entry for entry in home.glob(".*") if entry.name.startswith(_prefix(label))]
+
+
+def is_resumable(staging: Path) -> bool:
+    return (staging / "key").exists() and any(staging.glob("blocks/*"))
+
+
+def _new_staging(home: Path, label: str, key: str, held: ExitStack) -> Path:
+    staging = Path(tempfile.mkdtemp(prefix=_prefix(label), dir=home))
+    try:
+        lock = held.enter_context((staging / "lock").open("wb", buffering=0))
+        _try_lock(lock)
+        lock.write(b"locked")
+        (staging / "new").mkdir()
+        if key:
+            (staging / "blocks").mkdir()
+            (staging / "key").write_text(key)
+    except BaseException:
+        held.close()
+        _remove(staging)
+        raise
+    return staging
+
+
+def _take_over(home: Path, label: str, folder: Path, key: str, held: ExitStack) -> Path | None:
+    """The abandoned staging with this key. Those of other inputs or settings will never be finished."""
+    found = None
+    for staging, lock in _abandoned(home, label):
+        if not found and is_resumable(staging) and (staging / "key").read_text() == key:
+            found = staging
+            held.enter_context(lock.pop_all())
+        else:
+            _discard(staging, folder, lock)
+    return found
+
+
+def _abandoned(home: Path, label: str) -> Iterator[tuple[Path, ExitStack]]:
+    """Each with its lock, which is held until the next is asked for."""
+    for staging in stagings(home, label):
+        path, free = staging / "lock", False
+        with ExitStack() as held:
+            with suppress(FileNotFoundError, NotADirectoryError, PermissionError):  # gone meanwhile, or not ours
+                if path.exists() and path.stat().st_size:
+                    free = _try_lock(held.enter_context(path.open("r+b")))
+                else:
+                    free = time.time() - staging.stat().st_mtime >= _SECONDS_TO_LOCK
+            if free:
+                yield staging, held
+
+
+def _discard(staging: Path, folder: Path, held: ExitStack) -> None:
+    try:
+        _clear(staging, folder)
+    finally:
+        held.close()  # Windows removes no open file
+        _remove(staging)
 
 
 def move_into_place(staging: Path, folder: Path, names: Sequence[str]) -> None:
     """Replace the entries ``names`` of ``folder``. The last name is the first to leave and the last to arrive."""
     new, earlier = staging / "new", staging / "earlier"
     _flush(new)
+    (staging / "key").unlink(missing_ok=True)
     if not folder.exists():
         new.rename(folder)
         return

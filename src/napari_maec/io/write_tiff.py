@@ -5,15 +5,16 @@ import os
 import re
 import threading
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, BinaryIO
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
 from napari_maec.blocks.regions import Region, extent
-from napari_maec.io.outgoing import Outgoing, ReportShare, new_path, provenance
-from napari_maec.io.stored import byte_offset
+from napari_maec.io.outgoing import Outgoing, ReportShare, open_output, provenance
+from napari_maec.io.stored import Raw, byte_offset
 
 _DTYPE = np.dtype("<f4")
 _CLASSIC_TIFF_BYTES = 2**32 - 2**25
@@ -33,6 +34,7 @@ def write_ome_tiff(
     batch: int = 1,
     progress: ReportShare | None = None,
     cancel: threading.Event | None = None,
+    journal: str | os.PathLike[str] | None = None,
 ) -> None:
     """Write a NumPy or Dask array to a new file. The axes keep their order, except that y and x come last.
 
@@ -48,47 +50,60 @@ def write_ome_tiff(
         How many chunks the active Dask scheduler computes at once. Each is computed once.
     progress, cancel
         Called with the share that is done; and an event that stops the writing with ``Cancelled``.
+    journal
+        A file in which to note the chunks that are written. With it, the same call finishes an unfinished ``path``.
     """
     import tifffile
 
-    path, image = new_path(path), Outgoing.checked(data, axes, spacing, channel_names)
+    (path, notes), image = open_output(path, journal), Outgoing.checked(data, axes, spacing, channel_names)
     order = [axis for axis in "tcz" if axis not in image.axes] + [axis for axis in image.axes if axis in "tcz"]
     sizes = {axis: image.sizes.get(axis, 1) for axis in [*order, "y", "x"]}
     planes, rows, columns = math.prod(sizes[axis] for axis in order), sizes["y"], sizes["x"]
     big = planes * (rows * columns * _DTYPE.itemsize + _PAGE_HEADER_BYTES) > _CLASSIC_TIFF_BYTES
     description = _ome_xml(sizes, image.spacing, name, channel_names, value_unit)
-    with tifffile.TiffWriter(path, bigtiff=big, byteorder="<") as writer:
-        reserved = writer.write(
-            shape=(planes, rows, columns),
-            dtype=_DTYPE,
-            photometric="minisblack",
-            description=description,
-            software="napari-maec",
-            metadata=None,
-            returnoffset=True,
-        )
-    assert reserved is not None
+    signature = b"II+\0" if big else b"II*\0"
+    if path.exists():
+        with path.open("r+b") as file:
+            file.write(signature)
+    else:
+        with tifffile.TiffWriter(path, bigtiff=big, byteorder="<") as writer:
+            writer.write(
+                shape=(planes, rows, columns),
+                dtype=_DTYPE,
+                photometric="minisblack",
+                description=description,
+                software="napari-maec",
+                metadata=None,
+            )
+    with tifffile.TiffFile(path) as reserved:
+        offset = reserved.pages.first.dataoffsets[0]
     with path.open("r+b") as file:
         # Until the last pixel is there, the file has no signature, and no reader takes it for an image.
-        signature = file.read(4)
-        file.seek(0)
-        file.write(bytes(4))
+        file.write(bytes(len(signature)))
         file.flush()
-        image.deliver(
-            partial(_write_box, file, reserved[0], list(sizes.values())), list(sizes), batch, progress, cancel
-        )
+        image.deliver(_Pixels(file, offset, tuple(sizes.values())), list(sizes), batch, progress, cancel, notes)
         file.seek(0)
         file.write(signature)
 
 
-def _write_box(file: BinaryIO, offset: int, shape: list[int], box: Region, block: np.ndarray) -> None:
-    strides = [math.prod(shape[axis + 1 :]) * _DTYPE.itemsize for axis in range(len(shape))]
-    corner = offset + byte_offset([part.start for part in box], strides)
-    # A run of bytes is a row, or all the rows in a plane where the box is as wide as the image.
-    outer = len(shape) - (2 if extent(box)[-1] == shape[-1] else 1)
-    for index in np.ndindex(block.shape[:outer]):
-        file.seek(corner + byte_offset(index, strides[:outer]))
-        file.write(np.ascontiguousarray(block[index], _DTYPE).data)
+@dataclass(frozen=True)
+class _Pixels:
+    file: BinaryIO
+    offset: int
+    shape: tuple[int, ...]
+
+    def __getitem__(self, box: Region) -> np.ndarray:
+        return Raw(Path(self.file.name), self.offset, self.shape, _DTYPE).read(box)
+
+    def __setitem__(self, box: Region, block: np.ndarray) -> None:
+        strides = [math.prod(self.shape[axis + 1 :]) * _DTYPE.itemsize for axis in range(len(self.shape))]
+        corner = self.offset + byte_offset([part.start for part in box], strides)
+        # A run of bytes is a row, or all the rows in a plane where the box is as wide as the image.
+        outer = len(self.shape) - (2 if extent(box)[-1] == self.shape[-1] else 1)
+        for index in np.ndindex(block.shape[:outer]):
+            self.file.seek(corner + byte_offset(index, strides[:outer]))
+            self.file.write(np.ascontiguousarray(block[index], _DTYPE).data)
+        self.file.flush()
 
 
 def _ome_xml(

@@ -12,7 +12,7 @@ from napari_maec.io.outgoing import (
     Outgoing,
     ReportShare,
     chunk_boxes,
-    new_path,
+    open_output,
     provenance,
     regular_chunks,
     stop_if_cancelled,
@@ -37,27 +37,30 @@ def write_ome_zarr(
     batch: int = 1,
     progress: ReportShare | None = None,
     cancel: threading.Event | None = None,
+    journal: str | os.PathLike[str] | None = None,
 ) -> None:
     """Write a NumPy or Dask array to a new folder, in the order t, c, z, y, x. See :func:`write_ome_tiff`."""
     import zarr
 
-    path, image = new_path(path), Outgoing.checked(data, axes, spacing, channel_names)
+    (path, notes), image = open_output(path, journal), Outgoing.checked(data, axes, spacing, channel_names)
     report = progress or (lambda share: None)
     sizes = _stored_sizes(image.sizes)
     pyramid = list(_pyramid(sizes, image.spacing))
-    group = zarr.create_group(path, zarr_format=3)
+    for file in path.rglob("*"):  # what a kill or a power cut has left of a chunk
+        if file.is_file() and (file.suffix == ".partial" or not file.stat().st_size):
+            file.unlink()
+    group = zarr.open_group(path, mode="a", zarr_format=3)
     levels = [
-        group.create_array(
+        group.require_array(
             str(index),
             shape=(shape := [-(-size // factors[axis]) for axis, size in sizes.items()]),
             chunks=tuple(map(min, shape, _chunk_shape(sizes))),
             dtype="float32",
             dimension_names=list(sizes),
-            config={"write_empty_chunks": True},  # so that a missing chunk is never part of a whole result
-        )
+        ).with_config({"write_empty_chunks": True})  # so that a missing chunk is never part of a whole result
         for index, factors in enumerate(pyramid)
     ]
-    image.deliver(levels[0].__setitem__, list(sizes), batch, lambda share: report(_FINEST_SHARE * share), cancel)
+    image.deliver(levels[0], list(sizes), batch, lambda share: report(_FINEST_SHARE * share), cancel, notes)
     for index in range(1, len(levels)):
         steps = [pyramid[index][axis] // pyramid[index - 1][axis] for axis in sizes]
         _average_down(levels[index - 1], levels[index], steps, cancel)
@@ -98,7 +101,7 @@ def _pyramid(sizes: dict[str, int], spacing: dict[str, float]) -> Iterator[Facto
 
 
 def _average_down(fine: Any, coarse: Any, steps: list[int], cancel: threading.Event | None) -> None:
-    for _, box in chunk_boxes(regular_chunks(coarse.shape, coarse.chunks)):
+    for box in chunk_boxes(regular_chunks(coarse.shape, coarse.chunks)):
         stop_if_cancelled(cancel)
         block = fine[tuple(slice(part.start * step, part.stop * step) for part, step in zip(box, steps, strict=True))]
         for axis in np.flatnonzero(np.array(steps) > 1):

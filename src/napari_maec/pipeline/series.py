@@ -119,9 +119,18 @@ def _solved_or_blank(item: Request, index: Index, share: SeriesShare, monitor: M
 def _blank_stack(like: Any, count: int) -> Any:
     if is_loaded(like):
         return np.full((count, *like.shape), np.nan, np.float32)
-    return [np.full_like(like, np.nan)] * count
+    import dask.array
+
+    return [dask.array.full(like.shape, np.nan, chunks=like.chunks, dtype=np.float32)] * count
 
 
 def as_series(stack: Any, lengths: Sequence[int], axes: Sequence[int]) -> Any:
-    stack = np.stack(stack) if isinstance(stack, list) else stack
-    return np.moveaxis(stack.reshape(*lengths, *stack.shape[1:]), range(len(axes)), axes)
+    if not isinstance(stack, list):
+        return np.moveaxis(stack.reshape(*lengths, *stack.shape[1:]), range(len(axes)), axes)
+    import dask.array
+
+    # Axis by axis, since Dask's array.query-planning cannot reshape.
+    for done, (length, axis) in enumerate(zip(reversed(lengths), reversed(axes), strict=True), 1):
+        position = axis - (len(axes) - done)
+        stack = [dask.array.stack(stack[start : start + length], position) for start in range(0, len(stack), length)]
+    return stack[0]
