@@ -12,6 +12,7 @@ from ..filters import box_mean, ratio
 from ..solver.constants import Constants
 from ..solver.frame import Frame
 from ..solver.linear import CosineSolver
+from ..solver.polynomial import MOST_STEPS, ChebyshevSolver
 from ..solver.priors import LAG, TotalVariation
 from ..solver.sdmm import Stopping, Term, minimise
 from ..solver.search import least_score
@@ -51,7 +52,7 @@ class TotalVariationDenoiser:
         photons, light = frame.pack(exposure.photons) / np.float32(size), frame.pack(exposure.light)
         x = ratio(box_mean(photons), box_mean(light))
         data = _Counts(photons, light, exposure.read_variance / exposure.photon_size / size)
-        variation, solver = TotalVariation(frame.shape, frame.slopes), CosineSolver(frame.shape, frame.slopes)
+        variation = TotalVariation(frame.shape, frame.slopes)
 
         def denoise(weight: float, stopping: Stopping, check: Callable[..., None]) -> Denoised:
             own, constants = self.constants(weight, Constants()), self.constants(weight, self.given)
@@ -59,7 +60,7 @@ class TotalVariationDenoiser:
                 constants = own
             data.penalty, variation.penalty, _ = constants.penalties(1 / size)
             variation.weight = weight
-            solver.spectrum = data.penalty + variation.penalty * solver.laplacian
+            solver = _solver(frame, data.penalty, variation.penalty)
             # The result should be close compared with the noise, which may be a small part of the density.
             tolerance = stopping.tolerance * min(0.4, 4 * noise / size) / constants.slowdown(own)
             stopping = replace(stopping, tolerance=max(tolerance, min(stopping.tolerance, 1e-4)))
@@ -67,6 +68,14 @@ class TotalVariationDenoiser:
             return Denoised(np.maximum(frame.unpack(x), 0, order="C") * np.float32(size), outcome.converged)
 
         return denoise
+
+
+def _solver(frame: Frame, identity: float, variation: float) -> Callable[[np.ndarray], np.ndarray]:
+    if (quick := ChebyshevSolver(frame.shape, frame.slopes, identity, variation)).steps <= MOST_STEPS:
+        return quick
+    exact = CosineSolver(frame.shape, frame.slopes)
+    exact.spectrum = identity + variation * exact.laplacian
+    return exact
 
 
 class _Counts(Term):
