@@ -3,6 +3,7 @@ import pytest
 from truth import distance
 
 from napari_maec.solver.linear import RaySolver
+from napari_maec.solver.polynomial import ChebyshevSolver
 
 
 @pytest.mark.parametrize("shape", [(2, 1, 1), (3, 1, 4), (13, 1, 1), (12, 5, 7)])
@@ -20,3 +21,16 @@ def test_the_solve_along_rays_is_exact(shape, operators):
     solver = RaySolver(shape, slopes, operators)
     solver.factorise(data, variation, identity)
     assert distance(solver(image.astype(np.float32)), x) < 1e-4
+
+
+@pytest.mark.parametrize("shape", [(9, 1, 1), (7, 1, 6), (5, 4, 6)])
+@pytest.mark.parametrize("variation", [0.0, 0.3, 4.0])
+def test_the_chebyshev_steps_solve_with_a_slightly_larger_matrix(shape, variation):
+    slopes, units = (1.0, 0.5, 1.2), np.eye(np.prod(shape), dtype=np.float32).reshape(-1, *shape)
+    matrix = units - sum(
+        variation * slope**2 * np.diff(np.diff(units, axis=axis), axis=axis, prepend=0, append=0)
+        for axis, slope in enumerate(slopes, 1)
+    )
+    solver = ChebyshevSolver(shape, slopes, 1.0, variation)
+    shares = np.linalg.eigvals([solver(np.float32(column)).ravel().copy() for column in matrix]).real
+    assert 0.45 < shares.min() <= shares.max() < 1.0001

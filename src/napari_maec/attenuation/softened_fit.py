@@ -16,9 +16,9 @@ from .binning import Binned
 from .disorder import Disorder
 from .map_fit import MapFit
 
-_BLUR = 1.25  # in broad cells
+_BLUR = 1.0  # in broad cells
 _DIM = 0.1  # of the mean brightness. Above it stripes outweigh photon noise, so all cells count alike
-_LEAST_NOISE = 0.12  # of the log ratio: what is left of haze and stripes, even where it never runs backwards
+_LEAST_NOISE = 0.1  # of the log ratio: what is left of haze and stripes, even where it never runs backwards
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.geometry import MapGeometry
 
-_GROWTH = 1.5  # the variance of stripes and haze grows about as this power of the way through the specimen
+_GROWTH = 1.75  # the variance of stripes and haze grows about as this power of the way through the specimen
 _AT_THE_SURFACE = 0.02  # of the longest way: no view is free of them
 
 

@@ -16,18 +16,17 @@ from ..blocks.regions import Region
 from ..blocks.resampling import resample
 from ..filters import gaussian, ratio
 
-_WEDGE = 0.25  # the greatest slope of a stripe against the light
+_WEDGE = 0.2  # the greatest slope of a stripe against the light
 _BESIDE = 1.2  # up to this slope, the spectrum says what the specimen alone would have in the wedge
 _STEP = 4  # voxels across, that one sample along the light is long
 _REACH = (16, 16)  # of the filter, in samples along the light and voxels across
 _SPECTRUM = (64, 64)  # its size, in the same units
-_BACKGROUND = 8.0  # the blur, in voxels across, against which contrast is measured
+_BACKGROUND = 12.0  # the blur, in voxels across, against which contrast is measured
 _STRIPE_WIDTHS = (0.04, 0.2)  # the frequencies across the light at which stripes are sought
 _EAGERNESS = 2.7  # the whole excess goes once the views differ by more than they agree, over this
-_LOCAL_LENIENCE = 4  # the disagreement at one place is noisy, so it only spares what the views plainly share
+_LOCAL_LENIENCE = 6  # the disagreement at one place is noisy, so it only spares what the views plainly share
 _LEAST_CONTRAST = 1.9  # between the views' disagreement in the wedge and beside it, for stripes to count as found
-_MOST_GIVEN_BACK = 0.6
-_FLOOR = 0.1  # of the background, added to keep noise from the logarithm
+_FLOOR = 0.05  # of the background, added to keep noise from the logarithm
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,9 @@ class StripePlane:
     def step(self) -> int:
         return max(round(_STEP / self.aspect), 1)
 
-    def blurred(self, images: np.ndarray, step: int, widths: tuple[float, float] = (_BACKGROUND,) * 2) -> np.ndarray:
+    def blurred(self, images: np.ndarray, step: int, widths: tuple[float, float] | None = None) -> np.ndarray:
         """For a stack of images with one sample to ``step`` voxels along the light."""
+        widths = widths or (_BACKGROUND,) * 2
         each = np.zeros(images.ndim - 1)
         each[[self.along, self.across]] = widths[0] / self.aspect / step, widths[1]
         return gaussian(images, each)
@@ -102,9 +102,7 @@ class StripeFilter:
         specimen = _by_radius(density, np.hypot(along, across), beside)
         slow = np.exp(-2 * (np.pi * along * _STEP / 2.5) ** 2)  # what samples of that length can hold
         gain = np.minimum(np.maximum(1 - ratio(specimen, density), 0), (eagerness * disagreement) ** 3) * wedge * slow
-        # A nucleus adds to the stripe that is measured through it, and would be dimmed for it. Leave its own part out.
-        own = np.minimum(ratio(np.sum(gain * specimen, axis=0), np.sum(slow * specimen, axis=0)), _MOST_GIVEN_BACK)
-        return cls(plane, _taps((gain - own * slow) / (1 - own)), eagerness)
+        return cls(plane, _taps(gain), eagerness)
 
     def reach(self, ndim: int) -> list[int]:
         margins = [0] * ndim

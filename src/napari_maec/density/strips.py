@@ -26,6 +26,7 @@ from .restoration import Restoration
 _STRIPS = 3
 _STRIP_VOXELS = 2**18
 _FASTEST_RATE = 20.0
+_UNDERESTIMATE = 1.12  # haze has detail of its own, which passes for what is left of the specimen's
 _FAINT = 0.3  # of a band's mean detail. Above it, all cells count alike
 _LEAST_DOUBT = 0.005  # limits the gain to 7
 _NOISE_DOUBT = 0.05  # of the noise's power over the detail's. The denoiser deals with the rest
@@ -109,7 +110,7 @@ def _fading(first: np.ndarray, second: np.ndarray, noise: np.ndarray, difference
         return float(np.sum(total * np.logaddexp(0, rate * difference) - second * rate * difference))
 
     rate = optimize.minimize_scalar(misfit, bounds=(0, _FASTEST_RATE), method="bounded").x
-    return float(rate), _LEAST_DOUBT + _NOISE_DOUBT * float(noise.sum()) / detail
+    return _UNDERESTIMATE * float(rate), _LEAST_DOUBT + _NOISE_DOUBT * float(noise.sum()) / detail
 
 
 def excess_variance(strips: Sequence[Strip], prepared: Prepared) -> float:
