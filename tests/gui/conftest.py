@@ -5,7 +5,9 @@ import os
 import sys
 import threading
 
+import numpy as np
 import pytest
+import tifffile
 
 import napari_maec as maec
 
@@ -71,6 +73,24 @@ def widget(viewer, dock, specimen):
     for view, name in zip(specimen.views, ("top", "bottom"), strict=True):
         viewer.add_image(view, name=name)
     return dock()
+
+
+@pytest.fixture
+def two_files(tmp_path):
+    """``top.tif`` and ``bottom.tif``, each with two channels and an offset. Gives the truth of each channel."""
+    channels = [maec.simulate((64, 80), seed=seed, photons=400) for seed in (0, 1)]
+    for side, name in enumerate(("top", "bottom")):
+        counts = np.array([channel.views[side] + 100 for channel in channels], np.uint16)
+        scale = {"PhysicalSizeY": 0.5, "PhysicalSizeX": 0.5}
+        metadata = {"axes": "CYX", "Channel": {"Name": ["GFP", "RFP"]}, **scale}
+        tifffile.imwrite(tmp_path / f"{name}.tif", counts, ome=True, metadata=metadata)
+    return channels
+
+
+@pytest.fixture
+def said():
+    """The findings on show in a widget, by their codes."""
+    return lambda widget: {line.finding.code: line for line in widget.report.findings.lines}
 
 
 @pytest.fixture

@@ -52,7 +52,7 @@ def test_the_check_finds_axis_order_mirror_and_shift(viewer, dock):
     assert (settings.axis, settings.flip, settings.offset) == (1, (0,), (30, 10))
     said = " ".join(line.detail.text() for line in widget.report.findings.lines)
     assert "mirrored: top ↔ bottom (y)" in said
-    assert "shifted by (3, 0)" in said
+    assert "shifted by 3 in y (voxels)" in said
     assert distance(viewer.layers["view 2, aligned"].data, right) < 0.1
     assert viewer.layers["view 2, aligned"].blending == "additive"
     widget.run()
@@ -75,11 +75,14 @@ def test_the_check_sorts_four_views(viewer, dock):
     (a, b), (c, d) = maec.simulate_spim((24, 32, 40), sheet_axis=1).views
     for view, name in zip((c, d, a, b), "cdab", strict=True):
         viewer.add_image(view, name=name)
-    widget = dock("Four-view light sheet")
+    widget = dock("Four-view light sheet", arrows=True)
     widget.check()
     widget.wait()
     assert [layer.name for layer in widget.form.views.layers] == list("abcd")
     assert (widget.form.settings().sheet_axis, widget.form.settings().camera_axis) == (1, 0)
+    into_the_screen = viewer.layers["light"].edge_color[-8:]
+    for camera, arrow in (("camera 1, aligned", into_the_screen[0]), ("camera 2, aligned", into_the_screen[-1])):
+        np.testing.assert_allclose(viewer.layers[camera].colormap.colors[-1], arrow, atol=0.01)
 
 
 @pytest.mark.parametrize(("weight", "image"), [("lambda_alpha", "attenuation"), ("lambda_beta", "density")])
@@ -117,3 +120,24 @@ def test_the_preview_follows_the_plane_and_a_drawn_region(viewer, dock):
     widget.run()
     widget.wait()
     assert not [layer for layer in viewer.layers if "preview" in layer.name]
+
+
+def test_the_preview_takes_a_new_contrast_for_a_new_region(viewer, widget):
+    widget.preview.image.setCurrentText("density")
+    widget.preview.draw()
+    for corners in ([[0, 0], [3, 3]], [[20, 25], [45, 55]]):
+        viewer.layers["preview region"].add_rectangles(np.array(corners))
+        widget.wait()
+    preview = viewer.layers["preview"]
+    assert preview.data.shape == (26, 31)
+    assert np.mean(preview.data > preview.contrast_limits[1]) < 0.02
+
+
+def test_the_checks_words_go_with_its_layers(viewer, widget):
+    widget.check()
+    widget.wait()
+    assert widget.report.verdict.level == "good"
+    for name in ("view 1, aligned", "view 2, aligned"):
+        viewer.layers.remove(name)
+    widget.wait()
+    assert (widget.report.verdict.level, widget.report.findings.lines, widget.status.label.text()) == (None, [], "")

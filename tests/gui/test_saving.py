@@ -73,7 +73,11 @@ def test_a_saved_result_holds_the_images_and_settings_that_repeat_it(viewer, wid
     assert "overwrite" in widget.error
     widget.saving.load_settings(tmp_path / "settings.toml")
     assert widget.form.settings().model_dump() == result.settings.model_dump()
+    assert all(name in widget.status.label.text() for name in ("λα", "λβ", "γ"))
     np.testing.assert_array_equal(finish(widget).density, result.density)
+    widget.saving.load_settings(tmp_path / "settings.toml")
+    widget.status.offer_button.click()
+    assert (widget.form.settings().lambda_alpha, widget.form.settings().gamma) == ("auto", "auto")
 
 
 def test_settings_go_through_the_command_lines_file(widget, tmp_path):

@@ -2,8 +2,10 @@
 
 import runpy
 import sys
+import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import napari_maec as maec
@@ -76,3 +78,32 @@ def test_the_demo_without_a_display(tmp_path, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     runpy.run_path(str(ROOT / "examples" / "demo.py"), run_name="__main__")
     assert {"summary.png", "density.ome.tif"} < {path.name for path in (tmp_path / "demo-results").iterdir()}
+
+
+@pytest.mark.usefixtures("on_screen")
+def test_three_docks_leave_run_on_the_screen(viewer, dock, qtbot):
+    viewer.window.resize(1366, 700)
+    for name in ("Two opposite views", "Simulator", "Four-view light sheet"):
+        widget = dock(name)
+        widget.wait()
+    qtbot.wait(50)
+    run = widget.status.main_button
+    assert widget.window().height() == 700
+    assert run.visibleRegion().boundingRect() == run.rect()
+
+
+@pytest.mark.usefixtures("on_screen")
+def test_the_simulator_is_seen_after_the_four_view_sample(viewer, dock):
+    viewer.open_sample("napari-maec", "light_sheet")
+    viewer.camera.center, viewer.camera.zoom = (0, -500, -500), 20
+    simulator = dock("Simulator")
+    simulator.run()
+    simulator.wait()
+    assert np.mean(viewer.screenshot(flash=False)[..., :3] > 30) > 0.1
+
+
+def test_the_package_has_what_the_hub_shows():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert {"description", "readme", "authors", "license", "keywords", "requires-python"} <= project.keys()
+    kinds = {classifier.partition(" ::")[0] for classifier in project["classifiers"]}
+    assert {"Framework", "Development Status", "Operating System"} <= kinds

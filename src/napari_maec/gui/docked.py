@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QDockWidget, QMainWindow, QSizePolicy, QVBoxLayout, Q
 from .controls import deferred
 from .report.status import Status
 from .worker.worker import Worker
+from .writer import lead_for_own_layers
 
 
 class Docked(QWidget):
@@ -20,6 +21,7 @@ class Docked(QWidget):
         self._sharing = deferred(self, self._share_the_side)
         self._window_size = QSize()
         self.status: Status
+        lead_for_own_layers(self._viewer)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
     @property

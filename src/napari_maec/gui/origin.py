@@ -3,13 +3,28 @@
 from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import io
 from ..errors import InputError
+from ..findings import Finding
 
 ORIGIN = "napari_maec_file"
-"""The key in a layer's metadata for its ``path``, the ``files`` that it is read from, and the ``part`` that it is."""
+"""The key in a layer's metadata for its ``path``, the ``files`` that it is read from, the ``part`` that it is, the
+file's ``warnings``, the ``placements`` of its levels in the specimen's space, and its experiment's ``sides``."""
+SIDE = "side"
+"""The part that numbers the views of an experiment."""
+
+
+class Sides(NamedTuple):
+    """What opening an experiment found."""
+
+    paths: tuple[str, ...]
+    select: tuple[tuple[str, Any], ...]
+    views: int
+    axes: tuple[tuple[str, int], ...]
+    """The settings that name the directions of the light."""
+    description: str
 
 
 def path_of(layer: Any) -> str | None:
@@ -19,6 +34,26 @@ def path_of(layer: Any) -> str | None:
 def part_of(layer: Any) -> dict[str, int]:
     """Which channel, view or illumination of its file a layer is."""
     return layer.metadata.get(ORIGIN, {}).get("part", {})
+
+
+def sides_of(layers: Sequence[Any]) -> Sides | None:
+    """If ``layers`` are all the views of one experiment, in any order."""
+    found = {None if layer is None else layer.metadata.get(ORIGIN, {}).get("sides") for layer in layers}
+    sides = found.pop() if len(found) == 1 else None
+    return sides if sides and len({part_of(layer)[SIDE] for layer in layers}) == sides.views else None
+
+
+def file_findings(layers: Sequence[Any]) -> tuple[Finding, ...]:
+    """What the files of ``layers`` said when they were opened."""
+    warnings = dict.fromkeys(text for layer in layers for text in layer.metadata.get(ORIGIN, {}).get("warnings", ()))
+    found = [Finding("sides", "note", sides.description)] if (sides := sides_of(layers)) else []
+    return (*(Finding("file", "doubt", text) for text in warnings), *found)
+
+
+def file_placement(layer: Any, level: int) -> Any:
+    """From the voxels of one level to the specimen's space, if the file says."""
+    placements = layer.metadata.get(ORIGIN, {}).get("placements", ())
+    return placements[level] if level < len(placements) else None
 
 
 def files_of(layer: Any) -> tuple[Path, ...]:

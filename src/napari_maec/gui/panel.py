@@ -1,10 +1,11 @@
 """The dock widgets. This file lays the parts out, and passes the viewer's events on to them."""
 
+from collections.abc import Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from qtpy.QtGui import QDragEnterEvent, QDropEvent
-from qtpy.QtWidgets import QTabWidget, QWidget
+from qtpy.QtWidgets import QSizePolicy, QTabWidget, QWidget
 
 from ..findings import Finding
 from .actions.checking import Check
@@ -18,9 +19,11 @@ from .canvas.arrows import Arrows
 from .controls import Fold, button, deferred, row, scrolling
 from .docked import Docked
 from .form.form import Form
+from .origin import file_findings, sides_of
 from .report.help import show_help
 from .report.status import Status
 from .report.trust import Trust
+from .wording import in_panel_words
 
 if TYPE_CHECKING:
     from ..pipeline.result import Outcome
@@ -36,6 +39,7 @@ _FOLDS = {
     "light": "Layers",
     "solver": "Solver",
 }
+_NAMES = {2: "Two opposite views", 4: "Four-view light sheet"}
 _CHECK = "Find the light's direction, the order, a mirror and a shift, overrule the form, and overlay the views."
 
 
@@ -44,7 +48,7 @@ class Panel(Docked):
 
     def __init__(self, viewer: Any, spim: bool) -> None:
         super().__init__(viewer)
-        self.status = Status("Run", "Check the views, measure the attenuation, and correct for it.", self.run)
+        self.status = Status("Run", "Check the views, measure the attenuation, and correct for it.", self._run_or_ask)
         viewer, status, group = self._viewer, self.status, "four views" if spim else "two views"
         self.form = form = Form(self, viewer, spim)
         self.arrows, self._check = Arrows(self, viewer, form, group), Check(self, viewer, form, status, group)
@@ -68,9 +72,9 @@ class Panel(Docked):
         """Of the last run, or the one chosen since, until its layers are deleted."""
         return None if self.runs.finished is None else self.runs.finished.result
 
-    def open(self, *paths: str | PathLike[str]) -> None:
-        """Open files or folders, and choose the views among them."""
-        self.opening.open(paths)
+    def open(self, *paths: str | PathLike[str], select: Mapping[str, int | str] | None = None) -> None:
+        """Open files or folders, and choose the views. ``select`` is as for :func:`napari_maec.io.open_experiment`."""
+        self.opening.open(paths, select=select)
 
     def set(self, **settings: Any) -> None:
         """Fill in the form, by the keywords of :func:`napari_maec.estimate`. A run never changes these."""
@@ -89,9 +93,7 @@ class Panel(Docked):
 
     def run(self) -> None:
         """Check the views, fill in what has not been set, and solve."""
-        with self.status.reporting():
-            self._check.before(self._solve)
-            self.preview.stop()
+        self._run(ask=False)
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
         """Write the result as the command line does."""
@@ -114,8 +116,9 @@ class Panel(Docked):
         self.tabs = QTabWidget()
         self.tabs.addTab(scrolling(*self.folds.values(), row(self.runs.keep_earlier, self.reset_button)), "Settings")
         self.tabs.addTab(scrolling(self.runs.chooser, self.report.findings, comparing, self.trust), "Result")
+        self.help_button.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         top, checking = row(self.opening, self.help_button), row(self.check_button, self.arrows.box)
-        self._lay_out(top, form.views, checking, self.report.verdict, self.tabs, self.saving)
+        self._lay_out(top, form.views, checking, self.report.verdict, self.tabs, self.opening.shortcut, self.saving)
         self.setMinimumWidth(385 if form.spim else 335)
         self.setAcceptDrops(True)
 
@@ -123,8 +126,9 @@ class Panel(Docked):
         self.runs.changed.connect(self._show_result)
         self._check.changed.connect(self._show_check)
         self.report.findings.fix_wanted.connect(self._fix)
+        self.opening.opened.connect(self._take_opened)
         self.preview.box.toggled.connect(self._prepare_preview)
-        for each in (self.check_button, self.opening):
+        for each in (self.check_button, self.opening, self.opening.shortcut):
             self.status.worker.busy_changed.connect(each.setDisabled)
         self.form.changed.connect(self._tidy_soon)
 
@@ -161,9 +165,30 @@ class Panel(Docked):
     def _came_forward(self, in_front: bool) -> None:
         self.arrows.set_in_front(in_front)
 
+    def _take_opened(self, layers: list[Any], then_run: bool) -> None:
+        """An experiment goes to the widget for its number of views."""
+        panel, sides = self, sides_of(layers)
+        if sides is not None and (sides.views == 4) != self.form.spim:
+            dock, panel = self._viewer.window.add_plugin_dock_widget("napari-maec", _NAMES[sides.views])
+            dock.show()
+            dock.raise_()
+            self.status.say(f"These are {sides.views} views, so they went to “{_NAMES[sides.views]}”.")
+        panel.form.take(layers)
+        panel.status.say(in_panel_words(" ".join(each.message for each in file_findings(layers)), panel.form.letters))
+        if then_run:
+            panel._run_or_ask()
+
+    def _run_or_ask(self) -> None:
+        self._run(ask=True)
+
+    def _run(self, ask: bool) -> None:
+        with self.status.reporting():
+            self._check.before(self._solve, ask)
+            self.preview.stop()
+
     def _solve(self) -> None:
         self._check.drop_overlay()
-        self.runs.start(self._check.findings, self.comparing.diagnostics)
+        self.runs.start((*self._check.findings, *self.form.file_findings()), self.comparing.diagnostics)
 
     def _prepare_preview(self, wanted: bool) -> None:
         if wanted and not self.status.worker.busy:
@@ -173,6 +198,8 @@ class Panel(Docked):
 
     def _fix(self, finding: Finding) -> None:
         with self.status.reporting():
+            if not self._check.on_show:
+                self.runs.return_to_its_views()
             self.form.mend(finding.fix or {})
             self.run()
 

@@ -1,11 +1,12 @@
 """Opens microscope files and saved results in napari, with their voxel size, axis names, pyramid and colours."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from napari.utils.notifications import show_error
+from napari import current_viewer
+from napari.utils.notifications import show_error, show_warning
 
 from .. import io
 from ..errors import InputError
@@ -14,7 +15,8 @@ from ..io.saved_result import saved_images
 from ..io.settings_file import read_report
 from .canvas.layers import UNIT
 from .canvas.styles import DIAGNOSTICS, channel_style, limits_of, recorded_contrast, style_of
-from .origin import ORIGIN
+from .origin import ORIGIN, SIDE, Sides
+from .writer import lead_for_own_layers
 
 __all__ = ["ORIGIN", "LayerData", "get_reader"]
 
@@ -29,31 +31,68 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
     return _read_or_say_why if isinstance(path, str) and Path(path).exists() else None
 
 
-def read_layers(path: str | Path) -> list[LayerData]:
-    path = Path(path).expanduser().absolute()
-    folder = path.parent if path.name == SETTINGS_FILE else path
-    if (folder / SETTINGS_FILE).is_file() and "density" in saved_images(folder):
+def read_layers(paths: Sequence[Path], select: Mapping[str, int | str] | None = None) -> list[LayerData]:
+    """The sides of one experiment, if the files name them. Else each file as it is."""
+    paths, remarks = [path.expanduser().absolute() for path in paths], []
+    if not any(map(_result_folder, paths)):
+        try:
+            return list(_experiment_layers(io.open_experiment(paths, select=select), paths, select or {}))
+        except InputError as error:
+            if error.code != "no-sides" and (select or paths[0].is_dir()):
+                raise
+            remarks += [str(error)] * (error.code != "no-sides")
+    if len(paths) > 1:
+        return [layer for path in paths for layer in read_layers([path], select)]
+    if folder := _result_folder(paths[0]):
         return _result_layers(folder)
-    return list(_recorded_layers(io.read(path), path))
+    image = io.read(paths[0])
+    return list(_recorded_layers(image, {"path": str(paths[0]), "warnings": (*image.warnings, *remarks)}))
 
 
 def _read_or_say_why(path: str) -> list[LayerData]:
     """napari replaces a reader's error by a message of its own."""
+    if (viewer := current_viewer()) is not None:
+        lead_for_own_layers(viewer)
     try:
-        return read_layers(path)
+        layers = read_layers([Path(path)])
     except InputError as error:
         show_error(str(error))
         raise
+    if warnings := layers[0][1]["metadata"][ORIGIN].get("warnings"):
+        show_warning(" ".join(warnings))
+    return layers
 
 
-def _recorded_layers(image: io.Image, path: Path) -> Iterator[LayerData]:
+def _result_folder(path: Path) -> Path | None:
+    folder = path.parent if path.name == SETTINGS_FILE else path
+    return folder if (folder / SETTINGS_FILE).is_file() and "density" in saved_images(folder) else None
+
+
+def _experiment_layers(experiment: io.Experiment, paths: list[Path], select: Mapping[str, Any]) -> Iterator[LayerData]:
+    names = ("axis",) if len(experiment.views) == 2 else ("sheet_axis", "camera_axis")
+    sides = Sides(
+        tuple(map(str, paths)),
+        tuple(select.items()),
+        len(experiment.views),
+        tuple((name, getattr(experiment.settings, name)) for name in names),
+        experiment.description,
+    )
+    for number, view in enumerate(experiment.views):
+        origin = {"path": str(paths[0]), "warnings": experiment.warnings, "sides": sides}
+        yield from _recorded_layers(view, origin, {SIDE: number})
+
+
+def _recorded_layers(image: io.Image, origin: dict[str, Any], side: Mapping[str, int] = {}) -> Iterator[LayerData]:
     split = [axis for axis in _SPLIT_AXES if axis in image.axes]
     for indices in product(*(range(image.sizes[axis]) for axis in split)):
         part = dict(zip(split, indices, strict=True))
         data, keywords = _on_its_grid(one := image.select(**part))
         labels = [_label(image, axis, index) for axis, index in part.items()]
         keywords["name"] = ", ".join([image.name, *labels])
-        keywords["metadata"] = {ORIGIN: {"path": str(path), "files": image.files, "part": part}}
+        placements = [level.placement for level in (one, *one.coarser)]
+        keywords["metadata"] = {
+            ORIGIN: origin | {"files": image.files, "part": {**side, **part}, "placements": placements}
+        }
         if not keywords["rgb"]:
             keywords |= channel_style(part.get("c", 0), image.sizes.get("c", 1))
             keywords["contrast_limits"] = recorded_contrast((one, *one.coarser)[-1].data)
@@ -86,7 +125,8 @@ def _result_layers(folder: Path) -> list[LayerData]:
 
 
 def _label(image: io.Image, axis: str, index: int) -> str:
-    return (axis == "c" and image.channel_names and image.channel_names[index]) or f"{axis} {index}"
+    names = image.channel_names if axis == "c" else image.labels.get(axis, ())
+    return names[index] if names and names[index] and not names[index].isdecimal() else f"{axis} {index}"
 
 
 def _on_its_grid(image: io.Image) -> tuple[Any, dict[str, Any]]:

@@ -14,6 +14,8 @@ _KEYWORD = re.compile(rf"“[^”]*”|(?<!\S)({'|'.join(_KEYWORDS)})(?=[.,:]?(?
 _NUMBERS = r"\d(?:(?:, | and )\d)*(?![\d%]|\.\d)"
 _SET_AXIS = re.compile(rf"\b([Ss]et) (axis|sheet_axis|camera_axis|flip) to ({_NUMBERS})")
 _AXIS = re.compile(rf"\b(?:sheet_|camera_)?ax[ie]s (?:\({_NUMBERS},?\)|{_NUMBERS})")
+_END = re.compile(r"the side of ([zyx]) = 0")
+_STEPS = re.compile(r"(?<=by )\((-?\d+\.?\d*(?:, -?\d+\.?\d*)*)\) voxels")
 _FIRST_CLAUSE = re.compile(r"(.*?)(?:[:;.] |\.?$)")
 _LONGEST_HEADLINE = 38  # characters, beside a button in the narrowest dock
 _HEADLINES = {
@@ -37,6 +39,11 @@ _HEADLINES = {
     "nothing-to-correct": "There is little to correct",
     "poor-fit": "The model fits poorly",
     "unconverged": "The solver did not converge",
+    "sides": "The files name the sides",
+    "file": "The files are in doubt",
+    "undetermined": "The views tell too little",
+    "memory": "The memory was too small",
+    "other": "A warning of an earlier release",
     "hot-pixels": "Hot pixels were left out",
     "skipped": "Part of the series was skipped",
 }
@@ -77,8 +84,17 @@ def in_panel_words(sentence: str, letters: str = "") -> str:
         axes = [int(digit) for digit in re.findall(r"\d", numbers)]
         return " and ".join(direction(axis, letters) for axis in axes) if max(axes) < len(letters) else None
 
+    def steps(numbers: str) -> str | None:
+        each = numbers.split(", ")
+        moves = [f"{step} in {letter}" for step, letter in zip(each, letters, strict=False) if float(step)]
+        return f"{' and '.join(moves) or 0} (voxels)" if len(each) == len(letters) else None
+
     def reworded(text: str) -> str:
         text = _SET_AXIS.sub(lambda m: f"{m[1]} “{title(m[2])}” to {directions(m[3]) or m[3]}", text)
+        text = _END.sub(
+            lambda m: f"the {sides(letters.index(m[1]), len(letters))[0]}" if m[1] in letters else m[0], text
+        )
+        text = _STEPS.sub(lambda m: steps(m[1]) or m[0], text)
         text = _AXIS.sub(lambda m: directions(m[0]) or m[0], text)
         ends = [sides(axis, len(letters))[0] for axis in range(len(letters))]
         named = [end for end in ends if f"{end} ↔" in text] or ends
@@ -92,7 +108,7 @@ def in_panel_words(sentence: str, letters: str = "") -> str:
 def headline(code: str, message: str) -> str:
     """A finding in one short line: its own first words if those are short, and else its kind."""
     match = _FIRST_CLAUSE.match(message)
-    if match and len(match[1]) <= _LONGEST_HEADLINE and len(match[1].split()) > 2 and "[" not in match[1]:
+    if match and len(match[1]) <= _LONGEST_HEADLINE and len(match[1].split()) > 2 and not match[1].startswith("Image"):
         return match[1]
     return _HEADLINES.get(code, code.replace("-", " ").capitalize())
 

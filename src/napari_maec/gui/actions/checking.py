@@ -11,11 +11,11 @@ from ...errors import InputError
 from ...findings import Finding, gravest_first
 from ...progress import Monitor
 from ..canvas.layers import OwnLayers
-from ..canvas.styles import contrast
+from ..canvas.styles import contrast, overlay_style
 from ..controls import Parent
 from ..form.form import Form
-from ..form.views import COLOURS
 from ..report.status import Status
+from ..worker.startup import load_solver
 from ..worker.task import Task
 from .advice import follow_proposal
 
@@ -50,14 +50,14 @@ class Check(QObject):
         work = partial(_propose, self._unproposed(task), index, overlay=True)
         self._status.start(work, partial(self._show, task, index), task)
 
-    def before(self, action: Callable[[], None]) -> None:
-        """Call ``action`` once the form has been checked."""
+    def before(self, action: Callable[[], None], ask: bool = False) -> None:
+        """Call ``action`` once the form has been checked. With ``ask``, a set-up that is surely wrong stops it once."""
         task = self._form.task()
         if task.known or self._state(task) == self._checked:
             return action()
         index, _ = task.locate(self._viewer, self._viewer.dims.point)
         work = partial(_propose_quietly, self._unproposed(task), index)
-        return self._status.start(work, partial(self._go_on, task, action), task)
+        return self._status.start(work, partial(self._go_on, task, action, ask), task)
 
     def follow_layers(self) -> None:
         """An overlay of other views would mislead, and so would words on an overlay that is gone."""
@@ -96,14 +96,19 @@ class Check(QObject):
         findings = [] if proposal is None else follow_proposal(self._form, task, proposal, overrule)
         if proposal is not None and overrule:
             findings += proposal.findings
+        findings += self._form.file_findings()
         self.findings, self._checked = gravest_first(findings), self._state(self._form.task())
         self.on_show = overrule or bool(findings)
         self.changed.emit()
         return True
 
-    def _go_on(self, task: Task, action: Callable[[], None], proposal: "Proposal | None") -> None:
+    def _go_on(self, task: Task, action: Callable[[], None], ask: bool, proposal: "Proposal | None") -> None:
         with self._status.reporting():
-            if self._apply(task, proposal, overrule=False):
+            if not self._apply(task, proposal, overrule=False):
+                return
+            if ask and any(finding.level == "wrong" for finding in self.findings):
+                self._status.say("Not run. Press Fix, or press Run again to go on with the form as it is.")
+            else:
                 self._status.say("")
                 action()
 
@@ -118,8 +123,7 @@ class Check(QObject):
                     str(number),
                     f"{'camera' if task.spim else 'view'} {number + 1}, aligned",
                     *task.placed(image, index, 0, overlay.cell_widths),
-                    colormap=COLOURS[1][number] if task.spim else ("green", "magenta")[number],
-                    blending=("translucent", "additive")[number],
+                    **overlay_style(number, task.spim),
                     contrast_limits=contrast(image),
                 )
                 self._overlaid = True
@@ -129,6 +133,7 @@ class Check(QObject):
 
 def _propose(task: Task, index: tuple[int, ...], monitor: Monitor, overlay: bool = False) -> "Proposal":
     """From the chosen channel, or else from the first other one that leaves no doubt."""
+    load_solver()
     from ...pipeline.proposal import propose
 
     unsure, refusals = [], []

@@ -8,10 +8,11 @@ from typing import Any
 
 from napari.layers import Layer
 from napari.utils.history import get_open_history, update_open_history
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ...progress import Monitor
-from ...settings.model import chosen_names, set_to_auto
+from ...settings.model import ONE_IMAGE, chosen_names, set_to_auto, with_resolved
 from ..canvas.layers import bring_into_view
 from ..controls import button, row
 from ..form.form import Form
@@ -26,6 +27,9 @@ from .saving import Saving
 
 
 class Opening(QWidget):
+    opened = Signal(object, bool)
+    """The new layers, and whether to run."""
+
     def __init__(self, viewer: Any, form: Form, status: Status, runs: Runs, saving: Saving) -> None:
         super().__init__()
         self._viewer, self._form, self._status, self._runs, self._saving = viewer, form, status, runs, saving
@@ -37,15 +41,18 @@ class Opening(QWidget):
         self.folder_button = button(
             "Folder…", "An experiment's folder, an OME-Zarr or a saved result.", self._ask_folder
         )
+        self.shortcut = button("Open the views and run…", "Choose the files, in any order.", self._ask_and_run)
+        self.shortcut.setStyleSheet("font-weight: bold; padding: 6px;")
         row(self.files_button, self.folder_button, into=self)
         self.worker.failed.connect(status.fail)
         self.worker.busy_changed.connect(self.follow_layers)
 
-    def open(self, paths: Sequence[str | PathLike[str]]) -> None:
-        self._status.start(partial(_read, [Path(path) for path in paths]), self._add)
+    def open(self, paths: Sequence[str | PathLike[str]], then_run: bool = False, select: Any = None) -> None:
+        self._status.start(partial(_read, [Path(path) for path in paths], select), partial(self._add, then_run))
 
     def follow_layers(self) -> None:
         """Read the findings and the settings of a result whose layers have appeared."""
+        self.shortcut.setVisible(not any(self._form.views.layers) and self._runs.finished is None)
         new = [layer for layer in self._saved_layers() if layer.unique_id not in self._tried]
         if new and not self.worker.busy:
             folder = _saved_as(new[0])[0]
@@ -61,28 +68,35 @@ class Opening(QWidget):
             if layer.unique_id in ids:
                 self._runs.layers.adopt(layer, finished, part_of(layer).get("c", 0), _saved_as(layer)[1])
         if finished not in self._runs.results():
+            other = "two" if self._form.spim else "four"
+            self._status.say(f"Opened {finished.folder}. Its findings show in the widget for {other} views.")
             return
         self._runs.describe(finished)
-        settings = finished.result.settings
+        settings = with_resolved(finished.result.settings, ONE_IMAGE)  # the next layers name their own axes
         if self._form.is_pristine:
             self._saving.load(set_to_auto(settings, chosen_names(settings)), f"Opened {finished.folder}.")
-            self._form.show_chosen(settings)
+            self._form.show_chosen(finished.first_settings)
         else:
             self._status.say(f"Opened {finished.folder}. The form keeps your settings; “Load settings” takes its own.")
 
-    def _add(self, opened: list[LayerData]) -> Iterator[None]:
+    def _add(self, then_run: bool, opened: list[LayerData]) -> Iterator[None]:
         layers = []
         for layer_data in opened:
             layers.append(self._viewer.add_layer(Layer.create(*layer_data)))
             yield
-        self._form.take(layers)
         bring_into_view(self._viewer, layers[-1])
-        self._status.say("")
+        self.opened.emit(layers, then_run)
+
+    def _ask_and_run(self) -> None:
+        self._choose_files(then_run=True)
 
     def _ask_files(self) -> None:
+        self._choose_files(then_run=False)
+
+    def _choose_files(self, then_run: bool) -> None:
         if paths := QFileDialog.getOpenFileNames(self, "Open the views", get_open_history()[0])[0]:
             update_open_history(paths[0])
-            self.open(paths)
+            self.open(paths, then_run)
 
     def _ask_folder(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, "Open a folder", get_open_history()[0]):
@@ -95,9 +109,6 @@ def _saved_as(layer: Any) -> Any:
     return layer.metadata.get(ORIGIN, {}).get("result")
 
 
-def _read(paths: list[Path], monitor: Monitor) -> list[LayerData]:
-    layers = []
-    for path, part in zip(paths, monitor.parts(len(paths)), strict=True):
-        part.part(0, 1, "Opening").report(0)
-        layers += read_layers(path)
-    return layers
+def _read(paths: list[Path], select: Any, monitor: Monitor) -> list[LayerData]:
+    monitor.part(0, 1, "Opening").report(0)
+    return read_layers(paths, select)

@@ -15,7 +15,8 @@ from ..worker.task import Task
 from .checking import Check
 from .running import Runs
 
-_SERIES_INDEX = re.compile(r"(?<=[ ])\[(\d+)((?:, \d+)*)\]")
+_SERIES_INDEX = re.compile(r"\[(\d+)((?:, \d+)*)\]")
+_IMAGES = re.compile(rf"\b[Ii]mages? (?:{_SERIES_INDEX.pattern}(?:, )?)+")
 
 
 class Report(QObject):
@@ -47,7 +48,6 @@ def _reworded(letters: str, task: Task | None, message: str) -> str:
         assert task is not None
         return f"“{task.channels[int(match[1])][0].name}”" + (f" [{match[2][2:]}]" if match[2] else "")
 
-    head, colon, rest = message.partition(": ")
-    if task is not None and task.channels and head.startswith("Image"):
-        message = _SERIES_INDEX.sub(named, head) + colon + rest
+    if task is not None and task.channels:
+        message = _IMAGES.sub(lambda images: _SERIES_INDEX.sub(named, images[0]), message)
     return in_panel_words(message, letters)

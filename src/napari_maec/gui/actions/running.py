@@ -58,6 +58,12 @@ class Runs(QObject):
             self._form.restore(self.finished.form_state)
             self._show_chosen(self.finished)
 
+    def return_to_its_views(self) -> None:
+        """If others were chosen since the result on show was made."""
+        finished = self.finished
+        if finished is not None and finished.task is not None and not self._form.holds(finished.task):
+            self._form.restore(finished.form_state)
+
     def forget(self) -> None:
         self._running = None
         self.layers.unfinished.remove()
@@ -117,7 +123,5 @@ class Runs(QObject):
         self._status.say(" ".join(notes))
 
     def _show_chosen(self, finished: Finished) -> None:
-        """Of a series, for the image that comes first."""
         if finished.task is not None and self._form.holds(finished.task):
-            parts = finished.result.parts
-            self._form.show_chosen(parts[0].settings if parts else finished.result.settings)
+            self._form.show_chosen(finished.first_settings)

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QPushButton, QWidge
 from ... import io
 from ...errors import InputError
 from ...settings import Settings
-from ...settings.model import chosen_names
+from ...settings.model import ONE_IMAGE, chosen_names, with_resolved
 from ..controls import button, column, row
 from ..form.form import Form
 from ..report.status import Status
@@ -69,6 +69,8 @@ class Saving(QWidget):
 
     def load(self, settings: Settings, message: str) -> None:
         """Into the form, saying which values a run would otherwise choose from the data."""
+        if self._form.has_channels_apart:  # which the run that saved these had stacked
+            settings = with_resolved(settings, ONE_IMAGE)
         self._form.load(settings)
         automatic = Settings(preset=settings.preset)
         numbers = [name for name, value in settings if value != "auto" == getattr(automatic, name)]

@@ -11,6 +11,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...settings import Settings, to_text
+from ..origin import SIDE
 from ..worker.inputs import Input
 from ..worker.task import Task
 
@@ -49,7 +50,7 @@ def command(task: Task) -> tuple[str, dict[str, str]]:
         unsaved[stand_in] = each.name
         return stand_in
 
-    words = _parts_of_files(task)
+    words = _experiment(task) if SIDE in task.views[0].part else _parts_of_files(task)
     if words is None and task.channels:
         raise InputError("These channels are not those of whole files. Copy the Python call instead.")
     if words is None:
@@ -60,7 +61,9 @@ def command(task: Task) -> tuple[str, dict[str, str]]:
                 "--file-axes=" + "".join(next(series if a in task.series else spatial) for a in range(len(shape)))
             )
     words += [f"--{kind}={file_of(each, f'known_{kind}.tif')}" for kind, each in task.known.items()]
-    settings = task.settings.replace(series_axes=()) if task.channels else task.settings  # the files name them
+    settings = (
+        task.settings.replace(series_axes=(), channel_axis=None) if task.channels else task.settings
+    )  # the files name them
     # Without a spacing the command would take the file's.
     for name, value in (_stated(task, settings) | {"spacing": task.settings.spacing}).items():
         option = name.replace("_", "-")
@@ -92,6 +95,18 @@ def _literal(value: Any) -> str:
 
 def _is_in_file(each: Input) -> bool:
     return each.path is not None and not each.level
+
+
+def _experiment(task: Task) -> list[str] | None:
+    """Its files, if the command would find the same views in them."""
+    views, channels = task.views, {view.part.get("c") for view in task.views}
+    if task.sides is None or len(channels) > 1 or not all(_is_in_file(view) for view in views):
+        return None
+    if [view.part[SIDE] for view in views] != list(range(len(views))):
+        return None
+    chosen = dict(task.sides.select) | ({} if task.channels or channels == {None} else {"c": channels.pop()})
+    select = ",".join(f"{axis}={index}" for axis, index in chosen.items())
+    return [*task.sides.paths, *[f"--select={select}"] * bool(select)]
 
 
 def _parts_of_files(task: Task) -> list[str] | None:

@@ -11,9 +11,9 @@ from qtpy.QtCore import QObject
 from ...errors import InputError
 from ..controls import Parent, check_box, deferred
 from ..form.form import Form
-from ..form.views import COLOURS
 from ..worker.task import Task
 from .layers import OwnLayers, selection_restored
+from .styles import COLOURS
 
 _LENGTH = 0.09  # of the field
 

@@ -34,6 +34,11 @@ class Placement:
         sizes = [length_in_um(unit) or 1.0 for unit in self.keywords["units"]]
         return np.diag([*sizes, 1.0]) @ self.keywords["affine"] @ self._own.affine_matrix
 
+    @property
+    def is_unmoved(self) -> bool:
+        """Whether it has a voxel size at most."""
+        return np.array_equal(self.matrix, np.diag(np.abs(np.diag(self.matrix))))
+
     @cached_property
     def _own(self) -> CompositeAffine:
         return CompositeAffine(**{name: self.keywords[name] for name in _KEYWORDS[:4]})

@@ -12,7 +12,7 @@ from ..worker.finished import Finished, Picture
 from ..worker.task import Task
 from .layers import UNIT, OwnLayers, lift, put_layer
 from .placement import Placement
-from .styles import DIAGNOSTICS, contrast, style_of, unit_of
+from .styles import ALIGNED, DIAGNOSTICS, contrast, overlay_style, style_of, unit_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,8 +137,10 @@ def _layer_data(finished: Finished, channel: int, role: str, picture: Picture) -
         "warnings": list(result.warnings),
         UNIT: unit_of(role, task.attenuation_unit),
     }
-    style = style_of(role, channel, len(finished.channels)) | {"contrast_limits": picture.limits, "metadata": metadata}
-    return picture.data, views[0].placement, style
+    style = style_of(role, channel, len(finished.channels))
+    if role in ALIGNED:
+        style = overlay_style(ALIGNED.index(role), task.spim)
+    return picture.data, views[0].placement, style | {"contrast_limits": picture.limits, "metadata": metadata}
 
 
 def _inputs(finished: Finished, channel: int) -> set[Any]:

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+COLOURS = (("#1fb83a", "#e23ce2"), ("#18a5e0", "#d99a00"))
+"""For the two ends of the light axis, and for the two cameras. They show on dark and on light."""
 DIAGNOSTICS = ("misfit", "standard_error")
 PLAIN_MEAN = "plain_mean"
 ALIGNED = ("aligned_view_1", "aligned_view_2")
-_CHANNEL_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
+_CHANNEL_COLOURS = ("cyan", "red", "yellow", "blue", "green", "magenta")  # the last two also stand for the sides
 _SAMPLED_VALUES, _SAMPLED_PLANES = 1e5, 3
 _WHITE = 99.7  # the percentile, so that a few hot voxels do not darken the rest
 _POOR_FIT = 5.0  # standard deviations; fixed, so that a good fit looks dark
@@ -38,11 +40,15 @@ def style_of(name: str, channel: int = 0, channels: int = 1) -> dict[str, Any]:
     """For one of a result's images. Channels add up, on top of the first, which hides what lies below."""
     if name in ("density", PLAIN_MEAN):
         return channel_style(channel, channels)
-    if name in ALIGNED:
-        return channel_style(ALIGNED.index(name), 2)
     if name.endswith("scattering"):
         return {"colormap": "magma"}
     return {"colormap": {"misfit": "viridis", "standard_error": "cividis"}.get(name, "inferno")}
+
+
+def overlay_style(side: int, spim: bool) -> dict[str, Any]:
+    """For two aligned views, or two cameras, in the colours of their arrows."""
+    colours = COLOURS[1] if spim else ("green", "magenta")  # which add up to white
+    return {"colormap": colours[side], "blending": "additive" if side else "translucent"}
 
 
 def channel_style(channel: int, channels: int) -> dict[str, Any]:

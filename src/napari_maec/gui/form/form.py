@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,10 +12,11 @@ from napari.layers import Image
 from qtpy.QtCore import QObject, Signal
 
 from ...errors import InputError
+from ...findings import Finding
 from ...settings import Settings
 from ..canvas.layers import is_result
 from ..controls import Parent, combo_box, labelled
-from ..origin import axis_labels_of
+from ..origin import axis_labels_of, file_findings, part_of, sides_of
 from ..wording import letters_for
 from ..worker.inputs import Input
 from ..worker.task import Task, spatial_axes
@@ -51,6 +53,7 @@ class Form(QObject):
         """Of the views' spatial axes."""
         self._stated: set[str] = set()
         self._proposed: dict[str, Any] = {}
+        self._in_files: dict[str, Any] = {}
         self.sections = Sections(self, spim)
         self.views = Views(spim, self.sections.fields["offset"].widget.native)
         self.level = combo_box("The level of multiscale layers to work on. A coarser one is faster.")
@@ -110,6 +113,11 @@ class Form(QObject):
     def is_pristine(self) -> bool:
         return not any(self.is_users(name) for name in (*self.views.axes, *self.sections.given()))
 
+    @property
+    def has_channels_apart(self) -> bool:
+        """Whether view 1 is one channel of a file, which has a layer for each."""
+        return (first := self.views.layers[0]) is not None and "c" in part_of(first)
+
     def is_users(self, name: str) -> bool:
         """Whether the user has set this field, so that a run must not change it."""
         if name in FROM_LAYERS and name not in self._proposed:
@@ -126,6 +134,7 @@ class Form(QObject):
         """Every setting back to its default. The layers stay."""
         self.load(Settings())
         self.known_kind.setCurrentIndex(0)
+        self._follow_files()
         self.show_chosen(None)
 
     def mend(self, fix: Mapping[str, Any], by_user: bool = True) -> None:
@@ -142,7 +151,10 @@ class Form(QObject):
 
     def stated_by_files(self, name: str) -> Any:
         """A setting's value before any check."""
-        return self.sections.default(name)
+        return self._in_files.get(name, self.sections.default(name))
+
+    def file_findings(self) -> tuple[Finding, ...]:
+        return file_findings([layer for layer in self.views.layers if layer is not None])
 
     def state(self) -> FormState:
         values = self.sections.given() | {name: axis.value for name, axis in self.views.axes.items()}
@@ -168,7 +180,7 @@ class Form(QObject):
             raise InputError(problem)
         given = self.sections.given() | {name: axis.value for name, axis in self.views.axes.items()}
         stated = self._from_layers() if self.views.layers[0] is not None else {}
-        return Settings(**{name: value for name, value in stated.items() if value not in (None, ())} | given)
+        return Settings(**{name: value for name, value in stated.items() if name in FROM_LAYERS} | given)
 
     def task(self) -> Task:
         """Raises :class:`InputError` while the form is incomplete or wrong."""
@@ -184,7 +196,8 @@ class Form(QObject):
             raise InputError(f"Choose the layer that holds the known {kind}.")
         known = {} if kind == "nothing" else {kind: Input.of(self.known.layer, self._level)}
         channels = self._channels() if self.views.all_channels.isChecked() else []
-        task = Task(self._inputs(layers), self.settings(), known, [self._inputs(views) for views in channels])
+        by_channel = [self._inputs(views) for views in channels]
+        task = Task(self._inputs(layers), self.settings(), known, by_channel, sides_of(layers))
         if task.settings.transform and "transform" not in self.sections.given():
             check_calibration(task)
         if known:
@@ -226,7 +239,7 @@ class Form(QObject):
     def _new_inputs(self, *_: object) -> None:
         layers = [layer for layer in (*self.views.layers, self.known.layer) if layer is not None]
         if set(layers) != set(self._watched):
-            self.propose(**{name: self.sections.default(name) for name in self._proposed if not self.is_users(name)})
+            self._follow_files()
         self._watch(layers)
         first, level = self.views.layers[0], self._level
         shapes = first.level_shapes if first is not None and first.multiscale else []
@@ -240,6 +253,16 @@ class Form(QObject):
         self.show_chosen(None)  # what was chosen for other data no longer holds
         self.inputs_changed.emit()
         self._describe()
+
+    def _follow_files(self) -> None:
+        """Take back what was proposed for other views, and propose what the files of these say."""
+        sides = sides_of(self.views.layers)
+        self._in_files = dict(sides.axes) if sides else {}
+        with suppress(InputError):  # Run will say why
+            if None not in self.views.layers and (flip := self._from_layers().get("flip")):
+                self._in_files["flip"] = flip
+        names = [name for name in {*self._proposed, *self._in_files} if not self.is_users(name)]
+        self.propose(**{name: self.stated_by_files(name) for name in names})
 
     def _watch(self, layers: list[Any]) -> None:
         for name in _LAYER_EVENTS:

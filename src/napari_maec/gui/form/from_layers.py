@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import io
 from ...errors import InputError
 from ..canvas.placement import length_in_um
 from ..worker.inputs import Input
@@ -15,7 +16,7 @@ _SERIES_LABELS = {*_CHANNEL_LABELS, "t", "time", "scene", "position", "view", "i
 
 
 def layer_settings(views: Sequence[Input], series_axes: Sequence[int] | None) -> dict[str, Any]:
-    """The series axes, the voxel size and the manual alignment that the layers themselves state."""
+    """The series axes, the voxel size and the alignment that the layers or their files state."""
     first, ndim = views[0].placement, len(views[0].shape)
     if any(len(view.shape) != ndim for view in views):
         shapes = " and ".join(str(view.shape) for view in views)
@@ -37,12 +38,26 @@ def layer_settings(views: Sequence[Input], series_axes: Sequence[int] | None) ->
     lengths = [length_in_um(first.keywords["units"][axis]) is not None for axis in axes]
     unknown = [not length and step == 1 for length, step in zip(lengths, spacing, strict=True)]
     measured = not any(unknown) if any(lengths) else not all(unknown)
-    between = np.linalg.solve(matrices[0], matrices[-1]).round(9) + 0.0  # adding zero clears the sign of -0.0
     return {
         "series_axes": tuple(series_axes),
         "channel_axis": next((axis for axis in series_axes if labels[axis] in _CHANNEL_LABELS), None),
         "spacing": spacing if measured else None,
-        "transform": None
+    } | (_placed_by_files(views, axes) or _placed_by_hand(matrices[0], matrices[-1]))
+
+
+def _placed_by_files(views: Sequence[Input], axes: Sequence[int]) -> dict[str, Any]:
+    """View 2 of four is the second camera's."""
+    if len(views) < 2 or any(np.shape(view.in_specimen) != (len(axes) + 1,) * 2 for view in views[:2]):
+        return {}
+    names = tuple("zyx"[axes.index(axis) - len(axes)] if axis in axes else "t" for axis in range(len(views[0].shape)))
+    first, second = (io.Image(view.data, names, (None,) * len(axes), placement=view.in_specimen) for view in views[:2])
+    return io.placement_settings(first, second)
+
+
+def _placed_by_hand(first: np.ndarray, last: np.ndarray) -> dict[str, Any]:
+    between = np.linalg.solve(first, last).round(9) + 0.0  # adding zero clears the sign of -0.0
+    return (
+        {}
         if np.allclose(between, np.eye(len(between)), atol=1e-6)
-        else tuple(map(tuple, between.tolist())),
-    }
+        else {"transform": tuple(map(tuple, between.tolist()))}
+    )

@@ -3,17 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from qtpy.QtCore import Signal
-from qtpy.QtGui import QColor, QPixmap
+from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
-from ..controls import check_box, row
+from ..canvas.styles import COLOURS
+from ..controls import check_box
 from ..wording import title
 from . import pairing
 from .choosers import AxisChooser, LayerChooser
-
-COLOURS = (("#1fb83a", "#e23ce2"), ("#18a5e0", "#d99a00"))
-"""For the two ends of the light axis, and for the two cameras. They show on dark and on light."""
 
 
 class Views(QWidget):
@@ -42,7 +39,8 @@ class Views(QWidget):
             axis.changed.connect(self._turned)
         for view, (label, chooser) in enumerate(zip(self.labels, self.choosers, strict=True)):
             ends = divmod(view, 2) if spim else (view,)
-            grid.addWidget(row(*(_swatch(COLOURS[light][end]) for light, end in enumerate(ends))), len(names) + view, 0)
+            colours = [COLOURS[light][end] for light, end in enumerate(ends)]
+            grid.addWidget(_badge(view + 1, colours), len(names) + view, 0)
             grid.addWidget(label, len(names) + view, 1)
             grid.addWidget(chooser.box, len(names) + view, 2)
             chooser.changed.connect(self.layers_changed)
@@ -122,8 +120,11 @@ class Views(QWidget):
             label.setText(text)
 
 
-def _swatch(colour: str) -> QLabel:
-    label, square = QLabel(), QPixmap(8, 12)
-    square.fill(QColor(colour))
-    label.setPixmap(square)
+def _badge(number: int, colours: Sequence[str]) -> QLabel:
+    """The number by which messages name a view, on the colours of its arrows."""
+    label = QLabel(str(number))
+    stops = f"stop:0.49 {colours[0]}, stop:0.51 {colours[-1]}"
+    label.setStyleSheet(f"background: qlineargradient(x1:0, x2:1, {stops}); color: black; font-weight: bold;")
+    label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    label.setFixedSize(20, 18)
     return label

@@ -8,8 +8,8 @@ import numpy as np
 from qtpy.QtWidgets import QWidget
 
 from ...progress import Monitor
+from ..canvas.styles import COLOURS
 from ..controls import column, combo_box, paragraph, sentence
-from ..form.views import COLOURS
 from ..wording import sides
 from ..worker.finished import Finished
 from ..worker.task import Task

@@ -1,11 +1,13 @@
 """A result with what the window needs to show it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...findings import Finding, gravest_first
+from ...diagnostics.causes import root_causes
+from ...findings import Finding, warnings_of
+from ...settings import Settings
 from .inputs import Input
 from .task import Task
 
@@ -45,8 +47,19 @@ class Finished:
         asked = {finding.code for finding in self.checked if finding.level == "wrong"}
         noted = {finding.code for finding in self.checked if finding.level == "note"}
         own = [f for f in self.result.findings if f.code not in asked and (f.level != "note" or f.code not in noted)]
-        return gravest_first([*self.checked, *own])
+        return root_causes([*self.checked, *own])
+
+    @property
+    def first_settings(self) -> Settings:
+        """With the values that were chosen; of a series, for the first image that was solved."""
+        return next((part.settings for part in self.result.parts if part.explained is not None), self.result.settings)
+
+    @property
+    def to_save(self) -> "Outcome":
+        """With the check's findings too. An order of layers is no setting, so those fixes are left out."""
+        findings = tuple(replace(f, fix=None) if "views" in (f.fix or ()) else f for f in self.findings)
+        return replace(self.result, findings=findings, warnings=warnings_of(findings))
 
     @property
     def title(self) -> str:
-        return " + ".join(view.name for view in self.task.views) if self.task else str(self.folder)
+        return " + ".join(view.name for view in self.task.views) if self.task else Path(self.folder or "").name

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..canvas.placement import Placement
-from ..origin import files_of, part_of, path_of
+from ..origin import file_placement, files_of, part_of, path_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +28,20 @@ class Input:
     """Which channel, view or illumination of that file it is."""
     files: tuple[Path, ...]
     """All that it is read from, which a saved result must not replace."""
+    in_specimen: Any = None
+    """The file's matrix from its voxels to the specimen's space, unless the layer was moved by hand."""
 
     @classmethod
     def of(cls, layer: Any, level: int) -> "Input":
         if layer.rgb:
             raise InputError(f"“{layer.name}” is an RGB colour image. Split it (right-click it), and choose a channel.")
         data, placement = layer.data, Placement.of(layer)
+        in_specimen = file_placement(layer, level * layer.multiscale) if placement.is_unmoved else None
         if layer.multiscale:
             if level >= len(data):
                 raise InputError(f"“{layer.name}” has no level {level}. Choose a finer resolution.")
             data, placement = data[level], placement.cells([0] * layer.ndim, layer.downsample_factors[level])
-        source = path_of(layer), part_of(layer), files_of(layer)
+        source = path_of(layer), part_of(layer), files_of(layer), in_specimen
         return cls(data, placement, layer.name, layer.unique_id, level if layer.multiscale else None, *source)
 
     @classmethod

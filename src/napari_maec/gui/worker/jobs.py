@@ -69,7 +69,7 @@ def solve(views: list[Any], known: dict[str, Any], settings: Settings, monitor: 
 
 
 def save(task: Task, finished: Finished, folder: Path, diagnostics: bool, overwrite: bool, monitor: Monitor) -> None:
-    _write(task, finished.result, folder, "zarr" if finished.folder else "tiff", diagnostics, overwrite, monitor)
+    _write(task, finished.to_save, folder, "zarr" if finished.folder else "tiff", diagnostics, overwrite, monitor)
 
 
 def reopen(folder: Path, _: Monitor) -> Finished:

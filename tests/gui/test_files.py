@@ -1,0 +1,151 @@
+"""Files in and out: the reader, the writer, the dialog for saving, and saved results."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QApplication
+
+import napari_maec as maec
+
+RELEASED = sorted(path.parent for path in Path(__file__).resolve().parents[1].glob("released/*/*/settings.toml"))
+
+
+@pytest.fixture
+def answer(qtbot):
+    """Presses Save result, and lets a function fill in the dialog."""
+
+    def press(widget, fill_in):
+        def in_the_dialog():
+            dialog = QApplication.activeModalWidget()
+            try:
+                fill_in(dialog)
+            finally:
+                if dialog.isVisible():
+                    dialog.reject()
+
+        QTimer.singleShot(0, in_the_dialog)
+        widget.saving.save_button.click()
+        widget.wait()
+
+    return press
+
+
+def test_save_proposes_a_name_remembers_the_place_and_enter_never_replaces(
+    viewer, dock, specimen, finish, answer, qtbot, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("napari_maec.gui.actions.saving.Saving.last_place", None)
+    for view, name in zip(specimen.views, ("fish.ome.tif", "other.ome.tif"), strict=True):
+        tifffile.imwrite(tmp_path / name, view)
+        viewer.open(tmp_path / name, plugin="napari")
+    first, proposed = finish(widget := dock()), []
+
+    def enter(dialog, name=None, place=None):
+        proposed.append(dialog.folder)
+        if name:
+            qtbot.keyClicks(dialog.name, name)
+        if place:
+            dialog.place.setText(str(place))
+        qtbot.keyClick(dialog.name, Qt.Key.Key_Return)
+
+    def replace(dialog):
+        dialog.name.setText("mine")
+        dialog.replace_button.click()
+
+    mine = tmp_path / "elsewhere" / "mine"
+    answer(widget, lambda dialog: enter(dialog, "mine", mine.parent))
+    second = finish(widget, denoiser="none")
+    answer(widget, lambda dialog: enter(dialog, "mine"))
+    assert proposed == [tmp_path / "fish_corrected", mine.parent / "fish_corrected"]
+    np.testing.assert_array_equal(maec.io.load_result(mine).density, first.density)
+    answer(widget, replace)
+    np.testing.assert_array_equal(maec.io.load_result(mine).density, second.density)
+
+
+def test_a_saved_result_comes_back_as_it_was(viewer, dock, two_files, finish, said, tmp_path):
+    def looks():
+        results = [layer for layer in viewer.layers if "attenuation" in layer.name or "density" in layer.name]
+        return [(each.colormap.name, each.blending, each.contrast_limits, each.scale.tolist()) for each in results]
+
+    widget = dock()
+    widget.open(tmp_path / "bottom.tif", tmp_path / "top.tif")
+    widget.wait()
+    result, before, codes = finish(widget, denoiser="none"), looks(), said(widget).keys()
+    widget.save(tmp_path / "saved")
+    widget.wait()
+    viewer.layers.clear()
+    widget.reset()
+    viewer.open(tmp_path / "saved", plugin="napari-maec")
+    widget.wait()
+    assert (looks(), said(widget).keys()) == (before, codes)
+    assert (widget.form.settings().denoiser, widget.form.views.layers) == ("none", [None, None])
+    np.testing.assert_array_equal(viewer.layers["density (RFP)"].data, result.density[1])
+    widget.open(tmp_path / "top.tif", tmp_path / "bottom.tif")
+    widget.wait()
+    widget.saving.load_settings(tmp_path / "saved" / "settings.toml")
+    np.testing.assert_array_equal(finish(widget).density, result.density)
+
+
+@pytest.mark.parametrize("folder", RELEASED, ids=lambda path: f"{path.parent.name}-{path.name}")
+def test_a_result_of_an_earlier_release_opens(viewer, dock, folder):
+    viewer.open(folder, plugin="napari-maec")
+    widget, saved = dock(), maec.io.load_result(folder)
+    widget.wait()
+    np.testing.assert_array_equal(viewer.layers["density"].data, saved.density)
+    assert viewer.layers["attenuation"].colormap.name == "inferno"
+    assert tuple(line.finding for line in widget.report.findings.lines) == saved.findings
+    assert widget.form.settings().denoiser == saved.settings.denoiser
+    assert widget.form.sections.fields["lambda_alpha"].widget.value.endswith(f"{saved.settings.lambda_alpha:g}")
+
+
+def test_file_save_keeps_the_voxel_size_of_our_layers_and_leaves_others_to_napari(viewer, widget, finish, tmp_path):
+    from napari.plugins._npe2 import file_extensions_string_for_layers
+
+    def first_choice(layer):
+        viewer.layers.selection.active = layer
+        return file_extensions_string_for_layers([layer])[1][0].command
+
+    for layer in viewer.layers:
+        layer.scale = 0.5, 0.25
+    finish(widget)
+    photo = viewer.add_image(np.zeros((8, 8, 3), np.uint8))
+    assert first_choice(photo) == "napari.write_image"
+    assert tifffile.imread(photo.save(str(tmp_path / "photo.ome.tif"))[0]).shape == (8, 8, 3)
+    layer = viewer.add_layer(type(photo).create(*viewer.layers["attenuation"].as_layer_data_tuple()))
+    layer.units = "mm"
+    assert first_choice(layer) == "napari-maec.write"
+    viewer.layers.save(str(tmp_path / "map.tif"), selected=True)
+    with tifffile.TiffFile(tmp_path / "map.tif") as file:
+        assert 'PhysicalSizeX="250.0"' in file.ome_metadata
+        np.testing.assert_array_equal(file.asarray(), layer.data)
+
+
+def test_the_reader_gives_each_channel_a_colour_and_a_contrast(viewer, tmp_path):
+    counts = np.random.default_rng(0).poisson([[[[200]]], [[[30000]]]], (2, 6, 20, 30)).astype(np.uint16)
+    counts[:, 0] = 100  # napari's own guess would come from this plane
+    tifffile.imwrite(tmp_path / "a.tif", counts, ome=True, metadata={"axes": "CZYX"})
+    layers = viewer.open(tmp_path / "a.tif", plugin="napari-maec")
+    assert (layers[0].colormap.name != layers[1].colormap.name, layers[1].blending) == (True, "additive")
+    for layer, channel in zip(layers, counts, strict=True):
+        assert 0 < np.mean(channel > layer.contrast_limits[1]) < 0.02
+
+
+def test_a_public_stack_is_not_white(public_data, viewer):
+    for layer in viewer.open(next(public_data.rglob("cluster.nd2")), plugin="napari-maec"):
+        assert np.mean(np.asarray(layer.data) >= layer.contrast_limits[1]) < 0.02
+
+
+def test_a_refused_file_says_why(viewer, dock, tmp_path, monkeypatch):
+    (tmp_path / "notes.xml").write_text("<notes/>")
+    with pytest.raises(maec.InputError) as refusal:
+        maec.io.read(tmp_path / "notes.xml")
+    shown = []
+    monkeypatch.setattr("napari_maec.gui.reader.show_error", shown.append)
+    with pytest.raises(ValueError, match=r"notes\.xml"):
+        viewer.open(tmp_path / "notes.xml", plugin="napari-maec")
+    widget = dock()
+    widget.open(tmp_path / "notes.xml")
+    widget.wait()
+    assert shown == [str(refusal.value)] == [widget.error]
