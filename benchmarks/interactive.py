@@ -29,9 +29,9 @@ FACTORS = (1.4, 2, 2.8, 4, 2, 1, 0.5, 0.25, 0.7)  # on the automatic λα
 class Heartbeat:
     """Records each gap between two turns of the event loop, whole and without napari's share."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
         self.gaps: list[tuple[float, float]] = []
-        self._last, self._in_napari = time.perf_counter(), 0.0
+        self._clock, self._last, self._in_napari = clock, clock(), 0.0
         for owner, name in ((ViewerModel, "add_image"), (LayerList, "remove"), (SceneCanvas, "on_draw")):
             setattr(owner, name, self._timed(getattr(owner, name)))
         self._timer = QTimer()
@@ -39,7 +39,7 @@ class Heartbeat:
         self._timer.timeout.connect(self._tick)
 
     def during(self, action: Callable[[], None]) -> list[tuple[float, float]]:
-        self.gaps, self._last, self._in_napari = [], time.perf_counter(), 0.0
+        self.gaps, self._last, self._in_napari = [], self._clock(), 0.0
         self._timer.start(1)
         action()
         self._tick()
@@ -47,18 +47,18 @@ class Heartbeat:
         return self.gaps
 
     def _tick(self) -> None:
-        now = time.perf_counter()
+        now = self._clock()
         self.gaps.append((now - self._last, now - self._last - self._in_napari))
         self._last, self._in_napari = now, 0.0
 
     def _timed(self, method: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(method)
         def timed(*arguments: Any, **keywords: Any) -> Any:
-            start, before = time.perf_counter(), self._in_napari
+            start, before = self._clock(), self._in_napari
             try:
                 return method(*arguments, **keywords)
             finally:
-                self._in_napari = before + time.perf_counter() - start
+                self._in_napari = before + self._clock() - start
 
         return timed
 

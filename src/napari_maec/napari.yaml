@@ -1,6 +1,6 @@
 name: napari-maec
 display_name: Attenuation correction
-categories: ["Image Processing", "IO"]
+categories: ["Image Processing", "Registration", "Measurement", "IO", "Dataset"]
 contributions:
   commands:
     - id: napari-maec.two_views
@@ -38,7 +38,8 @@ contributions:
     - command: napari-maec.read
       accepts_directories: true
       filename_patterns:
-        ["*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.lsm", "*.zarr", "*.czi", "*.lif", "*.nd2", "*.ims", "*.xml", "*.h5"]
+        ["*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.lsm", "*.ome", "*.zarr", "*.n5", "*.czi", "*.lif", "*.nd2",
+         "*.ims", "*.klb", "*.raw", "*.xml", "*.h5", "settings.toml"]
   writers:
     - command: napari-maec.write
       display_name: OME-TIFF with voxel size
