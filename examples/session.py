@@ -1,4 +1,4 @@
-"""The tutorial as a script: check two views, preview the smoothing, run, and save into ./session-results.
+"""The tutorial as a script: open two files, run, preview a stronger smoothing, and save, all in ./session.
 
 The widget's methods return at once, as its buttons do. ``wait()`` sees a job through, and ``error`` then holds the
 panel's sentence if it failed.
@@ -9,19 +9,23 @@ from typing import Any
 
 import napari
 import numpy as np
+import tifffile
 
 import napari_maec as maec
 
 
-def add_views(viewer: Any) -> None:
-    """Simulated, with the flaws of a recording: a camera offset, the wrong order, and a mirrored, displaced view."""
-    left, right = maec.simulate((256, 288), axis=1).views
-    for name, view in (("arm A", np.roll(right, 4, axis=0)[::-1]), ("arm B", left)):
-        viewer.add_image((view + 100).astype(np.uint16), name=f"{name} (simulated)", scale=(0.5, 0.5), units="µm")
+def write_views(folder: Path) -> list[Path]:
+    """Simulated, with the flaws of a recording: haze, stripes, an offset, the wrong order, a mirror and a shift."""
+    left, right = maec.simulate((256, 288), axis=1, photons=1000, turbidity=1.5, refraction=0.002).views
+    views = {folder / "arm_a.tif": np.roll(right, 4, axis=0)[::-1], folder / "arm_b.tif": left}
+    folder.mkdir(exist_ok=True)
+    for path, view in views.items():
+        voxel_size = {"PhysicalSizeY": 0.5, "PhysicalSizeX": 0.5}
+        tifffile.imwrite(path, (view + 100).astype(np.uint16), ome=True, metadata=voxel_size)
+    return list(views)
 
 
 def session(viewer: Any, folder: Path) -> None:
-    add_views(viewer)
     _, widget = viewer.window.add_plugin_dock_widget("napari-maec", "Two opposite views")
 
     def finish() -> None:
@@ -30,23 +34,21 @@ def session(viewer: Any, folder: Path) -> None:
             raise SystemExit(widget.error)
         print(widget.status.label.text())
 
-    widget.set(offset=100)
-    widget.check()
+    widget.open(*write_views(folder))
     finish()
+    widget.run()
+    finish()
+    print(f"The model explains {widget.result.explained:.0%} of the difference between the views.")
 
     widget.preview.box.setChecked(True)
     finish()
-    widget.set(lambda_alpha=150)
+    widget.set(lambda_alpha=2 * widget.result.settings.lambda_alpha)
     finish()
 
-    widget.run()
-    finish()
-    print(f"Attenuation explains {widget.result.explained:.0%} of the difference between the views.")
-
-    widget.save(folder, overwrite=True)
+    widget.save(folder / "corrected", overwrite=True)
     finish()
 
 
 if __name__ == "__main__":
-    session(napari.Viewer(), Path("session-results"))
+    session(napari.Viewer(), Path("session"))
     napari.run()

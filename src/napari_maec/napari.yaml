@@ -21,6 +21,9 @@ contributions:
     - id: napari-maec.pair_2d
       title: Simulate two views in 2D
       python_name: napari_maec.gui.samples:pair_2d
+    - id: napari-maec.hazy_pair
+      title: Simulate two hazy and striped views
+      python_name: napari_maec.gui.samples:hazy_pair
     - id: napari-maec.pair_3d
       title: Simulate two views in 3D
       python_name: napari_maec.gui.samples:pair_3d
@@ -49,6 +52,9 @@ contributions:
     - key: pair_2d
       display_name: Two opposite views, 2D (simulated)
       command: napari-maec.pair_2d
+    - key: hazy_pair
+      display_name: Two opposite views with scattering and stripes (simulated)
+      command: napari-maec.hazy_pair
     - key: pair_3d
       display_name: Two opposite views, 3D (simulated)
       command: napari-maec.pair_3d

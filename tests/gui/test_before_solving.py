@@ -141,3 +141,17 @@ def test_the_checks_words_go_with_its_layers(viewer, widget):
         viewer.layers.remove(name)
     widget.wait()
     assert (widget.report.verdict.level, widget.report.findings.lines, widget.status.label.text()) == (None, [], "")
+
+
+def test_the_preview_restores_detail_and_removes_stripes_as_a_run_does(viewer, dock):
+    views = maec.simulate((96, 112), photons=1000, turbidity=1.5, refraction=0.002).views
+    for view in views:
+        viewer.add_image(view)
+    widget, whole = dock(), maec.estimate(views)
+    dimming_alone = maec.estimate(views, scattering="ignore", stripes="keep")
+    widget.preview.box.setChecked(True)
+    for name in ("density", "scattering"):
+        widget.preview.image.setCurrentText(name)
+        widget.wait()
+        wanted = getattr(whole, name)
+        assert distance(viewer.layers["preview"].data, wanted) < 0.5 * distance(getattr(dimming_alone, name), wanted)

@@ -16,7 +16,7 @@ def test_a_mosaic_goes_from_its_project_to_the_commands_result(viewer, dock, fin
     setups = [
         Setup([pixels], side, tile, place=corner)
         for side, view in enumerate(specimen.views[::-1])  # the instrument's left is not the image's
-        for tile, (corner, pixels) in enumerate(tiles_of(view.astype(np.uint16), (3, 3), 4))
+        for tile, (corner, pixels) in enumerate(tiles_of(view.astype(np.uint16), (2, 2), 4))
     ]
     viewer.open(write_bdv(tmp_path, setups), plugin="napari-maec")
     widget = dock()

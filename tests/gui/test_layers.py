@@ -97,7 +97,7 @@ def test_the_reader_brings_voxel_size_and_channels(viewer, tmp_path):
     np.testing.assert_array_equal(layers[1].data, data[1])
 
 
-@pytest.mark.parametrize(("sample", "count"), [("pair_2d", 2), ("pair_3d", 2), ("light_sheet", 4)])
+@pytest.mark.parametrize(("sample", "count"), [("pair_2d", 2), ("hazy_pair", 2), ("pair_3d", 2), ("light_sheet", 4)])
 def test_samples_are_in_the_order_that_the_widgets_name(viewer, dock, sample, count):
     layers = viewer.open_sample("napari-maec", sample)
     views = dock("Two opposite views" if count == 2 else "Four-view light sheet").form.views
@@ -117,6 +117,12 @@ def test_the_simulator_shows_what_fewer_photons_cost(viewer, dock):
         assert f"density is off by {errors[-1]:.0%}" in simulator.outcome.text()
     assert errors[1] > 2 * errors[0]
     assert [layer.name for layer in panel.form.views.layers] == ["top (simulated)", "bottom (simulated)"]
+    simulator.photons.value, simulator.turbidity.value, simulator.refraction.value = "1000", "1.5", "0.002"
+    simulator.run()
+    simulator.wait()
+    expected = maec.simulate((256, 256), photons=1000, optical_depth=2.5, turbidity=1.5, refraction=0.002)
+    np.testing.assert_array_equal(viewer.layers["top (simulated)"].data, expected.views[0])
+    assert viewer.layers["recovered scattering (simulated)"].data.any()
     simulator.photons.value = "many"
     simulator.run()
     assert "Give a number" in simulator.error

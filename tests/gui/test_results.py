@@ -36,6 +36,7 @@ def test_before_is_the_plain_mean_at_a_matched_contrast(viewer, widget, specimen
     finish(widget)
     comparing, density = widget.comparing, viewer.layers["density"]
     assert comparing.bar.caption.text() == "corrected image, photons"
+    assert "The density is the corrected image" in widget.trust.fit.text()
     comparing.before.click()
     widget.wait()
     mean = viewer.layers[-1]

@@ -62,8 +62,9 @@ def test_plots_take_the_text_colour_of_the_theme(viewer, widget, finish, qapp):
 @pytest.mark.usefixtures("on_screen")
 def test_the_scripted_session(viewer, tmp_path):
     runpy.run_path(str(ROOT / "examples" / "session.py"))["session"](viewer, tmp_path / "results")
-    assert (tmp_path / "results" / "density.ome.tif").exists()
-    assert viewer.layers["attenuation"].metadata["explained"] > 0.9
+    assert (tmp_path / "results" / "corrected" / "density.ome.tif").exists()
+    assert viewer.layers["attenuation"].metadata["explained"] > 0.8
+    assert viewer.layers["scattering"].metadata["value_unit"] == "1/µm"
 
 
 def test_the_demo_in_a_window(viewer):

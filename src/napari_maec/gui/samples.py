@@ -9,12 +9,19 @@ import napari_maec as maec
 from .reader import LayerData
 from .wording import sides
 
-__all__ = ["light_sheet", "pair_2d", "pair_3d", "view_layers"]
+__all__ = ["hazy_pair", "light_sheet", "pair_2d", "pair_3d", "view_layers"]
 
 
 def pair_2d() -> list[LayerData]:
     spacing = (0.5, 0.5)
     return view_layers(maec.simulate((320, 384), spacing=spacing).views, spacing)
+
+
+def hazy_pair() -> list[LayerData]:
+    spacing = (0.5, 0.5)
+    return view_layers(
+        maec.simulate((320, 384), spacing=spacing, photons=1000, turbidity=1.5, refraction=0.002).views, spacing
+    )
 
 
 def pair_3d() -> list[LayerData]:

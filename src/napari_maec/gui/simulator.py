@@ -16,6 +16,7 @@ from .controls import labelled, paragraph, scrolling, sentence
 from .docked import Docked
 from .report.status import Status
 from .samples import view_layers
+from .worker.startup import load_solver
 
 if TYPE_CHECKING:
     from ..pipeline.trial import Trial
@@ -27,48 +28,55 @@ _MICROSCOPES = {
     "two views, 3D": ((48, 96, 96), False),
     "four views, 3D": ((48, 96, 96), True),
 }
+_NUMBERS = ("photons", "optical_depth", "turbidity", "refraction")
 _PHOTONS = "What the brightest voxel would give without attenuation. A camera's counts are photons times its gain."
 _DEPTH = "Along the thickest ray. At 1, 37% of the light gets through; at 3, 5%; at 5, less than 1%."
+_TURBIDITY = "How often a photon is scattered on the thickest ray, which makes the views hazy. Try 1.5."
+_REFRACTION = "By how much the refractive index varies from cell to cell, which stripes the views. Try 0.002."
 
 
 class Simulator(Docked):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.status = Status("Simulate", "Simulate the views, correct them, and compare with the truth.", self.run)
-        self._layers, self._shown = OwnLayers(self._viewer, "simulator"), ""
+        self._layers = OwnLayers(self._viewer, "simulator")
+        self._shown: tuple[str, list[str]] | None = None
         self.microscope = ComboBox(label="Microscope", choices=list(_MICROSCOPES))
         self.specimen = ComboBox(label="Specimen", choices=["embryo", "tissue"])
         self.specimen.tooltip = paragraph("An embryo floats in clear medium. Tissue fills the field.")
         self.photons = LineEdit(value="200", label="Photons", tooltip=paragraph(_PHOTONS))
         self.optical_depth = LineEdit(value="2.5", label="Optical depth", tooltip=paragraph(_DEPTH))
-        fields = (self.microscope, self.specimen, self.photons, self.optical_depth)
+        self.turbidity = LineEdit(value="0", label="Scattering", tooltip=paragraph(_TURBIDITY))
+        self.refraction = LineEdit(value="0", label="Stripes", tooltip=paragraph(_REFRACTION))
+        fields = (self.microscope, self.specimen, *(getattr(self, name) for name in _NUMBERS))
         form, _ = labelled(*((field.label, field.native) for field in fields))
-        self.outcome = sentence(
-            "The simulation has photon noise, and neither blur nor stripes: expect less of real data."
-        )
+        self.outcome = sentence("For a specimen that is not cleared, try a scattering of 1.5 and stripes of 0.002.")
         self._lay_out(scrolling(form, self.outcome))
         self.setMinimumWidth(300)
         self._attach()
 
     def run(self) -> None:
         with self.status.reporting():
-            microscope, numbers = self.microscope.value, (_number(self.photons), _number(self.optical_depth))
-            work = partial(_try, *_MICROSCOPES[microscope], self.specimen.value, *numbers)
-            self.status.start(work, partial(self._show, microscope))
+            recipe = {"specimen": self.specimen.value, **{name: _number(getattr(self, name)) for name in _NUMBERS}}
+            microscope = self.microscope.value
+            self.status.start(partial(_try, *_MICROSCOPES[microscope], recipe), partial(self._show, microscope))
 
     def _show(self, microscope: str, trial: "Trial") -> Iterator[None]:
-        if microscope != self._shown:
+        if (microscope, [*trial.scatterings]) != self._shown:
             self._layers.remove()
-        self._shown, views = microscope, view_layers(trial.views, (1.0,) * trial.views[0].ndim)
+        self._shown = microscope, [*trial.scatterings]
+        views = view_layers(trial.views, (1.0,) * trial.views[0].ndim)
         placement = Placement.of(Image(views[0][0], **views[0][1]))
         for number, (view, keywords, _) in enumerate(views, 1):
             self._layers.show(
                 f"view {number}", keywords["name"], view, placement, contrast_limits=keywords["contrast_limits"]
             )
             yield
-        for name, truth in trial.truths.items():
-            unit, limits = unit_of(name, "1/µm"), contrast(truth)
-            for kind, image in (("true", truth), ("recovered", trial.recovered[name])):
+        pairs = {name: {"recovered": image} for name, image in trial.scatterings.items()}
+        pairs |= {name: {"true": truth, "recovered": trial.recovered[name]} for name, truth in trial.truths.items()}
+        for name, images in pairs.items():
+            unit, limits = unit_of(name, "1/µm"), contrast(images.get("true", images["recovered"]))
+            for kind, image in images.items():
                 title = f"{kind} {name.replace('_', ' ')} (simulated)"
                 self._layers.show(
                     title, title, image, placement, **style_of(name), contrast_limits=limits, metadata={UNIT: unit}
@@ -78,9 +86,7 @@ class Simulator(Docked):
         bring_into_view(self._viewer, list(self._layers)[-1])
         errors = [f"The {name.replace('_', ' ')} is off by {error:.0%}." for name, error in trial.errors.items()]
         errors.append(f"Uncorrected, the mean of the views is off by {trial.uncorrected_error:.0%}.")
-        self.outcome.setText(
-            "\n".join([*errors, "", "These are root-mean-square errors, on simulated data without blur or stripes."])
-        )
+        self.outcome.setText("\n".join([*errors, "", "These are root-mean-square errors, on simulated data."]))
         self.status.say("")
 
 
@@ -91,7 +97,8 @@ def _number(field: LineEdit) -> float:
         raise InputError(f"“{field.label}” cannot be “{field.value}”. Give a number.") from None
 
 
-def _try(shape: tuple[int, ...], spim: bool, specimen: Any, photons: float, depth: float, monitor: Monitor) -> "Trial":
+def _try(shape: tuple[int, ...], spim: bool, recipe: dict[str, Any], monitor: Monitor) -> "Trial":
+    load_solver()
     from ..pipeline.trial import try_out
 
-    return try_out(shape, spim, specimen, photons, depth, monitor)
+    return try_out(shape, spim, recipe, monitor)

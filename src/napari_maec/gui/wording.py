@@ -17,7 +17,7 @@ _AXIS = re.compile(rf"\b(?:sheet_|camera_)?ax[ie]s (?:\({_NUMBERS},?\)|{_NUMBERS
 _END = re.compile(r"the side of ([zyx]) = 0")
 _STEPS = re.compile(r"(?<=by )\((-?\d+\.?\d*(?:, -?\d+\.?\d*)*)\) voxels")
 _FIRST_CLAUSE = re.compile(r"(.*?)(?:[:;.] |\.?$)")
-_LONGEST_HEADLINE = 38  # characters, beside a button in the narrowest dock
+_LONGEST_HEADLINE = 35  # characters, beside a button in the narrowest dock
 _HEADLINES = {
     "swapped": "The views are swapped",
     "wrong-axis": "The direction of the light",
@@ -41,6 +41,9 @@ _HEADLINES = {
     "unconverged": "The solver did not converge",
     "sides": "The files name the sides",
     "file": "The files are in doubt",
+    "scattering": "Lost detail was restored",
+    "stripes": "Stripes were removed",
+    "unregistered": "The views could not be aligned",
     "undetermined": "The views tell too little",
     "memory": "The memory was too small",
     "other": "A warning of an earlier release",

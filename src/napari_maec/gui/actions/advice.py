@@ -52,7 +52,7 @@ def _light(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> Iter
     reordering = _reordering(form, proposal) if swap else {}
     turned = [f"{_LIGHTS[name]} {direction(axis, task.letters)}" for name, axis in changes.items() if name in _LIGHTS]
     if not overrule and changes and (not proposal.sure or any(map(form.is_users, changes))):
-        text = "The direction of the light seems wrong: " + (
+        text = "The light's direction seems wrong: " + (
             f"the views fade as if the {' and the '.join(turned)}." if turned else "each view is lit from its far end."
         )
         yield Finding("wrong-axis", "wrong" if proposal.sure else "doubt", text, changes | reordering)

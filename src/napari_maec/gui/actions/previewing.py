@@ -37,8 +37,8 @@ class LivePreview(QObject):
         self._contrast_for: Any = None
         self.box = check_box("Live preview", "Follow the smoothing on the plane on screen, or in a drawn region.")
         self.image = combo_box("What the preview shows.")
-        self.image.addItems([*["excitation attenuation", "emission attenuation"] * form.spim] or ["attenuation"])
-        self.image.addItem("density")
+        lights = ("excitation ", "emission ") if form.spim else ("",)
+        self.image.addItems([*(light + kind for kind in ("attenuation", "scattering") for light in lights), "density"])
         draw = button("Draw region", "Preview only a rectangle. Delete its layer to see the whole plane.", self.draw)
         self.controls = column(row(self.box, self.image), draw)
         self.timer = deferred(self, self._update)
@@ -75,7 +75,8 @@ class LivePreview(QObject):
         self.refresh()
 
     def _follow_attenuation(self) -> None:
-        self.image.setCurrentIndex(self.image.currentIndex() % (self.image.count() - 1))
+        if not self.image.currentText().endswith("attenuation"):
+            self.image.setCurrentIndex(0)
         self.box.setChecked(True)
 
     def _follow_density(self) -> None:

@@ -17,7 +17,7 @@ so together they show where the light was lost.
 
 | Layer | What it is |
 |---|---|
-| density | The corrected image: the specimen as it would look if no light were lost |
+| density | The corrected image: the specimen with its light and detail restored, and without stripes |
 | attenuation | Where light is lost. At 0.01 per µm, 100 µm of tissue let 37% of it through |
 | scattering | Where fine detail is lost. It appears only if there is some |
 | plain mean | The uncorrected mean of the views, for comparison |

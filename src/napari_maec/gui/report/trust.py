@@ -52,7 +52,7 @@ class Trust(QWidget):
         if finished is None:
             return
         result, task = finished.result, finished.task
-        self.fit.setText(on_fit(result.explained))
+        self.fit.setText(f"The density is the corrected image. {on_fit(result.explained)}")
         self._plots.setVisible(task is not None)
         if task is None:  # opened from its folder, without the views
             return
