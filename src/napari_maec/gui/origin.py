@@ -16,7 +16,7 @@ SIDE = "side"
 """The part that numbers the views of an experiment."""
 
 
-class Sides(NamedTuple):
+class FoundSides(NamedTuple):
     """What opening an experiment found."""
 
     paths: tuple[str, ...]
@@ -36,7 +36,7 @@ def part_of(layer: Any) -> dict[str, int]:
     return layer.metadata.get(ORIGIN, {}).get("part", {})
 
 
-def sides_of(layers: Sequence[Any]) -> Sides | None:
+def sides_of(layers: Sequence[Any]) -> FoundSides | None:
     """If ``layers`` are all the views of one experiment, in any order."""
     found = {None if layer is None else layer.metadata.get(ORIGIN, {}).get("sides") for layer in layers}
     sides = found.pop() if len(found) == 1 else None

@@ -15,7 +15,7 @@ from ..io.saved_result import saved_images
 from ..io.settings_file import read_report
 from .canvas.layers import UNIT
 from .canvas.styles import DIAGNOSTICS, channel_style, limits_of, recorded_contrast, style_of
-from .origin import ORIGIN, SIDE, Sides
+from .origin import ORIGIN, SIDE, FoundSides
 from .writer import lead_for_own_layers
 
 __all__ = ["ORIGIN", "LayerData", "get_reader"]
@@ -70,7 +70,7 @@ def _result_folder(path: Path) -> Path | None:
 
 def _experiment_layers(experiment: io.Experiment, paths: list[Path], select: Mapping[str, Any]) -> Iterator[LayerData]:
     names = ("axis",) if len(experiment.views) == 2 else ("sheet_axis", "camera_axis")
-    sides = Sides(
+    sides = FoundSides(
         tuple(map(str, paths)),
         tuple(select.items()),
         len(experiment.views),

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...settings import Settings
 from ..canvas.placement import Placement
-from ..origin import Sides
+from ..origin import FoundSides
 from ..wording import letters_for
 from .inputs import Input
 
@@ -27,7 +27,7 @@ class Task:
     """Empty, or the ``"attenuation"`` or the ``"density"``."""
     channels: Sequence[Sequence[Input]] = ()
     """The views of each channel, ``views`` among them, if several are to be corrected in one run."""
-    sides: Sides | None = None
+    sides: FoundSides | None = None
     """If the views are those of one experiment."""
 
     @property
