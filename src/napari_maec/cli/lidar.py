@@ -95,7 +95,10 @@ def lidar(
         if overlap and not overlap_file:
             raise InputError(f"There is no overlap file {overlap}. Check the name.")
         if range_column or range_unit or range_from or separation is not None or len(counts or ()) > 1:
-            raise InputError("Licel files give one channel and its range. Drop --range…, --separation or a --counts.")
+            raise InputError(
+                "Licel files give one channel and its range. Drop --separation, the options for a range column, "
+                "and any second --counts."
+            )
         choices: dict[str, Any] = {"wavelengths_nm": wavelengths, "bin_width_m": bin_width, "zero_bin": zero_bin or 0}
         recording = read_licel(files, channel=counts[0] if counts else None, series=series, **choices)
     elif series:
@@ -115,16 +118,20 @@ def lidar(
     settings: dict[str, Any] = {name: _weight(text) for name, text in weights.items()} | {"draws": draws}
     if separation is None:
         recording = _with_files(recording, sounding, overlap_file, encoding)
-        given = {"station_altitude_m": station_altitude, "zenith_deg": zenith, "shots": shots}
-        settings |= {"station_altitude_m": 0.0, "zenith_deg": 0.0, "min_range_m": min_range, "max_range_m": max_range}
-        settings |= recording.keywords
-        settings |= {name: value for name, value in given.items() if value is not None} | {
+        defaults = {
             "angstrom": angstrom,
-            "background": background[0] if background and len(background) == 1 else background or "auto",
+            "station_altitude_m": 0.0,
+            "zenith_deg": 0.0,
+            "min_range_m": min_range,
+            "max_range_m": max_range,
+            "background": _one_or_all(background) if background else "auto",
             "dead_time_ns": dead_time,
         }
+        over_header = {"station_altitude_m": station_altitude, "zenith_deg": zenith, "shots": shots}
+        given = {name: value for name, value in over_header.items() if value is not None}
+        settings |= defaults | recording.keywords | given
         beam = f"from {settings['station_altitude_m']:g} m above sea level, {settings['zenith_deg']:g}° from the zenith"
-        recording.notes.append(f"Beam: {beam}.")
+        recording = replace(recording, notes=[*recording.notes, f"Beam: {beam}."])
     else:
         if recording.counts.shape[:-1] != (2,):
             raise InputError("Facing lidars have two columns of counts. Give --counts twice.")
@@ -189,3 +196,7 @@ def _weight(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def _one_or_all(values: list[Any]) -> Any:
+    return values[0] if len(values) == 1 else values
