@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -66,9 +68,11 @@ def test_a_mirrored_view_is_named(views, axis):
 
 
 @pytest.mark.parametrize("degrees", [4, 20])
-def test_a_rotation_is_named(views, degrees):
+def test_a_rotation_is_named_if_only_a_shift_is_sought(views, degrees):
     turned = ndimage.rotate(views[1], degrees, reshape=False, order=0, mode="mirror")
-    assert says(maec.estimate([views[0], turned]), "rotated", "transform")
+    result = maec.estimate([views[0], turned], registration="shift")
+    assert says(result, "not aligned", "is turned", "Set registration to auto")
+    assert float(re.search(r"turned ([\d.]+)°", result.warnings[0])[1]) == pytest.approx(degrees, abs=0.6)
 
 
 def test_swapped_views_are_named(views):

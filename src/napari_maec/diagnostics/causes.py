@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from ..findings import LEVELS, Finding
 
 _OF_THE_FIT = {"uneven-light", "too-dark", "nothing-to-correct", "poor-fit", "unconverged"}
-_OF_THE_COMPARISON = {"swapped", "wrong-axis", "gain", "missing", "extrapolated", *_OF_THE_FIT}
+_OF_THE_COMPARISON = {"unregistered", "swapped", "wrong-axis", "gain", "missing", "extrapolated", *_OF_THE_FIT}
 _OF_THE_VALUES = {"clipped", "fixed-pattern", "offset", "different-specimens", "mirrored", "misaligned", "cut"}
 # Root causes first. A code that follows from itself has several symptoms, of which the first is kept.
 # What would be left once a cause is mended is no consequence, or its fix would seem to raise a new finding.
@@ -13,7 +13,7 @@ CONSEQUENCES: dict[str, set[str]] = {
     "no-light": {"wrapped", "hot-pixels", *_OF_THE_VALUES, *_OF_THE_COMPARISON},
     "wrapped": {"hot-pixels", *_OF_THE_VALUES, *_OF_THE_COMPARISON},
     "clipped": {"offset", "gain", "missing", "extrapolated", *_OF_THE_FIT},
-    "fixed-pattern": {"fixed-pattern", "offset", "gain", "cut", *_OF_THE_FIT},
+    "fixed-pattern": {"fixed-pattern", "misaligned", "offset", "gain", "cut", *_OF_THE_FIT},
     "mirrored": {"different-specimens", *_OF_THE_COMPARISON},
     "misaligned": {"different-specimens", *_OF_THE_COMPARISON},
     "different-specimens": {"offset", "cut", *_OF_THE_COMPARISON},
@@ -30,9 +30,14 @@ CONSEQUENCES: dict[str, set[str]] = {
 def root_causes(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     """The gravest first, and a cause before what is independent of it. A note is dealt with, and has no effects."""
     ranks = {code: rank for rank, code in enumerate(CONSEQUENCES)}
-    kept, explained = [], set[str]()
+    kept = list[Finding]()
     for finding in sorted(dict.fromkeys(findings), key=lambda finding: ranks.get(finding.code, len(ranks))):
-        if finding.code not in explained:
+        if not any(_explains(cause, finding) for cause in kept):
             kept.append(finding)
-            explained |= CONSEQUENCES.get(finding.code, set()) if finding.level != "note" else set()
     return tuple(sorted(kept, key=lambda finding: LEVELS.index(finding.level)))
+
+
+def _explains(cause: Finding, finding: Finding) -> bool:
+    """A slight misalignment is no reason to keep quiet about swapped views."""
+    grave_enough = cause.level == "wrong" or (cause.level == "doubt" and finding.level != "wrong")
+    return grave_enough and finding.code in CONSEQUENCES.get(cause.code, ())

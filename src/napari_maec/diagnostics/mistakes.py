@@ -7,8 +7,7 @@ from ..attenuation.observation import Observed
 from ..attenuation.trends import light_trends
 from ..findings import Finding
 from ..model.geometry import MapGeometry
-from ..registration.alignment import Aligned, measure_shift
-from ..registration.orientation import better_orientation
+from ..registration.alignment import is_checked, mismatches
 from ..settings import Settings
 from .agreement import Agreement
 
@@ -16,36 +15,13 @@ _AXIS_SETTINGS = {"attenuation": "axis", "excitation_attenuation": "sheet_axis",
 
 
 def mistakes(observed: Observed, agreement: Agreement | None, settings: Settings) -> list[Finding]:
-    """A mirrored, rotated or shifted view; or else swapped views or the wrong axis."""
-    aligned, found = observed.prepared.aligned, []
-    poor = agreement is not None and agreement.is_poor
-    for group in range(1, max(aligned.groups) + 1):
-        name = f"view {group + 1}" if len(observed.geometries) == 1 else "the second camera"
-        if poor and (wrong := _misoriented(aligned, group, name, settings)):
-            found.append(wrong)
-        elif not settings.register and settings.shift == "auto" and (poor or settings.preset is None):
-            shift = measure_shift(aligned, group, settings.mask_padding)
-            if shift is not None and np.abs(shift).max() > 0.25:
-                text = (
-                    f"The views are not aligned: {name} is shifted by {tuple(shift.tolist())} voxels. Turn register on."
-                )
-                found.append(Finding("misaligned", "wrong", text, {"register": True}))
+    """A mirrored or misaligned view; or else swapped views or the wrong axis."""
+    aligned, poor = observed.prepared.aligned, agreement is not None and agreement.is_poor
+    about_the_warps = mismatches(aligned, settings) if poor and not is_checked(settings) else aligned.findings
+    found = [finding for finding in about_the_warps if finding.level == "wrong"]
     if found or agreement is None or not agreement.views_differ or not (poor or agreement.explained < 0.02):
         return found
     return [wrong for each in observed.geometries if (wrong := _misdirected(each, observed.binned, agreement))]
-
-
-def _misoriented(aligned: Aligned, group: int, name: str, settings: Settings) -> Finding | None:
-    cell_size = np.multiply(aligned.spacing, aligned.surveys[0].grid.widths)
-    axes, turn = better_orientation(aligned.group_thumbnail(0), aligned.group_thumbnail(group), cell_size)
-    if turn is not None:
-        return turn.finding(name)
-    if axes:
-        flip = tuple(sorted(set(axes) ^ set(aligned.views[aligned.members(group)[0]].warp.flip)))
-        found, remedy = (", ".join(map(str, numbers)) or "none" for numbers in (axes, flip))
-        text = f"The views are not aligned: {name} seems mirrored on axis {found}. Set flip to {remedy}."
-        return Finding("mirrored", "wrong", text, {"flip": flip} if group == 1 else None)
-    return None
 
 
 def _misdirected(geometry: MapGeometry, binned: Binned, agreement: Agreement) -> Finding | None:

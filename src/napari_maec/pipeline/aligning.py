@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from .plan import plan_job
 from .request import Request
 from .series import as_series, item_of, series_axes
 from .stages import prepare, resolved_settings
+from .warp_sharing import SeriesWarps
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +50,10 @@ def align_request(request: Request, monitor: Monitor) -> Alignment:
     axes = series_axes(request)
     lengths = [request.views[0].shape[axis] for axis in axes]
     indices = list(np.ndindex(*lengths))
-    images = {
-        index: _align_image(item_of(request, index), part)
-        for index, part in zip(indices, monitor.parts(len(indices)), strict=True)
-    }
+    warps, images = SeriesWarps.of(request, axes, partial(item_of, request)), {}
+    for index, part in zip(indices, monitor.parts(len(indices)), strict=True):
+        images[index] = _align_image(warps.request(index, part), part)
+        warps.record(images[index].settings)
     views = zip(*(image.views for image in images.values()), strict=True)
     described = {index: [Finding("registered", "note", image.description)] for index, image in images.items()}
     return Alignment(

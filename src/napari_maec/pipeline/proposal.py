@@ -17,7 +17,8 @@ from ..errors import InputError
 from ..findings import Finding
 from ..model.geometry import SPIM_MEMBERS
 from ..progress import Monitor
-from ..registration.alignment import Aligned, register
+from ..registration.aligned import Aligned
+from ..registration.alignment import register
 from ..registration.comparison import Prepared, compare_views
 from ..settings import Settings
 from ..settings.values import collapsed, rounded

@@ -25,6 +25,8 @@ class Request:
     spim: bool = False
     attenuation: ImageLike | None = None
     density: ImageLike | None = None
+    earlier: Settings | None = None
+    """Of a neighbour in a series, whose warps the search starts from."""
 
     @property
     def known(self) -> str | None:

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .plan import SeriesShare, plan_job
 from .request import Request
 from .result import Outcome, Part, images_of
 from .stages import solve
+from .warp_sharing import SeriesWarps
 
 
 def run(request: Request, monitor: Monitor) -> Outcome:
@@ -74,14 +76,16 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
     axes = series_axes(request)
     lengths = [request.views[0].shape[axis] for axis in axes]
     share = SeriesShare(math.prod(lengths), memory_budget(request.settings.memory))
+    warps = SeriesWarps.of(request, axes, partial(item_of, request))
     stacks: dict[str, Any] = {}
     parts, found, blank, last, converged = [], dict[Index, Sequence[Finding]](), dict[Index, str](), None, True
     for number, (index, part) in enumerate(zip(np.ndindex(*lengths), monitor.parts(share.images), strict=True)):
-        item = item_of(request, index)
+        item = warps.request(index, part)
         if isinstance(result := _solved_or_blank(item, index, share, part), str):
             blank[index] = result
             parts.append(Part(index, item.settings, None))
             continue
+        warps.record(result.settings)
         for name, image in images_of(result).items():
             if name not in stacks:
                 stacks[name] = _blank_stack(image, share.images)

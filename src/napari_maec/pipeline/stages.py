@@ -54,7 +54,9 @@ def prepare(plan: Plan, monitor: Monitor) -> Prepared:
     """From counts on each view's own grid to photons on view 1's."""
     request, settings = plan.request, plan.settings
     calibrated = calibrate(request.views, settings, plan.executor, monitor.part(0, 0.7, "Reading the views"))
-    aligned = register(calibrated, request.cameras, settings, monitor.part(0.7, 1, "Aligning the views"))
+    aligned = register(
+        calibrated, request.cameras, settings, monitor.part(0.7, 1, "Aligning the views"), request.earlier
+    )
     return compare_views(calibrated, aligned, settings)
 
 

@@ -1,134 +1,116 @@
 """The registration stage: a warp for each view, as the settings give it or as the views show it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
-from ..blocks.regions import Region, bright_crops
+from ..blocks.regions import bright_crops
 from ..camera.calibration import Calibrated
-from ..camera.padding import Padding, find_padding
-from ..camera.survey import Survey
-from ..camera.view import Photons, summed
 from ..errors import InputError
-from ..findings import StageOutput
+from ..findings import Finding
 from ..progress import Monitor
 from ..settings import Settings
+from .aligned import Aligned
+from .closeups import ViewCloseups
+from .lines import line_offset
+from .mismatch import Mismatch, out_of_phase, unregistered
 from .notation import as_settings, given_warps
-from .orientation import better_orientation
-from .shift import coarse_shift, refine
-from .warp import WarpedView
-from .wording import in_words
+from .pictures import PicturePair, pyramid
+from .search import Found, Search
+from .warp import Warp, WarpedView
+
+_KINDS = ("shift", "affine", "planes", "deformable")
+_CROPS_FOR_LINES = 2
 
 
-@dataclass(frozen=True, eq=False)
-class Aligned(StageOutput):
-    """The views as photons on view 1's grid."""
-
-    views: tuple[WarpedView, ...]
-    surveys: tuple[Survey, ...]
-    groups: tuple[int, ...]
-    """Views in one group share a camera, and move together. Group 0 stays, and group 1 is "view 2"."""
-    crops: tuple[Region, ...]
-    """A few boxes that hold light, and last the darkest; or the whole of a small image."""
-    spacing: tuple[float, ...]
-
-    @property
-    def bright_crops(self) -> tuple[Region, ...]:
-        return self.crops[:-1] or self.crops
-
-    @property
-    def description(self) -> str:
-        """The warps in plain words."""
-        specimen = np.array([[part.start for part in crop] for crop in self.bright_crops])
-        words = {
-            g: in_words(self.views[self.members(g)[0]].warp, specimen, self.spacing) for g in set(self.groups) - {0}
-        }
-        return " ".join(f"View {group + 1} is {text or 'in place'}." for group, text in words.items())
-
-    def members(self, group: int) -> list[int]:
-        return [index for index, own in enumerate(self.groups) if own == group]
-
-    def own_thumbnail(self, index: int) -> np.ndarray:
-        """A view's photons per voxel, on the cells of its own survey."""
-        camera = self.views[index].own.camera
-        return self.surveys[index].thumbnail(camera.offset) / np.float32(camera.gain)
-
-    def group_thumbnail(self, group: int) -> np.ndarray:
-        """A group's light in cells like view 1's: mirrored and transformed, and not shifted."""
-        members = self.members(group)
-        image, first = np.sum([self.own_thumbnail(index) for index in members], axis=0), members[0]
-        warp = self.views[first].shifted(np.zeros(image.ndim)).warp
-        return self.surveys[0 if warp.transform else first].grid.mapped(image, warp.matrix, order=1)
-
-
-def register(calibrated: Calibrated, groups: Sequence[int], settings: Settings, monitor: Monitor) -> Aligned:
+def register(
+    calibrated: Calibrated, groups: Sequence[int], settings: Settings, monitor: Monitor, earlier: Settings | None = None
+) -> Aligned:
+    """``earlier`` are the settings of a neighbour in a series, whose warps are kept for as long as they fit."""
     surveys, shape = calibrated.surveys, calibrated.surveys[0].grid.shape
-    given = given_warps([surveys[groups.index(group)].grid.shape for group in range(max(groups) + 1)], settings)
-    warps = [replace(given[group], shape=survey.grid.shape) for group, survey in zip(groups, surveys, strict=True)]
-    views = tuple(WarpedView(*pair) for pair in zip(calibrated.views, warps, strict=True))
+    if settings.registration == "planes" and len(shape) < 3:
+        raise InputError('registration="planes" is for stacks. Give "auto" for an image of one plane.')
+    given = given_warps([surveys[groups.index(g)].grid.shape for g in range(max(groups) + 1)], earlier or settings)
+    members = zip(calibrated.views, groups, surveys, strict=True)
+    views = tuple(WarpedView(view, replace(given[group], shape=survey.grid.shape)) for view, group, survey in members)
     crops = tuple(bright_crops(surveys[0].thumbnail(0), shape))
     aligned = Aligned(views, surveys, tuple(groups), crops, settings.spacing or (1.0,) * len(shape))
-    if settings.flip == "auto" and max(groups):
-        cell_size = np.multiply(aligned.spacing, surveys[0].grid.widths)
-        flip, _ = better_orientation(aligned.group_thumbnail(0), aligned.group_thumbnail(1), cell_size)
-        return register(calibrated, groups, settings.replace(flip=flip), monitor)
-    for group in range(1, max(groups) + 1) if settings.register and settings.shift == "auto" else ():
-        monitor.report(0)
-        warp = warps[groups.index(group)]
-        if (shift := measure_shift(aligned, group, settings.mask_padding)) is not None:
-            aligned = _moved(aligned, group, shift)
-        elif warp.shape != shape and warp.transform is None:
+    findings = list[Finding]()
+    if is_checked(settings):
+        for group, part in enumerate(monitor.parts(max(groups)), 1):
+            part.report(0)
+            warp, found = _place(aligned, group, settings, part, settings.flip == "auto" and earlier is None)
+            aligned = aligned.with_warp(group, warp)
+            findings += found
+        findings += _scan_lines(aligned) if len(views) > 1 else ()
+    if any(warp.flip or any(warp.shift) or not warp.is_shift for warp in aligned.warps):
+        findings.append(Finding("registered", "note", aligned.description))
+    resolved = as_settings(aligned.warps)
+    if settings.registration == "auto":
+        resolved["registration"] = max((warp.kind for warp in aligned.warps), key=_KINDS.index)
+    return replace(aligned, findings=tuple(findings), resolved=resolved)
+
+
+def searches(settings: Settings) -> bool:
+    return settings.register and settings.shift == "auto"
+
+
+def is_checked(settings: Settings) -> bool:
+    """Whether the stage compares the views. A preset spares that time, until the fit turns out poor."""
+    return searches(settings) or settings.flip == "auto" or settings.preset is None
+
+
+def mismatches(aligned: Aligned, settings: Settings) -> list[Finding]:
+    """For views that the stage has not compared."""
+    places = (_place(aligned, group, settings, Monitor(), False) for group in range(1, len(aligned.warps)))
+    return [finding for _, findings in places for finding in findings]
+
+
+def _place(
+    aligned: Aligned, group: int, settings: Settings, monitor: Monitor, may_mirror: bool
+) -> tuple[Warp, list[Finding]]:
+    """A free search tells where the view lies. The settings tell how much of that is used."""
+    given, name, search = aligned.warps[group], aligned.name(group), _search(aligned, group, settings, monitor)
+    best = search.run(given)
+    if best.fit is None:
+        if searches(settings) and given.shape != given.onto and given.transform is None and not any(given.shift):
             raise InputError(
-                f"The views have different shapes, {shape} and {warp.shape}, and no overlap between them was found. "
-                "Check flip, crop them alike, or give their shift or transform.",
+                f"The views have different shapes, {given.onto} and {given.shape}, and no overlap between them was "
+                "found. Check flip, crop them alike, or give their shift or transform.",
                 code="misaligned",
             )
-    return replace(aligned, resolved=as_settings([aligned.views[groups.index(g)].warp for g in range(max(groups) + 1)]))
+        return given, [unregistered(name)] * searches(settings)
+    used = replace(given, flip=best.warp.flip) if may_mirror else given
+    if searches(settings) and used.flip == best.warp.flip:
+        used = _of_kind(search, best, settings.registration)
+    mismatch = Mismatch(name, used, best, aligned.specimen, aligned.spacing)
+    return used, list(mismatch.findings(settings, has_flip=group == 1))
 
 
-def measure_shift(aligned: Aligned, group: int, mask_padding: bool) -> np.ndarray | None:
-    """The displacement of a group against group 0; None if the two have nothing in common."""
-    widths, crops = aligned.surveys[0].grid.widths, aligned.bright_crops
-    lag = coarse_shift(aligned.group_thumbnail(0), aligned.group_thumbnail(group))
-    if lag is None:
-        return None
-    start, margin = lag * widths, 2 * int(max(widths)) + 12
-    moved = _moved(aligned, group, start)
-    views = (with_padding(moved) if mask_padding else moved).views
-    around = [tuple(slice(p.start - margin, p.stop + margin) for p in crop) for crop in crops]
-    held = [[view.holding(region) for view in views] for region in around]
-
-    def read(wanted: int, shift: np.ndarray) -> list[Photons]:
-        return [
-            summed([near[index].shifted(shift).read(crop) for index in aligned.members(wanted)])
-            for crop, near in zip(crops, held, strict=True)
-        ]
-
-    return refine(read(0, 0 * start), lambda shift: read(group, shift), start, widths)
+def _of_kind(search: Search, best: Found, kind: str) -> Warp:
+    if kind == "auto" and best.may_be_depth:
+        stiff = replace(best.warp, deformation=None)
+        affine, bent = (best.evidence.distance(stiff, other) for other in (replace(stiff, linear=None), best.warp))
+        kind = "affine" if affine > 2 * bent else "shift"  # a slighter affine map is only a part of the deformation
+    if kind == "auto" or (kind == "shift" and best.warp.is_shift):
+        return best.warp
+    return replace(search, kind=kind).from_near(best).warp
 
 
-def with_padding(aligned: Aligned) -> Aligned:
-    """With the zeros marked as missing that the other views show to be no measurement."""
-    views = (replace(view, own=replace(view.own, padding=_padding(aligned, n))) for n, view in enumerate(aligned.views))
-    return replace(aligned, views=tuple(views))
+def _search(aligned: Aligned, group: int, settings: Settings, monitor: Monitor) -> Search:
+    thumbnails, ndim = PicturePair(aligned.picture(0), aligned.picture(group)), len(aligned.spacing)
+    fixed, moving = ([aligned.views[index].own for index in aligned.members(each)] for each in (0, group))
+    # A slide turns about the light, and a camera about its own axis.
+    about = range(ndim) if settings.axis == "auto" else {settings.axis, settings.camera_axis % ndim}
+    planes = [plane for plane in combinations(range(ndim), 2) if ndim == 2 or set(about) - set(plane)]
+    closeups = ViewCloseups(fixed, moving, thumbnails)
+    return Search(pyramid(thumbnails, aligned.spacing), closeups, planes, np.array(aligned.spacing), monitor)
 
 
-def _padding(aligned: Aligned, index: int) -> Padding | None:
-    survey, camera = aligned.surveys[index], aligned.views[index].own.camera
-
-    def others() -> np.ndarray | None:
-        inverse = np.linalg.inv(aligned.views[index].warp.matrix)
-        images = [
-            survey.grid.mapped(aligned.own_thumbnail(other), view.warp.matrix @ inverse, order=0)
-            for other, view in enumerate(aligned.views)
-            if other != index
-        ]
-        return np.mean(images, axis=0) if images else None
-
-    return find_padding(survey, camera.offset, camera.gain * max(camera.read_noise, 1), others)
-
-
-def _moved(aligned: Aligned, group: int, shift: np.ndarray) -> Aligned:
-    views = zip(aligned.views, aligned.groups, strict=True)
-    return replace(aligned, views=tuple(view.shifted(shift) if own == group else view for view, own in views))
+def _scan_lines(aligned: Aligned) -> Iterator[Finding]:
+    for number, (view, survey) in enumerate(zip(aligned.views, aligned.surveys, strict=True), 1):
+        regions = bright_crops(survey.thumbnail(0), survey.grid.shape, count=_CROPS_FOR_LINES)
+        crops = [view.own.read(region) for region in regions[:-1] or regions]
+        yield from out_of_phase(number, max(line_offset(crops, axis) for axis in (-1, -2)))

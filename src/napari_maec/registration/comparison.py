@@ -12,7 +12,7 @@ from ..camera.noise import Noise, NoiseSamples
 from ..camera.view import Photons
 from ..findings import StageOutput
 from ..settings import Settings
-from .alignment import Aligned, with_padding
+from .aligned import Aligned, with_padding
 from .warp import WarpedView
 
 

@@ -11,22 +11,24 @@ import numpy as np
 def node_weights(positions: np.ndarray, length: int, nodes: int) -> np.ndarray:
     """As (position, node): how much each of ``nodes`` along an axis of ``length`` voxels moves a position.
 
-    One node moves the whole axis, and a node for every voxel moves only its own. Any other number are Gaussians,
-    one step wide, that stand evenly from one step before the image to one step beyond it.
+    One node moves the whole axis, and a node for every voxel moves only its own. Any other number are Gaussians
+    that stand evenly, from half a step before the image to half a step beyond it.
     """
     if nodes == 1:
         return np.ones((len(positions), 1))
     if nodes == length:
         return np.equal.outer(np.clip(np.rint(positions), 0, length - 1), np.arange(nodes)).astype(float)
-    steps = np.subtract.outer(positions * (nodes - 3) / (length - 1) + 1, np.arange(nodes))
-    return np.exp(-(steps**2) / 2) / math.pi**0.25  # the squares add up to 1
+    steps = np.subtract.outer(positions * (nodes - 2) / (length - 1) + 0.5, np.arange(nodes))
+    return np.exp(-(steps**2)) * (2 / math.pi) ** 0.25  # the squares add up to 1
 
 
 def weights_at(points: np.ndarray, shape: Sequence[int], nodes: Sequence[int]) -> np.ndarray:
     """As (point, node), for a whole lattice of ``nodes`` in C order."""
     weights = np.ones((len(points), 1))
     for positions, length, count in zip(points.T, shape, nodes, strict=True):
-        weights = (weights[:, :, None] * node_weights(positions, length, count)[:, None]).reshape(len(points), -1)
+        weights = (weights[:, :, None] * node_weights(positions, length, count)[:, None]).reshape(
+            len(points), weights.shape[1] * count
+        )
     return weights
 
 

@@ -17,6 +17,7 @@ from ..settings.values import one_each
 from .displacement import Displacement
 from .warp import Warp
 
+FOUND_SETTINGS = ("flip", "shift", "warp")
 _PART = re.compile(r"\s*view\s+(\d+)\s+(flip|linear|deformation|planes)\s+(\d+(?:x\d+)*)\s(.*)", re.DOTALL)
 _REMEDY = "Give the warp that a run on views of this shape wrote, or set warp and shift to auto."
 
@@ -89,7 +90,7 @@ def _field(name: str, numbers: np.ndarray, onto: tuple[int, ...]) -> Any:
             return numbers
         if name == "planes" and numbers.shape == (ndim, onto[0], *(1,) * (ndim - 1)):
             return Displacement(onto, numbers)
-        smooth = len(lattice) == ndim and all(k == 1 or 3 < k < n for k, n in zip(lattice, onto, strict=True))
+        smooth = len(lattice) == ndim and all(k == 1 or 2 < k < n for k, n in zip(lattice, onto, strict=True))
         if name == "deformation" and len(numbers) == ndim and smooth:
             return Displacement(onto, numbers)
     raise InputError(f"The {name} in warp does not suit views of shape {onto}. {_REMEDY}")

@@ -1,66 +1,89 @@
-"""Finds what a shift cannot mend: a mirrored or rotated view."""
+"""Where a search starts: the mirror, the turn and the shift at which two thumbnails correlate best."""
 
-from dataclasses import dataclass
-from itertools import combinations
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations, product
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft
 
-from ..blocks.grid import Grid, automatic_binning
-from ..findings import Finding
-from .shift import best_match, chance_correlation, texture
+from ..compute import spread
+from ..filters import box_mean, dilate, ratio
+from ..progress import Monitor
+from .pictures import Picture, PicturePair
+from .warp import Warp
 
-_ANGLES = (2, -2, 5, -5, 10, -10, 17, -17, 27, -27, 40, -40, 60, -60, 90, -90)
-
-
-@dataclass(frozen=True)
-class Turn:
-    plane: tuple[int, int]
-    degrees: float
-
-    def finding(self, view: str) -> Finding:
-        text = (
-            f"The views are not aligned: {view} seems rotated by about {abs(self.degrees):.0f}° in the plane of axes "
-            f"{self.plane}. Register the views in another tool, and give the result as transform."
-        )
-        return Finding("misaligned", "wrong", text)
+_WIDE = 3  # cells: the radius beyond which structure is taken for shading
+_STEP_AT_THE_RIM = 1.6  # cells, from one angle to the next
+_STEPS_IN_A_RIGHT_ANGLE = 8, 45  # at least, and at most
+_KEPT = 6  # orientations that are worth refining
 
 
-def better_orientation(
-    fixed: np.ndarray, moving: np.ndarray, spacing: np.ndarray
-) -> tuple[tuple[int, ...], Turn | None]:
-    """The axes to mirror, or else the turn, with which the thumbnail ``moving`` matches ``fixed`` clearly better.
+def texture(picture: Picture) -> Picture:
+    """Band-passed square roots, in which the noise is even and the shading is gone.
 
-    ``spacing`` is the size of their cells.
+    Strong contrast is held back, so that the detail decides, and not the outline or a few beads.
     """
-    binning, long_axes = automatic_binning(fixed.shape, 100_000), [a for a, n in enumerate(moving.shape) if n > 3]
-    unequal = fixed.shape != moving.shape
-    fixed, moving = (texture(Grid.of(each.shape, binning, whole_voxels=unequal).mean(each)) for each in (fixed, moving))
-
-    def match(image: np.ndarray) -> float:
-        return best_match(fixed, image)[1]
-
-    def match_turned(plane: tuple[int, int], degrees: float) -> float:
-        return match(_turned(moving, plane, degrees, spacing * binning))
-
-    # Better by more than chance, or, where the match is good already, with much less mismatch.
-    as_it_is = match(moving)
-    to_beat = min(1.08 * as_it_is + chance_correlation(fixed.shape) / 2, 1 - 0.8 * (1 - as_it_is))
-    flips = [axes for count in (1, 2, 3) for axes in combinations(long_axes, count)]
-    mirrored, axes = max(((match(np.flip(moving, axes)), axes) for axes in flips), default=(0.0, ()))
-    if turns := [(plane, float(angle)) for plane in combinations(long_axes, 2) for angle in _ANGLES]:
-        turned, plane, angle = max((match_turned(*turn), *turn) for turn in turns)
-        for step in np.abs(angle) * np.array([0.25, 0.12, 0.06]):
-            turned, angle = max((turned, angle), *((match_turned(plane, a), a) for a in (angle - step, angle + step)))
-        if turned > max(mirrored, to_beat):
-            return (), Turn(plane, float(angle))
-    return axes if mirrored > to_beat else (), None
+    root = np.sqrt(np.maximum(picture.values, 0))
+    band = box_mean(root) - box_mean(root, _WIDE)
+    if picture.valid is not None:
+        band *= ~dilate(~picture.valid, 2)
+    contrast = np.sqrt(np.maximum(box_mean(band**2, _WIDE), 0))
+    return replace(picture, values=ratio(band, contrast + contrast.mean()), valid=None)
 
 
-def _turned(image: np.ndarray, plane: tuple[int, int], degrees: float, spacing: np.ndarray) -> np.ndarray:
-    cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-    matrix = np.eye(image.ndim)
-    matrix[np.ix_(plane, plane)] = [[cosine, -sine], [sine, cosine]]
-    matrix *= spacing / spacing[:, None]
-    centre = (np.array(image.shape) - 1) / 2
-    return ndimage.affine_transform(image, matrix, centre - matrix @ centre, order=1)
+def best_lag(fixed: np.ndarray, moving: np.ndarray) -> tuple[np.ndarray, float]:
+    """The whole-cell displacement of one texture against another, and the sum of their products there."""
+    pairs = list(zip(fixed.shape, moving.shape, strict=True))
+    # Views of one size are sought within a third of it; a smaller view anywhere in the larger.
+    lags = [np.arange(min(m - n, 0) - min(n, m) // 3, max(m - n, 0) + min(n, m) // 3 + 1) for n, m in pairs]
+    size = [fft.next_fast_len(max(n, m) + min(n, m) // 3, real=True) for n, m in pairs]
+    products = fft.irfftn(np.conj(fft.rfftn(fixed, size)) * fft.rfftn(moving, size), size)[np.ix_(*lags)]
+    peak = np.unravel_index(np.argmax(products), products.shape)
+    return np.array([lag[i] for lag, i in zip(lags, peak, strict=True)]), float(products[peak])
+
+
+def textures(pair: PicturePair) -> PicturePair:
+    return PicturePair(texture(pair.fixed), texture(pair.moving))
+
+
+def slid(pair: PicturePair, warp: Warp) -> tuple[Warp, float]:
+    """``warp`` with the shift at which a ``pair`` of textures match best, and how well they do."""
+    fixed, moving = pair.fixed, pair.moving
+    # A canvas of view 1's cells that holds the moving view.
+    back = np.linalg.solve(warp.matrix @ fixed.to_voxels, moving.to_voxels)
+    lengths = np.array(moving.values.shape)
+    shape = np.clip(np.rint(np.linalg.norm(back[:-1, :-1] * lengths, axis=1)), 1, 4 * max(lengths)).astype(int)
+    first = np.rint(back[:-1] @ [*(lengths - 1) / 2, 1] - (shape - 1) / 2)
+    canvas = replace(fixed, values=np.empty(shape, np.float32), corner=fixed.corner + first * fixed.widths)
+    lag, match = best_lag(fixed.values, moving.through(replace(warp, deformation=None, planes=None), canvas)[0])
+    return warp.moved_to(warp.shift + warp.jacobian @ ((first + lag) * fixed.widths)), match
+
+
+def orientations(
+    pair: PicturePair, warp: Warp, planes: Sequence[tuple[int, int]], spacing: np.ndarray, monitor: Monitor
+) -> list[Warp]:
+    """The most promising of all mirrors of ``warp``, each turned by up to a right angle in one of the ``planes``."""
+    pair, peaks = textures(pair), list[tuple[Warp, float]]()
+    long_axes = [axis for axis, n in enumerate(pair.moving.values.shape) if n > 3]
+    flips = [axes for count in range(len(long_axes) + 1) for axes in combinations(long_axes, count)]
+    sweeps = [_turns(plane, pair.fixed.values.shape, spacing) for plane in planes if set(plane) <= set(long_axes)]
+    for turns, flip in product(sweeps or [[np.eye(len(spacing))]], flips):
+        monitor.check()
+        found = spread(partial(slid, pair), [replace(warp, flip=flip, linear=turn) for turn in turns])
+        matches = np.pad([match for _, match in found], 1, constant_values=-np.inf)
+        peaks += [found[n] for n in np.flatnonzero(matches[1:-1] >= np.maximum(matches[:-2], matches[2:]))]
+    return [each for each, _ in sorted(peaks, key=lambda peak: -peak[1])[:_KEPT]]
+
+
+def _turns(plane: tuple[int, int], cells: tuple[int, ...], spacing: np.ndarray) -> list[np.ndarray]:
+    """Rotations in lengths, as matrices between voxel indices."""
+    rim = max(cells[axis] for axis in plane) / 2
+    steps = int(np.clip(np.pi / 2 * rim / _STEP_AT_THE_RIM, *_STEPS_IN_A_RIGHT_ANGLE))
+    turns = []
+    for angle in np.linspace(-np.pi / 2, np.pi / 2, 2 * steps + 1):
+        matrix = np.eye(len(spacing))
+        matrix[np.ix_(plane, plane)] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
+        turns.append(matrix * spacing / spacing[:, None])
+    return turns

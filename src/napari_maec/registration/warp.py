@@ -44,6 +44,11 @@ class Warp:
         return self.linear is None and not self.displacements
 
     @property
+    def kind(self) -> str:
+        """As the setting ``registration`` names it."""
+        return "deformable" if self.deformation else "planes" if self.planes else "shift" if self.is_shift else "affine"
+
+    @property
     def centre(self) -> np.ndarray:
         return (np.array(self.onto) - 1) / 2
 
@@ -76,6 +81,12 @@ class Warp:
 
     def moved_to(self, shift: np.ndarray) -> "Warp":
         return replace(self, shift=tuple((shift + 0.0).tolist()))  # adding zero clears the sign of -0.0
+
+    def rounded(self) -> "Warp":
+        """To numbers that are short to write, and good to a hundredth of a voxel."""
+        linear = None if np.array_equal(self.jacobian, np.eye(len(self.shape))) else self.jacobian.round(6)
+        deformation, planes = (d and replace(d, nodes=d.nodes.round(2)) for d in (self.deformation, self.planes))
+        return replace(self.moved_to(np.round(self.shift, 2)), linear=linear, deformation=deformation, planes=planes)
 
     def steps(self, positions: Sequence[np.ndarray], linear: np.ndarray) -> np.ndarray | None:
         """``linear`` times the displacements, on the grid of view 1's ``positions`` along each axis."""
@@ -110,17 +121,17 @@ class Warp:
 
     def bounds(self, region: Region) -> Region:
         """The part of the stored view that ``region`` of view 1's grid draws on. It may be empty."""
+        if self.translation is None:
+            return self.around(region, SPLINE_REACH)
+        return self.around(region, LANCZOS_REACH * (self.translation % 1 != 0))
+
+    def around(self, region: Region, margin: int | np.ndarray) -> Region:
+        """The part of the stored view within ``margin`` voxels of where ``region`` lies."""
         corners = np.array([(*corner, 1) for corner in product(*((p.start, p.stop - 1) for p in region))])
         mapped = (corners @ self.matrix.T)[:, :-1]
-        if self.translation is None:
-            steps = sum(each.reach for each in self.displacements) * np.linalg.norm(self.to_stored, axis=1)
-            reaches = (SPLINE_REACH + np.ceil(steps).astype(int)).tolist()
-        else:
-            reaches = (LANCZOS_REACH * (self.translation % 1 != 0)).tolist()
-        return tuple(
-            slice(min(max(math.floor(low) - reach, 0), n), min(max(math.ceil(high) + 1 + reach, 0), n))
-            for low, high, reach, n in zip(mapped.min(0), mapped.max(0), reaches, self.shape, strict=True)
-        )
+        reach = margin + sum(each.reach for each in self.displacements) * np.linalg.norm(self.to_stored, axis=1)
+        ends = np.clip([np.floor(mapped.min(0) - reach), np.ceil(mapped.max(0) + reach) + 1], 0, self.shape)
+        return tuple(slice(*pair) for pair in ends.astype(int).T.tolist())
 
     def sample(self, photons: Photons, region: Region) -> Photons:
         """On ``region``, from the ``photons`` within :meth:`bounds` of it."""

@@ -8,7 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from .warp import Warp
 
-_LEAST_MOVE = 0.1  # voxels; a part of an affine map that moves the specimen by less goes unmentioned
+# A part of an affine map that moves the specimen by less goes unmentioned: in voxels, and beside a deformation.
+_LEAST_MOVE, _SHARE_OF_A_BEND = 0.2, 0.3
 
 
 def in_words(warp: Warp, specimen: np.ndarray, spacing: Sequence[float]) -> str:
@@ -17,15 +18,19 @@ def in_words(warp: Warp, specimen: np.ndarray, spacing: Sequence[float]) -> str:
     ``specimen`` holds points in it, as (point, axis). A transform that the user gave is not repeated.
     """
     parts = [f"mirrored on {_axes(warp.flip)}"] if warp.flip else []
+    bends = {
+        verb: float(np.linalg.norm(displacement.at(specimen), axis=1).max())
+        for verb, displacement in (("displaced plane by plane", warp.planes), ("deformed", warp.deformation))
+        if displacement is not None
+    }
     if warp.linear is not None:
         radius = float(np.linalg.norm(specimen - specimen.mean(axis=0), axis=1).max())
-        parts += _affine_parts(warp.linear * np.divide.outer(spacing, spacing), _LEAST_MOVE / max(radius, 1))
-    if any(warp.shift):
-        parts.append(f"shifted by ({', '.join(f'{round(step, 1) + 0:g}' for step in warp.shift)}) voxels")
-    for displacement, verb in ((warp.planes, "displaced plane by plane"), (warp.deformation, "deformed")):
-        if displacement is not None:
-            parts.append(f"{verb} by up to {voxels(np.linalg.norm(displacement.at(specimen), axis=1).max())}")
-    return _listed(parts)
+        least = max(_LEAST_MOVE, _SHARE_OF_A_BEND * max(bends.values(), default=0)) / max(radius, 1)
+        affine = list(_affine_parts(warp.linear * np.divide.outer(spacing, spacing), least))
+        parts += affine or ["slightly stretched or turned"] * (not bends)
+    if (steps := np.round(warp.shift, 1) + 0.0).any():
+        parts.append(f"shifted by ({', '.join(f'{step:g}' for step in steps)}) voxels")
+    return _listed([*parts, *(f"{verb} by up to {voxels(length)}" for verb, length in bends.items())])
 
 
 def voxels(length: float) -> str:
@@ -36,23 +41,28 @@ def voxels(length: float) -> str:
 def _affine_parts(linear: np.ndarray, least: float) -> Iterator[str]:
     """``linear`` is in lengths, not in voxels. ``least`` is the smallest angle or strain worth a word."""
     rotation, stretch = linalg.polar(linear)
-    if len(linear) > 1 and np.linalg.det(rotation) > 0:
-        turn = Rotation.from_matrix(linalg.block_diag(np.eye(3 - len(linear)), rotation)).as_rotvec()
-        axis = int(np.abs(turn).argmax())
-        tilt = np.arccos(min(rotation[axis, axis], 1)) if len(linear) == 3 else 0
-        if abs(turn[axis]) > least:
-            yield f"turned {_figure(np.degrees(abs(turn[axis])))}°" + f" about axis {axis}" * (len(linear) == 3)
-        if tilt > least:
-            yield f"tilted {_figure(np.degrees(tilt))}°"
-    strains = np.diag(stretch) - 1
-    if np.ptp(strains) < max(2 * least, 0.3 * np.abs(strains).max()):
-        if abs(strain := strains.mean()) > least:
-            yield f"{_figure(100 * abs(strain))} % {'larger' if strain > 0 else 'smaller'}"
-    else:
-        for axis in np.flatnonzero(np.abs(strains) > least).tolist():
-            yield f"{_figure(100 * abs(strains[axis]))} % {'longer' if strains[axis] > 0 else 'shorter'} on axis {axis}"
-    if (shear := 2 * np.abs(np.triu(stretch, 1)).max()) > 2 * least:
+    strains, shear = np.diag(stretch) - 1, 2 * np.abs(np.triu(stretch, 1)).max()
+    # Sliding planes over one another, as a drifting stage does, is half a turn and half a stretch.
+    if np.abs(rotation - np.eye(len(linear))).max() < 0.6 * shear:
+        strains = np.diag(linear) - 1
+    elif np.linalg.det(rotation) > 0:
+        yield from _turn(rotation, least)
+    for sign, word in ((1, "larger"), (-1, "smaller")):
+        if axes := np.flatnonzero(sign * strains > max(least, 0.2 * np.abs(strains).max())).tolist():
+            where = f" along {_axes(axes)}" * (len(axes) < len(linear))
+            yield f"{_figure(100 * abs(strains[axes].mean()))} % {word}{where}"
+    if shear > least:
         yield f"sheared by {_figure(100 * shear)} %"
+
+
+def _turn(rotation: np.ndarray, least: float) -> Iterator[str]:
+    ndim = len(rotation)
+    turn = Rotation.from_matrix(linalg.block_diag(np.eye(3 - ndim), rotation)).as_rotvec()
+    axis = int(np.abs(turn).argmax())
+    if abs(turn[axis]) > least:
+        yield f"turned {_figure(np.degrees(abs(turn[axis])))}°" + f" about axis {axis}" * (ndim == 3)
+    if ndim == 3 and (tilt := np.arccos(min(rotation[axis, axis], 1))) > least:
+        yield f"tilted {_figure(np.degrees(tilt))}°"
 
 
 def _figure(value: float) -> str:

@@ -1,0 +1,69 @@
+"""Boxes of two large views, read where their thumbnails show most structure."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..blocks.regions import Region, compact_box, extent
+from ..camera.view import CameraView, summed
+from ..compute import spread
+from .evidence import Evidence
+from .pictures import Picture, PicturePair
+from .warp import Warp
+
+_BOX_CELLS = {1: 2**12, 2: 98**2, 3: 26**3}  # by the number of axes; whole blocks, and their rim
+_BOXES = 16
+_COLUMNS, _COLUMN_SIDE = 6, 50
+_LARGEST_STEP = 6  # from the cells of one level to those of the next; a level is good to a tenth of its cell
+
+
+@dataclass(frozen=True, eq=False)
+class ViewCloseups:
+    fixed: Sequence[CameraView]
+    """The views of one camera, which are summed."""
+    moving: Sequence[CameraView]
+    thumbnails: PicturePair
+
+    def boxes(self, warp: Warp, evidence: Evidence) -> Iterator[list[PicturePair]]:
+        """Level by level, down to single voxels. None, if the thumbnails are the views."""
+        widths = self.thumbnails.fixed.widths.astype(int)
+        while widths.max() > 1:
+            widths = np.maximum(widths // 4, 1) if widths.max() > _LARGEST_STEP else np.ones_like(widths)
+            box = widths * compact_box(np.maximum(warp.onto // widths, 1).tolist(), _BOX_CELLS[len(widths)])
+            yield self._read(warp, _places(evidence, np.minimum(box, warp.onto), warp.onto, _BOXES), widths)
+
+    def columns(self, warp: Warp, evidence: Evidence) -> list[PicturePair]:
+        """Through every plane."""
+        if self.thumbnails.fixed.widths.max() == 1:
+            return [self.thumbnails]
+        box = np.minimum(warp.onto, (warp.onto[0], _COLUMN_SIDE, _COLUMN_SIDE))
+        return self._read(warp, _places(evidence, box, warp.onto, _COLUMNS), np.ones_like(box))
+
+    def _read(self, warp: Warp, regions: Sequence[Region], widths: np.ndarray) -> list[PicturePair]:
+        # With room for the warp to change.
+        needed = [warp.around(region, 3 + 2 * widths) for region in regions]
+        return spread(
+            lambda pair: PicturePair(_picture(self.fixed, pair[0], widths), _picture(self.moving, pair[1], widths)),
+            [pair for pair in zip(regions, needed, strict=True) if min(extent(pair[1])) > 0],
+        )
+
+
+def _picture(views: Sequence[CameraView], region: Region, widths: np.ndarray) -> Picture:
+    photons, corner = summed([view.read(region) for view in views]), np.array([part.start for part in region])
+    return Picture(photons.values, photons.valid, np.ones(len(region)), corner).binned(widths.tolist())
+
+
+def _places(evidence: Evidence, box: np.ndarray, shape: tuple[int, ...], count: int) -> list[Region]:
+    """Up to ``count`` boxes that do not overlap, spread over the field in proportion to its information."""
+    counts = shape // box
+    first = (shape - counts * box) // 2
+    light = np.ones(math.prod(counts))
+    if evidence.weights.any():
+        within = np.clip((evidence.points - first) // box, 0, counts - 1).astype(int)
+        light = np.bincount(np.ravel_multi_index(tuple(within.T), counts), evidence.weights, len(light))
+    running = np.cumsum(light)
+    drawn = np.unique(np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1]))
+    corners = first + np.transpose(np.unravel_index(drawn, counts)) * box
+    return [tuple(slice(a, a + n) for a, n in zip(corner, box.tolist(), strict=True)) for corner in corners.tolist()]

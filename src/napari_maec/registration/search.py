@@ -1,0 +1,197 @@
+"""From a given warp to the one that the views show: coarse to fine, choosing the simplest kind at every step."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compute import spread
+from ..progress import Monitor
+from .closeups import ViewCloseups
+from .evidence import SIGNIFICANT, Evidence, measure
+from .models import NEGLIGIBLE, WarpFit, simplest, tidied, with_planes
+from .orientation import orientations, slid, textures
+from .pictures import PicturePair
+from .warp import Warp
+
+_MOST_STEPS = 8
+_SETTLED, _NEAR = 0.03, 0.15  # cells: a step that ends the work on a fine level, and on a coarse one
+_CLEARLY_BETTER, _FAR_BETTER = 1.1, 1.4  # times the match of a start that is to be preferred
+_PLAIN_AGREEMENT = 0.75  # a wrong mirror stays below it, even where the outline is symmetric
+_POOR_AGREEMENT = 0.6  # two specimens of one outline stay below it
+_SAME_SECTION = 0.9  # the agreement of two planes that are surely one cut through the specimen
+_LEAST_WOBBLE = 0.2  # voxels, r.m.s.
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    warp: Warp
+    evidence: Evidence
+    """Of the finest level at which the views showed the same structure."""
+    fit: WarpFit | None = None
+    """None if they did at none."""
+    pairs: Sequence[PicturePair] = ()
+    """The pictures of that level."""
+    agreement: float = 0.0
+    """The highest at any level. Noise lowers it at the fine ones, and another specimen at all."""
+
+    @property
+    def may_be_depth(self) -> bool:
+        """Whether a deformation is unproven: in one plane, slanted structure cut at another depth looks the same."""
+        single = sum(n > 1 for n in self.warp.onto) < 3
+        return single and self.warp.deformation is not None and self.evidence.agreement < _SAME_SECTION
+
+    @cached_property
+    def uncertainty(self) -> float:
+        """The r.m.s. error to expect where there is light, in voxels."""
+        if self.fit is None:
+            return math.inf
+        points = self.evidence.points[:: len(self.evidence.points) // 200 + 1]
+        return self.fit.uncertainty(points) * math.sqrt(self.fit.evidence.scatter(self.fit.warp))
+
+
+class _Start(NamedTuple):
+    found: Found
+    match: float
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    levels: Sequence[PicturePair]
+    """Thumbnails, the coarsest first."""
+    closeups: ViewCloseups
+    planes: Sequence[tuple[int, int]]
+    """In which a view is likely to be turned."""
+    spacing: np.ndarray
+    monitor: Monitor
+    kind: str = "auto"
+
+    def run(self, given: Warp) -> Found:
+        """The ``given`` warp itself, unless the views call for another. That may have another mirror."""
+        found = self._finely(self._oriented(given))
+        if found.fit is None or found.agreement < _POOR_AGREEMENT:
+            return Found(given, found.evidence)
+        evidence = found.fit.evidence
+        near = evidence.distance(given, found.warp) < NEGLIGIBLE * evidence.cell
+        if given.flip == found.warp.flip and (near or evidence.gain(given, found.warp) < SIGNIFICANT):
+            return replace(found, warp=given)
+        return _finished(found)
+
+    def from_near(self, found: Found) -> Found:
+        """The warp of this search's kind, from what another search has ``found``."""
+        start = replace(found.warp, deformation=None, planes=None)
+        fit = simplest(found.evidence, start, start, self.kind, self.spacing)
+        return _finished(self._finely(replace(found, warp=fit.warp, fit=fit)))
+
+    def _oriented(self, given: Warp) -> Found:
+        """The best start. Mirrors and turns are tried only if the views do not plainly match without."""
+        moved, _ = slid(textures(self.levels[0]), given)
+        tried = [self._roughly(start) for start in ([given] if moved.shift == given.shift else [given, moved])]
+        plain = replace(given, linear=None, deformation=None, planes=None)
+        rare = [plane for plane in combinations(range(len(given.onto)), 2) if plane not in self.planes]
+        if _best_of(tried, given).evidence.agreement < _PLAIN_AGREEMENT:
+            finest, _ = slid(textures(self.levels[-1]), given)  # fine structure may be all that the views share
+            turned = orientations(self.levels[0], plain, self.planes, self.spacing, self.monitor)
+            tried += map(self._roughly, [finest, *turned])
+        if rare and _best_of(tried, given).agreement < _POOR_AGREEMENT:
+            tried += map(self._roughly, orientations(self.levels[0], plain, rare, self.spacing, self.monitor))
+        return _best_of(tried, given)
+
+    def _roughly(self, start: Warp) -> _Start:
+        """On the two coarsest levels, which is enough to compare starts."""
+        search, start = replace(self, kind="stiff"), replace(start, deformation=None, planes=None)
+        found, match = Found(start, Evidence.none(len(start.onto))), 0.0
+        for pair in self.levels[:2]:
+            before, found = found, search._refined(found, start, [pair], _NEAR)
+            match += (measure(pair, found.warp) if found is before else found.evidence).match
+        return _Start(found, match)
+
+    def _finely(self, found: Found) -> Found:
+        start, pairs = found.warp, self.levels[-1:]
+        for pair in self.levels[1:-1]:
+            found = self._refined(found, start, [pair], _NEAR)
+        found = self._refined(found, start, pairs, _SETTLED)
+        thumbnails = found.evidence
+        for pairs in self.closeups.boxes(found.warp, thumbnails):
+            found = self._refined(found, start, pairs, _SETTLED, thumbnails)
+        if self.kind == "planes" or (self.kind == "auto" and _wobbles(pairs, found.warp)):
+            return self._plane_by_plane(found, self.closeups.columns(found.warp, thumbnails), pairs)
+        return found
+
+    def _refined(
+        self, found: Found, start: Warp, pairs: Sequence[PicturePair], settled: float, known: Evidence | None = None
+    ) -> Found:
+        """Gauss-Newton steps on one level. The ``known`` evidence of a coarser one counts too."""
+        for _ in range(_MOST_STEPS):
+            self.monitor.check()
+            evidence = _measured(pairs, found.warp, densely=found.warp.deformation is not None)
+            if not evidence.is_locked:
+                break
+            evidence = evidence if known is None else evidence + known
+            fit = simplest(evidence, found.warp, start, self.kind, self.spacing)
+            step = evidence.distance(fit.warp, found.warp)
+            found = Found(fit.warp, evidence, fit, pairs, max(found.agreement, evidence.agreement))
+            if step < settled * evidence.cell:
+                break
+        return found
+
+    def _plane_by_plane(self, found: Found, columns: Sequence[PicturePair], pairs: Sequence[PicturePair]) -> Found:
+        """The planes take over what a smooth warp had made of their shifts. Then that is fitted again."""
+        warp, rest = found.warp, _without_drift(found.warp)
+        for _ in range(2):
+            for _ in range(_MOST_STEPS):
+                self.monitor.check()
+                if not (evidence := _measured(columns, warp, by_plane=True)).is_locked:
+                    return found
+                before, warp = warp, with_planes(evidence, rest)
+                if evidence.distance(warp, before) < _SETTLED:
+                    break
+            found = self._refined(replace(found, warp=warp), rest, pairs, _SETTLED)
+            if found.evidence.distance(found.warp, warp) < NEGLIGIBLE:
+                break
+            warp = rest = found.warp
+        return found
+
+
+def _finished(found: Found) -> Found:
+    """Whether the dye itself absorbs is unknown, and moves the structure a little. The shift takes the middle."""
+    warp, shifts = found.warp, []
+    for dye_absorbs in (False, True):
+        evidence = _measured(found.pairs, warp, dye_absorbs=dye_absorbs)
+        shifts.append(WarpFit(evidence.without_outliers(warp), warp).warp.shift if evidence.is_locked else warp.shift)
+    half = np.subtract(shifts[1], shifts[0]) / 2
+    evidence = replace(found.evidence, aims=found.evidence.aims + found.evidence.information @ half)
+    return replace(found, warp=tidied(warp.moved_to(warp.shift + half), evidence, np.abs(half)), evidence=evidence)
+
+
+def _measured(pairs: Sequence[PicturePair], warp: Warp, **options: bool) -> Evidence:
+    return sum(spread(lambda pair: measure(pair, warp, **options), pairs), Evidence.none(len(warp.onto)))
+
+
+def _wobbles(pairs: Sequence[PicturePair], warp: Warp) -> bool:
+    if len(warp.onto) < 3 or not (evidence := _measured(pairs, warp, by_plane=True)).is_locked:
+        return False
+    return evidence.without_outliers(warp).leftover(warp).exceeds(_LEAST_WOBBLE)
+
+
+def _best_of(starts: Sequence[_Start], given: Warp) -> Found:
+    """The first, unless another matches clearly better. One with another mirror must beat all others by far."""
+    chosen = starts[0]
+    for mirrored, lead in ((False, _CLEARLY_BETTER), (True, _FAR_BETTER)):
+        rivals = [each for each in starts if each.found.fit and (each.found.warp.flip != given.flip) == mirrored]
+        best = max(rivals, key=lambda start: start.match, default=chosen)
+        chosen = best if best.match > lead * chosen.match else chosen
+    return chosen.found
+
+
+def _without_drift(warp: Warp) -> Warp:
+    """Without the deformation, and without the shear that moves planes within themselves."""
+    if warp.linear is None:
+        return replace(warp, deformation=None)
+    linear, within = warp.linear.copy(), warp.linear[:, 1:]
+    linear[:, 0] -= within @ np.linalg.lstsq(within, linear[:, 0])[0]
+    return replace(warp, linear=linear, deformation=None)
