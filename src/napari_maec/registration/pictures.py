@@ -10,7 +10,7 @@ from .interpolation import interpolate
 from .warp import Warp
 
 _LEAST_TO_HALVE = 28  # cells along an axis, of which two blocks are left
-_LEAST_CELLS = {1: 128, 2: 2500, 3: 12_000}  # by the number of axes: fewer show too little to match
+_LEAST_CELLS = {1: 128, 2: 1500, 3: 12_000}  # by the number of axes: fewer show too little to match
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,7 @@ from .warp import Warp
 _MOST_STEPS = 8
 _SETTLED, _NEAR = 0.03, 0.15  # cells: a step that ends the work on a fine level, and on a coarse one
 _CLEARLY_BETTER, _FAR_BETTER = 1.1, 1.4  # times the match of a start that is to be preferred
+_BEST_BY_CHANCE = 0.9  # times the root of the blocks: the match of unrelated structure, at the best of all places
 _PLAIN_AGREEMENT = 0.75  # a wrong mirror stays below it, even where the outline is symmetric
 _POOR_AGREEMENT = 0.6  # two specimens of one outline stay below it
 _SAME_SECTION = 0.9  # the agreement of two planes that are surely one cut through the specimen
@@ -57,6 +58,11 @@ class Found:
 class _Start(NamedTuple):
     found: Found
     match: float
+    blocks: int
+
+    @property
+    def is_beyond_chance(self) -> bool:
+        return self.found.fit is not None and self.match > _BEST_BY_CHANCE * math.sqrt(self.blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +110,11 @@ class Search:
     def _roughly(self, start: Warp) -> _Start:
         """On the two coarsest levels, which is enough to compare starts."""
         search, start = replace(self, kind="stiff"), replace(start, deformation=None, planes=None)
-        found, match = Found(start, Evidence.none(len(start.onto))), 0.0
+        found = Found(start, seen := Evidence.none(len(start.onto)))
         for pair in self.levels[:2]:
             before, found = found, search._refined(found, start, [pair], _NEAR)
-            match += (measure(pair, found.warp) if found is before else found.evidence).match
-        return _Start(found, match)
+            seen += measure(pair, found.warp) if found is before else found.evidence
+        return _Start(found, seen.match, len(seen.points))
 
     def _finely(self, found: Found) -> Found:
         start, pairs = found.warp, self.levels[-1:]
@@ -182,7 +188,7 @@ def _best_of(starts: Sequence[_Start], given: Warp) -> Found:
     """The first, unless another matches clearly better. One with another mirror must beat all others by far."""
     chosen = starts[0]
     for mirrored, lead in ((False, _CLEARLY_BETTER), (True, _FAR_BETTER)):
-        rivals = [each for each in starts if each.found.fit and (each.found.warp.flip != given.flip) == mirrored]
+        rivals = [each for each in starts if each.is_beyond_chance and (each.found.warp.flip != given.flip) == mirrored]
         best = max(rivals, key=lambda start: start.match, default=chosen)
         chosen = best if best.match > lead * chosen.match else chosen
     return chosen.found
