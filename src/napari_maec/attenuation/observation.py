@@ -20,7 +20,7 @@ from .disorder import broad_grid, find_disorder
 from .grids import Grids
 from .map_fit import MapFit
 from .outline import envelope, lit_cells
-from .softened_fit import SoftenedFit, Softening
+from .softened_fit import SoftenedFit, Softening, without_halo
 from .surface import visible_body
 from .trends import light_trends
 
@@ -104,10 +104,14 @@ def observe(
     media = tuple(medium if body is None else ~body for medium, body in zip(media, bodies, strict=True))
     free_surfaces = tuple(body is not None for body in bodies)
     observed = Observed(prepared, executor, grids, geometries, binned, lit, media, free_surfaces, resolved=resolved)
-    return observed if (settings.scattering, settings.stripes) == ("ignore", "keep") else _with_disorder(observed)
+    return (
+        observed
+        if (settings.scattering, settings.stripes) == ("ignore", "keep")
+        else _with_disorder(observed, settings.free_surface)
+    )
 
 
-def _with_disorder(observed: Observed) -> Observed:
+def _with_disorder(observed: Observed, free_surface: bool) -> Observed:
     """With a softened fit for each map whose views are hazy or striped."""
     binned, grid, photon_size = observed.binned, observed.grids.coarse, observed.prepared.photon_size
     photons = float(binned.counts.sum(dtype=float)) / max(int(observed.lit.sum()), 1) / grid.cell_volume
@@ -116,4 +120,9 @@ def _with_disorder(observed: Observed) -> Observed:
         body = ~medium if medium is not None and observed.free_surfaces[index] else None
         if (disorder := find_disorder(geometry, binned, grid, broad, photon_size, body)) is not None:
             softenings[index] = Softening(disorder, broad, photons, photon_size)
-    return replace(observed, softenings=softenings)
+    media, free_surfaces = list(observed.media), list(observed.free_surfaces)
+    for index, softening in softenings.items():
+        if softening.disorder.loses_detail and (medium := media[index]) is not None:
+            media[index] = ~without_halo(~medium, binned.brightness, observed.geometries[index].lit_axes(medium.ndim))
+            free_surfaces[index] = free_surface
+    return replace(observed, softenings=softenings, media=tuple(media), free_surfaces=tuple(free_surfaces))

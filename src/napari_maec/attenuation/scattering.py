@@ -5,7 +5,6 @@ left in each obeys the plain model again, with amplitudes for counts, and the sa
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,8 +17,9 @@ from ..progress import Monitor
 from ..solver.attenuation import AttenuationProblem
 from ..solver.data_terms import Evidence
 from ..solver.sdmm import Stopping
-from .disorder import voxels_per_pitch
+from .disorder import broad_grid, voxels_per_pitch
 from .fitting import Fitted
+from .outline import envelope
 from .softened_fit import noise_weight
 
 _BAND = (1.0, 4.0)  # the widths, in pitches, between which detail is measured, unless the cells are larger
@@ -29,53 +29,71 @@ _STOPPING = Stopping(0.03, 200)
 
 
 @dataclass(frozen=True)
-class BinnedDensities:
-    """What each view says of the density, as (view, *cells) on the coarse grid."""
+class BroadCells:
+    """The grid on which scattering is measured, and what each view says on the coarse grid that it sums."""
 
-    values: np.ndarray
-    """Where a view has no value, those of the others stand in."""
+    grid: Grid
+    coarse: Grid
+    spacing: tuple[float, ...]
+    body: np.ndarray
+    densities: np.ndarray
+    """As (view, *coarse cells), like the next two. Where a view has no value, those of the others stand in."""
     light: np.ndarray
     coverage: np.ndarray
 
     @classmethod
-    def of(cls, fitted: Fitted) -> "BinnedDensities":
-        binned, shading = fitted.observed.binned, fitted.coarse
-        light, photons = (
-            transmissions(shading.depths, shading.ratios),
-            binned.recorded / np.float32(shading.grid.cell_volume),
-        )
-        if binned.coverage is None:
-            return cls(photons / light, light, np.ones_like(light))
-        together = ratio(photons.sum(axis=0), np.sum(light * binned.coverage, axis=0))
-        return cls(photons / light + (1 - binned.coverage) * together, light, binned.coverage)
+    def of(cls, fitted: Fitted) -> "BroadCells | None":
+        """None unless the light comes from two opposite sides of a specimen whose density is sought."""
+        observed, shading, coarse = fitted.observed, fitted.coarse, fitted.coarse.grid
+        spacing, binned, medium = observed.prepared.aligned.spacing, observed.binned, observed.media[0]
+        grid = broad_grid(coarse, spacing)
+        inside = envelope(observed.lit, [observed.geometries[0].axis]) if medium is None else ~medium
+        body = coarse.binned_to(grid).mean(inside) > 0.5
+        opposite = all(each.is_two_sided(body.ndim) and grid.cells[each.axis] > 2 for each in observed.geometries)
+        if not (opposite and body.any()) or observed.density is not None:
+            return None
+        light, photons = transmissions(shading.depths, shading.ratios), binned.recorded / np.float32(coarse.cell_volume)
+        coverage = np.ones_like(light) if binned.coverage is None else binned.coverage
+        together = ratio(photons.sum(axis=0), np.sum(light * coverage, axis=0))
+        return cls(grid, coarse, spacing, body, photons / light + (1 - coverage) * together, light, coverage)
+
+    @property
+    def cell_spacing(self) -> tuple[float, ...]:
+        return tuple(np.multiply(self.spacing, self.grid.widths).tolist())
+
+    def pooled(self, values: np.ndarray) -> np.ndarray:
+        """From the coarse cells, the mean over each broad one."""
+        return self.coarse.binned_to(self.grid).mean(values)
+
+    def depths(self, geometry: MapGeometry, coefficient: np.ndarray) -> np.ndarray:
+        """For each of two opposite paths, the sum of ``coefficient`` up to the middle of each cell."""
+        coefficient = coefficient.astype(np.float32)
+        own = coefficient * np.float32(self.cell_spacing[geometry.axis] / 2)
+        return np.maximum([path.forward(coefficient, self.cell_spacing) - own for path in geometry.paths], 0)
 
 
-def measure_scattering(
-    fitted: Fitted, index: int, densities: BinnedDensities, broad: Grid, body: np.ndarray, monitor: Monitor
-) -> np.ndarray:
-    """How fast the detail of one band fades along map ``index``'s axis: on ``broad``, per unit of the spacing."""
-    observed, grid = fitted.observed, fitted.coarse.grid
-    geometry, spacing = observed.geometries[index], observed.prepared.aligned.spacing
-    pitch = voxels_per_pitch(grid.shape, spacing) / grid.widths * np.greater(grid.cells, 1)
+def measure_scattering(cells: BroadCells, geometry: MapGeometry, photon_size: float, monitor: Monitor) -> np.ndarray:
+    """How fast the detail of one band fades along the map's axis: on the broad cells, per unit of the spacing."""
+    grid, body, cell_spacing = cells.coarse, cells.body, cells.cell_spacing
+    pitch = voxels_per_pitch(grid.shape, cells.spacing) / grid.widths * np.greater(grid.cells, 1)
     fine, wide = _BAND[0] * pitch, max(_BAND[1], 1.5 / pitch.max()) * pitch
-    light = geometry.pooled(densities.light)
-    pair = geometry.pooled(densities.values * densities.light) / light
+    light = geometry.pooled(cells.light)
+    pair = geometry.pooled(cells.densities * cells.light) / light
     smooth = gaussian(pair, wide)
-    noise = observed.prepared.photon_size / grid.cell_volume * np.maximum(smooth, 0) / light
+    noise = photon_size / grid.cell_volume * np.maximum(smooth, 0) / light
     # Stripes have hardly any slope along the light.
     amplitudes = shared_detail(np.gradient(gaussian(pair, fine) - smooth, axis=1 + geometry.axis))
     amplitudes -= noise * np.float32(noise_share(fine, wide, geometry.axis))
-    amplitudes *= ~dilate(densities.coverage.min(axis=0) < 0.9, 1)
-    amplitudes = np.maximum(gaussian(grid.binned_to(broad).sum(amplitudes), [1] * body.ndim), 0) * body
+    amplitudes *= ~dilate(cells.coverage.min(axis=0) < 0.9, 1)
+    amplitudes = np.maximum(gaussian(cells.pooled(amplitudes), [1] * body.ndim), 0) * body
     total = amplitudes.sum(axis=0)
     if not total.any():
         return total
     counts = amplitudes / (total + np.float32(_FAINT) * total[body].mean())
-    cell_spacing = tuple(np.multiply(spacing, broad.widths).tolist())
     problem = AttenuationProblem(
         Evidence(counts, geometry.paths, cell_spacing, geometry.axis, (1, 1), body=body), ~body
     )
-    problem.solve(_AMPLITUDE_NOISE * noise_weight(broad, geometry.axis), _STOPPING, monitor.check)
+    problem.solve(_AMPLITUDE_NOISE * noise_weight(cells.grid, geometry.axis), _STOPPING, monitor.check)
     return problem.attenuation * body / np.float32(cell_spacing[geometry.axis])
 
 
@@ -97,10 +115,3 @@ def noise_share(fine: np.ndarray, wide: np.ndarray, slope_axis: int | None = Non
         return math.prod(float(each[len(each) // 2]) for each in products)
 
     return overlap(fine, fine) - 2 * overlap(fine, wide) + overlap(wide, wide)
-
-
-def path_depths(geometry: MapGeometry, coefficient: np.ndarray, grid: Grid, spacing: Sequence[float]) -> np.ndarray:
-    """For each of two opposite paths, the sum of ``coefficient`` up to the middle of each cell."""
-    cell_spacing = tuple(np.multiply(spacing, grid.widths).tolist())
-    own = coefficient * np.float32(cell_spacing[geometry.axis] / 2)
-    return np.maximum([path.forward(coefficient, cell_spacing) - own for path in geometry.paths], 0).astype(np.float32)

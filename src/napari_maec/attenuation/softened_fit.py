@@ -1,23 +1,25 @@
 """The fit for hazy or striped views: on broad, blurred cells, where both average out and dimming does not."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..blocks.grid import Grid
 from ..blocks.regions import whole
-from ..filters import gaussian, ratio
+from ..filters import box_mean, bright_level, gaussian, ratio
 from ..model.geometry import MapGeometry
 from ..progress import Monitor
 from ..settings.values import rounded
 from .binning import Binned
 from .disorder import Disorder
 from .map_fit import MapFit
+from .outline import envelope
 
 _BLUR = 1.0  # in broad cells
 _DIM = 0.1  # of the mean brightness. Above it stripes outweigh photon noise, so all cells count alike
+_HALO = 0.3  # of the specimen's dimmer tissue
 _LEAST_NOISE = 0.1  # of the log ratio: what is left of haze and stripes, even where it never runs backwards
 
 
@@ -45,6 +47,13 @@ def noise_weight(grid: Grid, axis: int) -> float:
     """
     volumetric = sorted((1, 1, *grid.cells))[-3] > 2
     return 3.3 * math.sqrt(grid.cells[axis] / 64) if volumetric else 6.6 * grid.cells[axis] / 64
+
+
+def without_halo(body: np.ndarray, brightness: np.ndarray, axes: Iterable[int]) -> np.ndarray:
+    """Scattered light spills into the medium, and is far brighter there than the noise that drew the outline."""
+    local = box_mean(brightness, 2 if min(n for n in brightness.shape if n > 1) > 100 else 1)
+    tissue = local[body & (local > _DIM * bright_level(local))]
+    return body & envelope(local > _HALO * np.percentile(tissue, 25), axes) if tissue.size else body
 
 
 class SoftenedFit(MapFit):

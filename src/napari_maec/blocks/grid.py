@@ -94,13 +94,13 @@ class Grid:
         """A field on all the cells, interpolated at the voxels of ``region``."""
         return resample(field, self.interpolating(region, whole(self.cells)))
 
-    def mean(self, image: np.ndarray) -> np.ndarray:
-        """The mean of a whole image over each cell."""
-        return self.sum(image) / np.float32(self.cell_volume)
-
     def sum(self, images: np.ndarray) -> np.ndarray:
         """The sum over each cell of a whole image, or of each one in a stack."""
         return resample(images, [None] * (images.ndim - len(self.shape)) + self.summing(whole(self.shape)))
+
+    def mean(self, image: np.ndarray) -> np.ndarray:
+        """The same as a mean."""
+        return self.sum(image) / np.float32(self.cell_volume)
 
     def mapped(self, image: np.ndarray, matrix: np.ndarray, order: int) -> np.ndarray:
         """Another view's ``image``, in cells of the same size, on this grid. ``matrix`` maps our voxels to its own."""

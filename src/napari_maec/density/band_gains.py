@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..attenuation.scattering import BroadCells
 from ..model.geometry import MapGeometry
 
 _GROWTH = 1.75  # the variance of stripes and haze grows about as this power of the way through the specimen
@@ -38,13 +39,13 @@ class BandLosses:
         return np.exp(-np.minimum(np.float32(self.rates[band]) * self.depths[list(members)], 20))
 
 
-def view_weights(
-    light: np.ndarray, coverage: np.ndarray, lengths: np.ndarray, body: np.ndarray, excess: float
-) -> np.ndarray:
+def view_weights(cells: BroadCells, geometries: Sequence[MapGeometry], excess: float) -> np.ndarray:
     """They sum to 1. With no ``excess`` of variance over the photons', each is its view's share of the light."""
-    disorder, noise = (lengths / lengths.max() + np.float32(_AT_THE_SURFACE)) ** _GROWTH, 1 / light
+    body, noise = cells.body, 1 / cells.pooled(cells.light)
+    ways = np.sum([cells.depths(each, body)[list(each.members)] for each in geometries], axis=0)
+    disorder = (ways / ways.max() + np.float32(_AT_THE_SURFACE)) ** _GROWTH
     disorder *= np.float32(excess * np.median(noise.mean(axis=0)[body]) / np.median(disorder.mean(axis=0)[body]))
-    weights = (coverage + np.float32(1e-6)) / (noise + disorder)
+    weights = (cells.pooled(cells.coverage) + np.float32(1e-6)) / (noise + disorder)
     return weights / weights.sum(axis=0)
 
 

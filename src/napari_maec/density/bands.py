@@ -10,9 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..attenuation.disorder import BROAD_CELL, voxels_per_pitch
-from ..attenuation.scattering import BinnedDensities
+from ..attenuation.scattering import BroadCells
 from ..blocks.field import CellField
-from ..blocks.grid import Grid
 from ..blocks.regions import Region
 from ..filters import gaussian, gaussian_taps, ratio
 from .exposure import LitViews
@@ -31,13 +30,14 @@ class Bands:
     """The last two blurs of each view's density, as (2, view, *cells)."""
 
     @classmethod
-    def of(cls, densities: BinnedDensities, coarse: Grid, broad: Grid, spacing: Sequence[float]) -> "Bands":
-        pitch, pooling = voxels_per_pitch(broad.shape, spacing) * np.greater(broad.shape, 1), coarse.binned_to(broad)
+    def of(cls, cells: BroadCells) -> "Bands":
+        broad = cells.grid
+        pitch = voxels_per_pitch(broad.shape, cells.spacing) * np.greater(broad.shape, 1)
         cell = max(broad.widths[int(np.argmax(pitch))], BROAD_CELL)
         on_tiles = (0, _FINEST) if cell < 1.5 * _STEP * _FINEST else (0, _FINEST, _STEP * _FINEST)
         widths = tuple(pitch * width for width in (*on_tiles, cell, _STEP * cell))
-        seen = densities.coverage.max(axis=0)
-        values, seen = pooling.sum(densities.values * seen), pooling.sum(seen)
+        seen = cells.coverage.max(axis=0)
+        values, seen = cells.pooled(cells.densities * seen), cells.pooled(seen)
         # Binning and enlarging blur by half a cell.
         in_cells = [np.sqrt(np.maximum((width / broad.widths) ** 2 - 0.25, 0)) for width in widths[-2:]]
         blurs = [
@@ -93,6 +93,10 @@ class BandSum:
                 term *= values
                 total += term
         return total
+
+    def on_cells(self, bands: Bands) -> np.ndarray:
+        """The same sum without the fine bands."""
+        return self.base.values + np.sum(self.gains.values.sum(axis=0) * bands.coarsest.values[0], axis=0)
 
     def noise(self, variances: np.ndarray, region: Region) -> np.ndarray:
         """The sum's variance, given that of each view. White noise lies almost wholly in the finest band."""

@@ -22,7 +22,7 @@ from .denoising import tuned_denoising
 from .restoring import Restored
 from .total_variation import TotalVariationDenoiser
 
-_MOST_LEFTOVER = 2.0
+_MOST_LEFTOVER = 1.6  # beyond this factor, a denoiser takes more detail than stripes
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..blocks.field import CellField
 from ..blocks.regions import Region, grown, overlap, within
 from ..filters import gaussian, ratio
 from ..model.geometry import MapGeometry
@@ -23,6 +24,8 @@ class Restoration:
     differences: tuple[BandSum, ...]
     """For each map, what its two sides differ by once each is blurred like the other."""
     stripes: StripeFilter | None = None
+    wide_stripes: CellField | None = None
+    """The factor that removes those too wide for a tile's margin."""
 
     @property
     def reach(self) -> list[int]:
@@ -32,12 +35,19 @@ class Restoration:
     def around(self, region: Region) -> "Restoration":
         differences = tuple(each.around(region) for each in self.differences)
         return replace(
-            self, bands=self.bands.around(region), fusion=self.fusion.around(region), differences=differences
+            self,
+            bands=self.bands.around(region),
+            fusion=self.fusion.around(region),
+            differences=differences,
+            wide_stripes=self.wide_stripes and self.wide_stripes.around(region),
         )
 
     def with_sides(self, blurs: Sequence[np.ndarray], region: Region) -> list[np.ndarray]:
         """The density with its stripes, and what each side of the first map says of it."""
-        return [self.fusion(blurs, region), *self.geometries[0].pooled(blurs[0])]
+        density = self.fusion(blurs, region)
+        if self.wide_stripes is not None:
+            density *= self.wide_stripes.on(region)
+        return [density, *self.geometries[0].pooled(blurs[0])]
 
     def density(self, blurs: Sequence[np.ndarray], region: Region) -> np.ndarray:
         """It has the noise of the views, amplified, and may be negative."""

@@ -1,26 +1,23 @@
 """The stage that measures scattering and stripes, and decides how the views are to be fused."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..attenuation.disorder import broad_grid
 from ..attenuation.fitting import Fitted
-from ..attenuation.outline import envelope
-from ..attenuation.scattering import BinnedDensities, measure_scattering, path_depths
+from ..attenuation.scattering import BroadCells, measure_scattering
 from ..blocks.field import CellField
-from ..blocks.grid import Grid
 from ..findings import Finding, StageOutput
-from ..model.geometry import MapGeometry
 from ..progress import Monitor
 from ..settings import Settings
 from .band_gains import BandLosses, difference_gains, fusion_gains, view_weights
 from .bands import Bands
 from .restoration import Restoration
 from .stripes import StripeFilter, StripePlane
-from .strips import band_losses, excess_variance, read_strips, squared_misfits
+from .strips import Strip, band_losses, excess_variance, read_strips, squared_misfits
+from .wide_stripes import wide_stripes
 
 _FAINTEST_DEPTH = 0.15  # of scattering: stripes and noise alone measure up to a tenth
 
@@ -32,7 +29,7 @@ class Restored(StageOutput):
     scattering: dict[str, CellField] = field(default_factory=dict)
     """The maps that are not zero, by name."""
     misfits: tuple[float, float] | None = None
-    """χ² per degree of freedom on the samples: of the whole model, and of views that differ by a constant factor."""
+    """χ² per degree of freedom on the strips: of the whole model, and of views that differ by a constant factor."""
 
     @property
     def is_striped(self) -> bool:
@@ -40,89 +37,67 @@ class Restored(StageOutput):
 
 
 def restore(fitted: Fitted, settings: Settings, monitor: Monitor) -> Restored:
-    observed, coarse = fitted.observed, fitted.coarse.grid
-    geometries, spacing = observed.geometries, observed.prepared.aligned.spacing
-    wanted = settings.stripes == "remove" or observed.softenings
-    two_sided = all(each.is_two_sided(len(spacing)) and coarse.cells[each.axis] > 2 for each in geometries)
-    if not (wanted and two_sided) or observed.density is not None:
+    observed, geometries = fitted.observed, fitted.observed.geometries
+    if not (observed.softenings or settings.stripes == "remove") or (cells := BroadCells.of(fitted)) is None:
         return Restored()
     monitor.report(0)
-    broad, densities = broad_grid(coarse, spacing), BinnedDensities.of(fitted)
-    bands, body = Bands.of(densities, coarse, broad, spacing), _body(fitted, broad)
-    if not body.any():
-        return Restored()
-    strips = [read_strips(fitted, bands, each.axis) for each in geometries]
-    maps, losses = {}, []
-    for index, (geometry, part) in enumerate(
-        zip(geometries, monitor.part(0.2, 0.8).parts(len(geometries)), strict=True)
-    ):
-        losses.append(BandLosses.none(bands.count, broad.cells))
-        if settings.scattering == "auto":
-            pattern = measure_scattering(fitted, index, densities, broad, body, part)
-            found = band_losses(
-                strips[index],
-                bands,
-                geometry,
-                path_depths(geometry, pattern, broad, spacing),
-                observed.prepared.photon_size,
-            )
-            if (index in observed.softenings and observed.softenings[index].disorder.loses_detail) or _depth(
-                pattern, geometry, broad, spacing
-            ) > _FAINTEST_DEPTH:
-                maps[geometry.scattering_name], losses[index] = pattern * np.float32(found.fastest), found
-    ways = [path_depths(each, body.astype(np.float32), broad, spacing)[list(each.members)] for each in geometries]
-    pooling = coarse.binned_to(broad)
-    light, coverage = (
-        pooling.sum(each) / np.float32(pooling.cell_volume) for each in (densities.light, densities.coverage)
-    )
-    weights = view_weights(light, coverage, np.sum(ways, axis=0), body, excess_variance(strips[0], observed.prepared))
+    bands = Bands.of(cells)
+    strips = [read_strips(fitted, bands, geometry.axis) for geometry in geometries]
+    maps, depths, losses = {}, [], [BandLosses.none(bands.count, cells.grid.cells)] * len(geometries)
+    for index, geometry in enumerate(geometries if settings.scattering == "auto" else ()):
+        pattern = measure_scattering(cells, geometry, observed.prepared.photon_size, monitor)
+        ways, softening = cells.depths(geometry, pattern), observed.softenings.get(index)
+        if _thick(ways) > (0 if softening and softening.disorder.loses_detail else _FAINTEST_DEPTH):
+            losses[index] = band_losses(strips[index], bands, geometry, ways, observed.prepared.photon_size)
+            maps[geometry.scattering_name] = CellField.of(cells.grid, pattern * losses[index].fastest)
+            depths.append(_thick(ways) * losses[index].fastest)
+    weights = view_weights(cells, geometries, excess_variance(strips[0], observed.prepared))
     restoration = Restoration(
         geometries,
         bands,
         bands.sum_with(fusion_gains(geometries, losses, weights)),
         tuple(bands.sum_with(difference_gains(*pair)) for pair in zip(geometries, losses, strict=True)),
     )
-    brightness = float(bands.coarsest.values[0].mean(axis=0)[body].mean())
-    plane = StripePlane.of(coarse.shape, spacing, geometries[0].axis, brightness)
-    if settings.stripes != "keep" and plane is not None and brightness > 0:
-        samples = [np.array(restoration.with_sides(strip.blurs, strip.region)) for strip in strips[0]]
-        restoration = replace(restoration, stripes=StripeFilter.of(plane, samples, settings.stripes == "remove"))
+    if settings.stripes != "keep":
+        restoration = _with_stripes(restoration, cells, strips[0], insist=settings.stripes == "remove")
     if not maps and restoration.stripes is None:
         return Restored()
-    depths = [
-        _depth(maps[each.scattering_name], each, broad, spacing) for each in geometries if each.scattering_name in maps
-    ]
-    return Restored(
-        restoration,
-        {name: CellField.of(broad, values) for name, values in maps.items()},
-        squared_misfits(strips[0], restoration, observed.prepared),
-        findings=_notes(depths, restoration.stripes is not None),
+    misfits = squared_misfits(strips[0], restoration, observed.prepared)
+    return Restored(restoration, maps, misfits, findings=tuple(_notes(depths, restoration.stripes is not None)))
+
+
+def _with_stripes(restoration: Restoration, cells: BroadCells, strips: Sequence[Strip], insist: bool) -> Restoration:
+    """Those along the first map's light: of four views, the sheets'."""
+    bands, geometry = restoration.bands, restoration.geometries[0]
+    mean = np.maximum(bands.coarsest.values[0].mean(axis=0), 0)
+    plane = StripePlane.of(cells.grid.shape, cells.spacing, geometry.axis, float(mean[cells.body].mean()))
+    if plane is None:
+        return restoration
+    samples = [np.array(restoration.with_sides(strip.blurs, strip.region)) for strip in strips]
+    if (stripes := StripeFilter.of(plane, samples, insist)) is None:
+        return restoration
+    # The light's share is put back into the ratio, since the attenuation takes up a part of a wide stripe.
+    dim, light = np.float32(0.1 * plane.brightness), geometry.pooled(cells.pooled(cells.light))
+    odds = restoration.differences[0].on_cells(bands) / (len(cells.light) / 2 * (mean + dim)) + np.log(
+        light[0] / light[1]
     )
+    density = np.maximum(restoration.fusion.on_cells(bands), 0) + dim
+    factor = wide_stripes(density, odds, cells.body * mean / (mean + 5 * dim), plane)
+    return replace(restoration, stripes=stripes, wide_stripes=CellField.of(cells.grid, factor))
 
 
-def _body(fitted: Fitted, broad: Grid) -> np.ndarray:
-    observed = fitted.observed
-    medium = observed.media[0]
-    inside = envelope(observed.lit, [observed.geometries[0].axis]) if medium is None else ~medium
-    return fitted.coarse.grid.binned_to(broad).mean(inside) > 0.5
+def _thick(depths: np.ndarray) -> float:
+    """The optical depth of a thick ray, from those of its two paths. One ray in ten is thicker."""
+    through = depths.sum(axis=0)
+    return float(np.percentile(through[through > 0], 90)) if through.any() else 0.0
 
 
-def _depth(coefficient: np.ndarray, geometry: MapGeometry, grid: Grid, spacing: Sequence[float]) -> float:
-    """Of a thick ray: one in ten of those through the specimen is thicker."""
-    sums = coefficient.sum(axis=geometry.axis) * spacing[geometry.axis] * grid.widths[geometry.axis]
-    return float(np.percentile(sums[sums > 0], 90)) if sums.any() else 0.0
-
-
-def _notes(depths: Sequence[float], striped: bool) -> tuple[Finding, ...]:
-    notes = []
+def _notes(depths: Sequence[float], striped: bool) -> Iterator[Finding]:
     if depths:
         text = (
             f"The specimen scatters: {math.exp(-max(depths)):.0%} of the finest detail gets through its thick parts. "
             "The detail has been restored, which also raises the noise in the centre."
         )
-        notes.append(Finding("scattering", "note", text))
+        yield Finding("scattering", "note", text)
     if striped:
-        notes.append(
-            Finding("stripes", "note", "Stripes along the light have been removed where the views disagree on them.")
-        )
-    return tuple(notes)
+        yield Finding("stripes", "note", "Stripes along the light have been removed where the views disagree on them.")

@@ -21,9 +21,12 @@ _BESIDE = 1.2  # up to this slope, the spectrum says what the specimen alone wou
 _STEP = 4  # voxels across, that one sample along the light is long
 _REACH = (16, 16)  # of the filter, in samples along the light and voxels across
 _SPECTRUM = (64, 64)  # its size, in the same units
-_BACKGROUND = 12.0  # the blur, in voxels across, against which contrast is measured
+# Blurs, along the light and across it, in voxels across.
+_BACKGROUND = (12.0, 12.0)  # against which contrast is measured
+_STRIPE_PLACE, _TEXTURE_PLACE = (20.0, 4.0), (12.0, 6.0)  # over which the power at a place is measured
+_SMOOTH = 0.05  # the power that the filter passes, over that of the slope along the light, in ordinary texture
 _STRIPE_WIDTHS = (0.04, 0.2)  # the frequencies across the light at which stripes are sought
-_EAGERNESS = 2.7  # the whole excess goes once the views differ by more than they agree, over this
+_EAGERNESS = 2.6  # the whole excess goes once the power of the views' difference is that of their sum over this
 _LOCAL_LENIENCE = 6  # the disagreement at one place is noisy, so it only spares what the views plainly share
 _LEAST_CONTRAST = 1.9  # between the views' disagreement in the wedge and beside it, for stripes to count as found
 _FLOOR = 0.05  # of the background, added to keep noise from the logarithm
@@ -41,9 +44,9 @@ class StripePlane:
 
     @classmethod
     def of(cls, shape: Sequence[int], spacing: Sequence[float], along: int, brightness: float) -> "StripePlane | None":
-        """The finest other axis is the one in the sheet. None if the image is too small to show stripes."""
+        """The finest other axis is the one in the sheet. None if the image is too small or dark to show stripes."""
         others = [axis for axis, n in enumerate(shape) if axis != along and n > _REACH[1]]
-        if not others:
+        if not others or not brightness > 0:
             return None
         across = min(reversed(others), key=spacing.__getitem__)
         return cls(along, across, spacing[along] / spacing[across], brightness)
@@ -52,9 +55,8 @@ class StripePlane:
     def step(self) -> int:
         return max(round(_STEP / self.aspect), 1)
 
-    def blurred(self, images: np.ndarray, step: int, widths: tuple[float, float] | None = None) -> np.ndarray:
+    def blurred(self, images: np.ndarray, step: int, widths: tuple[float, float] = _BACKGROUND) -> np.ndarray:
         """For a stack of images with one sample to ``step`` voxels along the light."""
-        widths = widths or (_BACKGROUND,) * 2
         each = np.zeros(images.ndim - 1)
         each[[self.along, self.across]] = widths[0] / self.aspect / step, widths[1]
         return gaussian(images, each)
@@ -117,13 +119,22 @@ class StripeFilter:
         ray = [n if axis == plane.along else 1 for axis, n in enumerate(images[0].shape)]
         lengths = resample(np.ones(ray), summing)
         samples = np.array([resample(image, summing) for image in images]) / lengths
-        stripes, shared, differing = self._filtered(plane.contrasts(samples, plane.step))
-        shared, differing = plane.blurred(np.array([shared, differing]) ** 2, plane.step, (20, 4))
+        contrasts = plane.contrasts(samples, plane.step)
+        stripes, shared, differing = self._filtered(contrasts)
+        stripes += self._in_smooth_tissue(contrasts[0] - stripes)
+        shared, differing = plane.blurred(np.array([shared, differing]) ** 2, plane.step, _STRIPE_PLACE)
         stripes *= 1 + _FLOOR
         factor = np.exp(-stripes * np.minimum(_LOCAL_LENIENCE * self.eagerness * ratio(differing, shared), 1) ** 2)
         density = np.maximum(samples[0], 0) + np.float32(1e-3 * plane.brightness)
         before, after = plane.blurred(np.array([density, density * factor]), plane.step)
         return resample(factor * (before / after), grid.interpolating(region, grid.cells_under(region)))
+
+    def _in_smooth_tissue(self, rest: np.ndarray) -> np.ndarray:
+        """The filter suits the mean texture. Where there is less, more of what it passes from ``rest`` is stripes."""
+        plane, again = self.plane, self._filtered(rest[None])[0]
+        slope = np.gradient(rest, axis=plane.along) if rest.shape[plane.along] > 1 else rest
+        texture, passed = plane.blurred(np.array([slope, again]) ** 2, plane.step, _TEXTURE_PLACE)
+        return 2 * again * ratio(passed**2, passed**2 + (np.float32(_SMOOTH) * texture) ** 2)
 
     def _filtered(self, fields: np.ndarray) -> np.ndarray:
         axes = (1 + self.plane.along, 1 + self.plane.across)

@@ -13,6 +13,8 @@ from .sdmm import Convergence, Stopping, minimise
 
 # κ times the ray's length. Flooding a margin saves one edge of TV, so it stops paying beyond a fifteenth of the ray.
 _SURROUNDINGS_PRICE = 15.0
+# Beyond a free surface no TV ties the medium to the tissue, and its price alone keeps it clear.
+_BEYOND_A_SURFACE = 100.0
 _FAINTEST_DEPTH = 0.05
 
 
@@ -29,6 +31,7 @@ class AttenuationProblem:
         body = None if evidence.body is None else frame.pack(evidence.body)
         self._variation = TotalVariation(frame.shape, frame.slopes, body)
         self._positivity = Positivity(frame.shape, None if outside is None else frame.pack(outside))
+        self._price = _SURROUNDINGS_PRICE if body is None else _BEYOND_A_SURFACE
         self._share_outside = 0.0 if outside is None else np.count_nonzero(outside) / outside.size
 
     @property
@@ -72,7 +75,7 @@ class AttenuationProblem:
             term.penalty = penalty
         data.factorise(*penalties)
         self._variation.weight = weight / data.scale
-        self._positivity.weight = _SURROUNDINGS_PRICE / length * self._variation.weight
+        self._positivity.weight = self._price / length * self._variation.weight
         return minimise(
             self._x,
             (self._variation, self._positivity, data),
