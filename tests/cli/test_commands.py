@@ -46,6 +46,7 @@ def test_the_saved_settings_and_the_recorded_command_repeat_a_run_exactly(run, p
     assert {name for name, value in saved.items() if value == "auto"} <= {
         "scattering",
         "stripes",
+        "uneven_light",
         "registration",
         "nonlocal_strength",
     }

@@ -92,7 +92,7 @@ def test_zero_padding_carries_no_weight(embryo, counts, part, camera):
     views[1][part] = 0
     settings = {"offset": 100, "gain": 2, "read_noise": 1.5} if camera else {}
     result, unmasked = maec.estimate(views, **settings), settings | {"mask_padding": False}
-    assert says(result, "View 2 is missing")
+    assert [finding.code for finding in result.findings] in (["missing"], ["extrapolated"])
     assert snr(embryo.density, result.density) > max(21, snr(embryo.density, maec.estimate(views, **unmasked).density))
 
 
@@ -100,5 +100,5 @@ def test_saturation_below_the_limit_of_the_dtype_is_found(embryo, clean):
     result = maec.estimate([np.minimum(view, 200).astype(np.uint16) for view in embryo.views])
     assert result.settings.saturation == 200
     assert snr(embryo.attenuation, result.attenuation) > snr(embryo.attenuation, clean.attenuation) - 1
-    assert says(result, "saturated")
+    assert any("saturated" in finding.message for finding in result.findings)
     assert clean.settings.saturation is None

@@ -56,6 +56,7 @@ def test_the_resolved_settings_repeat_the_run(embryo):
     assert {name for name, value in first.settings if value == "auto"} <= {
         "scattering",
         "stripes",
+        "uneven_light",
         "registration",
         "nonlocal_strength",
     }

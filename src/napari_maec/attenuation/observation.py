@@ -9,7 +9,7 @@ from ..arrays import ImageLike
 from ..blocks.executor import Executor
 from ..blocks.grid import Grid
 from ..blocks.regions import Region
-from ..findings import StageOutput
+from ..findings import Finding, StageOutput
 from ..model.geometry import MapGeometry
 from ..model.shading import Shading
 from ..progress import Monitor
@@ -19,10 +19,10 @@ from .binning import Binned, bin_views
 from .disorder import broad_grid, find_disorder
 from .grids import Grids
 from .map_fit import MapFit
-from .outline import envelope, lit_cells
+from .outline import find_outline
 from .softened_fit import SoftenedFit, Softening, without_halo
-from .surface import visible_body
 from .trends import light_trends
+from .uneven_light import Evening
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,24 +91,25 @@ def observe(
     executor: Executor,
     monitor: Monitor,
 ) -> Observed:
-    binned, resolved = bin_views(prepared, grids.coarse, None, executor, monitor), {}
+    def bin_on(views: Prepared, grid: Grid) -> Binned:
+        return bin_views(views, grid, None, executor, monitor.part(1, 1))
+
+    binned, resolved, findings = bin_views(prepared, grids.coarse, None, executor, monitor), {}, tuple[Finding, ...]()
     if settings.axis == "auto":
         resolved["axis"] = light_trends(*binned.counts[:2])[0].axis
-    geometries, lit = geometries_for(settings.model_copy(update=resolved)), lit_cells(binned.brightness)
-    clear = settings.surroundings == "clear"
-    media = tuple(~envelope(lit, geometry.lit_axes(lit.ndim)) if clear else None for geometry in geometries)
-    bodies = [
-        visible_body(~medium, lit, binned.brightness) if settings.free_surface and medium is not None else None
-        for medium in media
-    ]
-    media = tuple(medium if body is None else ~body for medium, body in zip(media, bodies, strict=True))
-    free_surfaces = tuple(body is not None for body in bodies)
-    observed = Observed(prepared, executor, grids, geometries, binned, lit, media, free_surfaces, resolved=resolved)
-    return (
-        observed
-        if (settings.scattering, settings.stripes) == ("ignore", "keep")
-        else _with_disorder(observed, settings.free_surface)
+    geometries, clear = geometries_for(settings.model_copy(update=resolved)), settings.surroundings == "clear"
+    outline = find_outline(binned, geometries, prepared.photon_size, settings)
+    if settings.uneven_light == "auto":
+        evened, binned, findings = Evening(prepared, grids.coarse, bin_on, clear)(binned, geometries, outline.bodies)
+        if evened is not prepared:
+            prepared, outline = evened, find_outline(binned, geometries, prepared.photon_size, settings)
+    lit, free_surfaces = outline.lit, outline.free_surfaces
+    media = tuple(~body if clear else None for body in outline.bodies)
+    observed = Observed(
+        prepared, executor, grids, geometries, binned, lit, media, free_surfaces, findings=findings, resolved=resolved
     )
+    plain = (settings.scattering, settings.stripes) == ("ignore", "keep")
+    return observed if plain else _with_disorder(observed, settings.free_surface)
 
 
 def _with_disorder(observed: Observed, free_surface: bool) -> Observed:

@@ -1,20 +1,77 @@
 """Where the specimen is, and where the clear medium."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..filters import box_mean, bright_level, dilate, smear
+from ..model.geometry import MapGeometry
+from ..settings import Settings
+from .absorption import Absorption, unshaded_levels, without_beads
+from .binning import Binned
+from .surface import visible_body
+
+
+@dataclass(frozen=True)
+class Outline:
+    lit: np.ndarray
+    """The cells in which the specimen glows."""
+    bodies: tuple[np.ndarray, ...]
+    """For each map, the cells that the specimen fills."""
+    free_surfaces: tuple[bool, ...]
+    """For each map, whether the views show that body's surface."""
+
+
+def find_outline(binned: Binned, geometries: Sequence[MapGeometry], photon_size: float, settings: Settings) -> Outline:
+    """Without a free surface the outline only steers the attenuation, and the brightness alone draws it."""
+    sharp = settings.free_surface and settings.surroundings == "clear"
+    if settings.free_surface:
+        lit, glow = specimen_cells(binned, geometries[0], photon_size)
+    else:
+        lit, glow = lit_cells(binned.brightness), 0.0
+    envelopes = [envelope(lit, geometry.lit_axes(lit.ndim)) for geometry in geometries]
+    bodies = [visible_body(each, lit, binned.brightness - np.float32(glow)) if sharp else None for each in envelopes]
+    return Outline(
+        lit,
+        tuple(loose if body is None else body for loose, body in zip(envelopes, bodies, strict=True)),
+        tuple(body is not None for body in bodies),
+    )
+
+
+def specimen_cells(binned: Binned, geometry: MapGeometry, photon_size: float) -> tuple[np.ndarray, float]:
+    """Where the specimen glows, and the medium's own glow.
+
+    Opposite views show what absorbs. That takes in dim tissue, and leaves out agar, stray light and beads.
+    """
+    local, pair, axis = box_mean(binned.brightness), geometry.pooled(binned.counts), geometry.axis
+    default = _threshold(local)
+    if len(pair) != 2 or geometry.lit_axes(local.ndim) != {axis} or not (pair[0].any() and pair[1].any()):
+        return local > default, 0.0
+    levels = unshaded_levels(local, pair)
+    if (absorption := Absorption.of(pair, levels, default, axis, photon_size)) is None:
+        return local > default, 0.0
+    threshold, medium = absorption.threshold()
+    lit = levels > threshold if threshold > default else local > max(threshold, _noise_floor(local))
+    glow = float(np.median(local[~lit][::7])) if medium > default and not lit.all() else 0.0
+    return without_beads(lit, pair, axis, absorption.usual, photon_size), glow
 
 
 def lit_cells(brightness: np.ndarray) -> np.ndarray:
-    """Where the specimen glows, above 1.5 % of its bright parts, a faint haze, and the noise of the dark."""
+    """Where the specimen glows, by its brightness alone."""
     local = box_mean(brightness)
+    return local > _threshold(local)
+
+
+def _threshold(local: np.ndarray) -> float:
+    """Above 1.5 % of the bright parts, a faint haze, and the noise of the dark."""
     bright, haze = bright_level(local), float(np.percentile(local.ravel()[:: local.size // 20_000 * 2 + 1], 15))
-    threshold = max(0.015 * bright, 3 * haze if haze < 0.025 * bright else 0)
-    if local.min() < 0:
-        threshold = max(threshold, 6 * float(np.median(-local[local < 0])))
-    return local > threshold
+    return max(0.015 * bright, 3 * haze if haze < 0.025 * bright else 0, _noise_floor(local))
+
+
+def _noise_floor(local: np.ndarray) -> float:
+    """Four standard deviations of the read noise, which alone makes a mean negative."""
+    return 6 * float(np.median(-local[local < 0])) if local.min() < 0 else 0.0
 
 
 def envelope(lit: np.ndarray, axes: Iterable[int]) -> np.ndarray:

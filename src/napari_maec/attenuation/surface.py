@@ -3,13 +3,15 @@
 import numpy as np
 from scipy import ndimage
 
-from ..filters import box_mean, dilate
+from ..filters import along, box_mean, dilate
 
 _RIM = 2  # cells by which blur and the outline's own averaging may have widened the specimen
 # A sparse label lights only a part of its outline, which then says little of where the tissue ends.
 _LEAST_LIT_SHARE = 0.85
 # What loses more than this share to the trimming is all rim, and has no inside to tell its surface from.
 _MOST_TRIMMED = 0.4
+_SPILLED = 1 / 3  # of its neighbour: a blur of up to 0.8 cells takes less across a surface
+_MAJORITY = 0.62  # of the cells around overrule a cell. A bare majority would round off the specimen
 
 
 def visible_body(outline: np.ndarray, lit: np.ndarray, brightness: np.ndarray) -> np.ndarray | None:
@@ -23,5 +25,20 @@ def visible_body(outline: np.ndarray, lit: np.ndarray, brightness: np.ndarray) -
     inner = np.where(dilate(~outline, _RIM + 1), np.inf, box_mean(brightness))
     tissue = ndimage.minimum_filter(inner, 2 * _RIM + 3)
     body = outline & ~(rim & np.isfinite(tissue) & (brightness < tissue / 2))
-    body = outline & (box_mean(body) > 0.5)  # a majority vote, against the noise
+    # Beside a bright spot, its blur outshines the tissue. Such cells are peeled off from the outside.
+    spilled = rim & (brightness < _SPILLED * _brightest_neighbour(brightness))
+    for _ in range(_RIM):
+        body &= ~(spilled & _brightest_neighbour(~body))
+    votes = box_mean(body)  # against the noise
+    body = outline & (votes > np.where(body, 1 - _MAJORITY, _MAJORITY))
     return body if np.count_nonzero(body) > (1 - _MOST_TRIMMED) * np.count_nonzero(outline) else None
+
+
+def _brightest_neighbour(values: np.ndarray) -> np.ndarray:
+    """Of a cell and those that share a face with it."""
+    highest = values.copy()
+    for axis in range(values.ndim):
+        early, late = along(axis, slice(-1)), along(axis, slice(1, None))
+        np.maximum(highest[early], values[late], out=highest[early])
+        np.maximum(highest[late], values[early], out=highest[late])
+    return highest

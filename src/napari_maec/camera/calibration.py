@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -47,15 +48,13 @@ def calibrate(images: Sequence[ImageLike], settings: Settings, executor: Executo
     views, surveys, faults = [], list[Survey](), list[set[Fault]]()
     for index, (image, part, *values) in enumerate(zip(images, monitor.parts(len(images)), *given, strict=True)):
         view, survey, found = inspect(image, f"View {index + 1}", settings, executor, part)
-        for earlier, other in enumerate(surveys):
-            if survey.top == other.top and np.array_equal(survey.sums, other.sums):
-                raise same_image(earlier, index)
         views.append(replace(view, camera=_given_camera(np.dtype(image.dtype), survey, *values)))
         surveys.append(survey)
         faults.append(found)
-    findings = fault_findings(faults)
-    if settings.preset is None:
-        findings += check_light(surveys, [view.camera for view in views])
+    dark = check_light(surveys, [view.camera for view in views]) if settings.preset is None else []
+    if not dark:
+        _check_views_differ(surveys)
+    findings = [*dark, *fault_findings(faults)]
     calibrated = Calibrated(tuple(views), tuple(surveys), findings=tuple(findings), resolved=_resolved(views))
     if "auto" in (settings.offset, settings.gain, settings.read_noise):
         calibrated, gain = _with_backgrounds(calibrated)
@@ -73,7 +72,7 @@ def measured(calibrated: Calibrated, gain: float, settings: Settings) -> Calibra
         read_noise = None if settings.read_noise == "auto" else camera.read_noise
         offset, noise, dark = background.camera(gain if settings.gain == 1 else camera.gain, read_noise)
         if settings.offset == "auto":
-            camera = replace(camera, offset=_rounded_offset(offset))
+            camera = replace(camera, offset=float(f"{offset:.5g}"))
             guessed |= not dark
         if read_noise is None:
             camera = replace(camera, read_noise=rounded(noise / camera.gain))
@@ -85,7 +84,7 @@ def measured(calibrated: Calibrated, gain: float, settings: Settings) -> Calibra
 def noise_findings(calibrated: Calibrated, noise: Noise, settings: Settings) -> Iterator[Finding]:
     """For data that plainly are not photon counts under the cameras that were given."""
     if settings.offset != "auto" and any(noise.offset_errors):
-        yield _wrong_offset(calibrated, noise)
+        yield _wrong_offset(calibrated, noise, settings)
     if settings.gain != "auto" and noise.photon_size != 1:
         gain = calibrated.views[0].camera.gain
         text = (
@@ -95,27 +94,25 @@ def noise_findings(calibrated: Calibrated, noise: Noise, settings: Settings) -> 
         yield Finding("gain", "note", text, {"gain": "auto"})
 
 
-def _wrong_offset(calibrated: Calibrated, noise: Noise) -> Finding:
+def _wrong_offset(calibrated: Calibrated, noise: Noise, settings: Settings) -> Finding:
     """The fix holds numbers, and only if the field has a dark background to measure them on."""
-    gain = noise.excess * calibrated.views[0].camera.gain
     cameras = [view.camera for view in calibrated.views]
-    found = [each.camera(gain, None) for each in _with_backgrounds(calibrated)[0].backgrounds]
+    automatic = measured(*_with_backgrounds(calibrated), settings.model_copy(update={"offset": "auto"}))
     levels = " and ".join(
         f"{camera.offset + camera.gain * error:.4g} in view {number}"
         for number, (camera, error) in enumerate(zip(cameras, noise.offset_errors, strict=True), 1)
         if error
     )
-    too_high = min(noise.offset_errors) < 0
-    if too_high:
+    if min(noise.offset_errors) < 0:
         text = f"The darkest parts stand at {levels}, below the offset, so the attenuation comes out too high."
     else:
         text = (
             f"The darkest parts stand at {levels}, with too little noise to be light. An offset that is left in makes "
             "the attenuation too low."
         )
-    if not all(dark for _, _, dark in found):
+    if _OFFSET_GUESSED in automatic.findings:
         return Finding("offset", "doubt", f"{text} The field has no dark background: take offset from a dark frame.")
-    offsets = collapsed([_rounded_offset(offset) for offset, _, _ in found])
+    offsets = automatic.resolved["offset"]
     return Finding("offset", "doubt", f"{text} Set offset to {to_text(offsets)}.", {"offset": offsets})
 
 
@@ -127,14 +124,18 @@ def _with_backgrounds(calibrated: Calibrated) -> tuple[Calibrated, float]:
     return replace(calibrated, backgrounds=found), min(sample.slope() for sample in samples)
 
 
-def _rounded_offset(offset: float) -> float:
-    return float(f"{offset:.5g}")
-
-
 def same_image(earlier: int, later: int) -> InputError:
     return InputError(
         f"View {earlier + 1} and view {later + 1} are the same image. Choose recordings lit from different sides."
     )
+
+
+def _check_views_differ(surveys: Sequence[Survey]) -> None:
+    for (earlier, first), (later, second) in combinations(enumerate(surveys), 2):
+        if first.top == second.top and np.array_equal(first.sums, second.sums):
+            if first.least == first.highest:
+                raise InputError("The views hold one value throughout. Check the channel chosen.", code="no-light")
+            raise same_image(earlier, later)
 
 
 def _given_camera(dtype: np.dtype, survey: Survey, *values: float | str | None) -> Camera:

@@ -11,8 +11,8 @@ from .survey import Survey
 from .view import Camera
 
 _LEAST_VOXELS = 1000
-_FAINTEST_CONTRAST = 0.5  # in units of the noise: a sensor's own shading stays below this
-_FAINTEST_SHARE = 0.08  # of the best view's contrast
+_FAINTEST_CONTRAST = 0.35  # in units of the noise: a sensor's own shading stays below this
+_FAINTEST_SHARE = 0.18  # of the best view's contrast
 
 
 def check_light(surveys: Sequence[Survey], cameras: Sequence[Camera]) -> list[Finding]:

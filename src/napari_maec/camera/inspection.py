@@ -22,7 +22,7 @@ from .view import CameraView
 from .wrapping import find_wrap_around
 
 # Errors of the offset, as shares of the bright parts' signal.
-_WORTH_REPAIR, _HARMFUL = 0.003, 0.02
+_WORTH_REPAIR, _WORTH_NAMING, _HARMFUL = 0.003, 0.006, 0.02
 _LEFT_BY_HIGH_PASS = 0.25  # of a white pattern's standard deviation
 
 
@@ -92,7 +92,7 @@ class _Inspection:
             if (deviation := line_deviation(darkest, axis)) <= _WORTH_REPAIR * signal:
                 continue
             if not self._settings.repair_counts:
-                self.faults |= {Fault.PATTERN_LEFT} if deviation > harmful else set()
+                self.faults |= {Fault.PATTERN_LEFT} if deviation > _WORTH_NAMING * signal else set()
                 continue
             levels, whole = line_levels(self._reader, axis, deviation, self._executor, monitor)
             pattern = LinePattern(axis, levels, saturation_level(self.survey, np.dtype(self._reader.array.dtype)))

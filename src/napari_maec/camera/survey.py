@@ -30,7 +30,7 @@ class Steps(NamedTuple):
 
     least: float = math.inf
     grain: float = 0.0
-    """The upper quartile of those that are not zero."""
+    """A usual one among those that are not zero, of which a dark background may hold nine in ten."""
     squares: float = 0.0
     pairs: int = 0
 
@@ -43,7 +43,7 @@ class Steps(NamedTuple):
         steps = steps[steps <= _LARGEST]
         if not (moved := steps[steps > 0]).size:
             return cls(pairs=steps.size)
-        grain = float(np.percentile(moved, 75))
+        grain = float(np.max(np.percentile(moved, [75, 97]) * [1, 0.4]))
         squares = float(np.sum(np.minimum(moved, 5 * grain) ** 2, dtype=float))  # without edges and hot pixels
         return cls(float(moved.min()), grain, squares, steps.size)
 

@@ -98,7 +98,9 @@ class StripeFilter:
         sought = (across > _STRIPE_WIDTHS[0]) & (across < _STRIPE_WIDTHS[1])
         core = sought & (along < _WEDGE / 4 * across)
         nearby = sought & beside & (along < 2 * _WEDGE * across)
-        if not density.any() or not (insist or differing[core].mean() > _LEAST_CONTRAST * differing[nearby].mean()):
+        if not (density.any() and core.any() and nearby.any()):
+            return None
+        if not (insist or differing[core].mean() > _LEAST_CONTRAST * differing[nearby].mean()):
             return None
         eagerness = _EAGERNESS * (3 if insist else 1)
         specimen = _by_radius(density, np.hypot(along, across), beside)

@@ -8,18 +8,21 @@ import numpy as np
 from ..attenuation.binning import Binned
 from ..attenuation.fitting import Fitted
 from ..density.restoring import Restored
-from ..filters import along, box_mean
+from ..filters import box_mean
 from ..findings import Finding, StageOutput
 from ..model.geometry import MapGeometry
 from ..model.shading import Shading
 from ..settings import Settings
 from .agreement import Agreement
+from .coverage import about_extrapolation, about_missing_data, about_the_field
 from .likeness import different_specimens
 from .mistakes import mistakes
+from .stray_light import stray_light
 
 _FAINT_DEPTH = 0.08
 # Haze has a texture of its own, which no model predicts. In a turbid specimen, so much is a sound fit.
 _LEAST_EXPLAINED = 0.3
+_MOST_IN_THE_MEDIUM = 0.3  # of the attenuation: a sparse label leaves up to a quarter outside its outline
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +43,10 @@ def assess(fitted: Fitted, restored: Restored, known: str | None, settings: Sett
         *(different_specimens(observed) if agreement is not None and agreement.is_poor else ()),
         *_about_the_fit(whole, shading, bool(mistaken), turbid),
         *_about_darkness(binned, shading, lit, photon_size),
-        *_about_the_field([] if known else observed.geometries, lit),
-        *_about_missing_data(binned),
+        *stray_light(fitted, settings),
+        *([] if known else about_the_field(observed)),
+        *([] if known == "attenuation" else about_extrapolation(observed)),
+        *about_missing_data(observed),
         *([] if known == "attenuation" else _about_the_medium(observed.geometries, observed.media, shading)),
     )
     return Assessed(None if whole is None else whole.explained, findings=findings)
@@ -55,7 +60,7 @@ def _about_the_medium(
         for geometry, medium in zip(geometries, outside, strict=True)
         if medium is not None and (attenuation := shading.attenuations[geometry.name]).any()
     ]
-    if max(shares, default=0) >= 0.2 and shading.depths.max() >= 3 * _FAINT_DEPTH:
+    if max(shares, default=0) >= _MOST_IN_THE_MEDIUM and shading.depths.max() >= 3 * _FAINT_DEPTH:
         yield Finding(
             "uneven-light",
             "doubt",
@@ -111,30 +116,6 @@ def _about_darkness(binned: Binned, shading: Shading, lit: np.ndarray, photon_si
             f"The centre is too dark to recover: in {lost:.0%} of the specimen little light arrives from any side, "
             "and a voxel holds under 4 photons. The standard error shows where. Record more photons.",
         )
-
-
-def _about_the_field(geometries: Sequence[MapGeometry], lit: np.ndarray) -> Iterator[Finding]:
-    for axis in sorted({axis for geometry in geometries for axis in geometry.lit_axes(lit.ndim)}):
-        cut = _share(lit[along(axis, 0)] | lit[along(axis, -1)], lit.any(axis=axis))
-        if cut > 0.2:
-            yield Finding(
-                "cut",
-                "doubt",
-                f"The specimen is cut by the edge of the field along the light (axis {axis}), on {cut:.0%} of the "
-                "rays. Attenuation outside the field cannot be measured, so each of those rays may be off by a "
-                "factor. Record the whole depth if you can.",
-            )
-
-
-def _about_missing_data(binned: Binned) -> Iterator[Finding]:
-    for number, share in enumerate(binned.left_out, 1):
-        if share > 0.03:
-            yield Finding(
-                "missing",
-                "doubt",
-                f"View {number} is missing or saturated on {min(share, 1):.0%} of the signal. Those voxels take their "
-                "density from the other views; where all are saturated, it is too low.",
-            )
 
 
 def _share(part: np.ndarray, of: np.ndarray | np.bool_) -> float:

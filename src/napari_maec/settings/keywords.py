@@ -23,6 +23,7 @@ class SettingKeywords(TypedDict, total=False):
     surroundings: Literal["clear", "unknown"]
     scattering: Literal["auto", "ignore"]
     stripes: Literal["auto", "keep", "remove"]
+    uneven_light: Literal["auto", "ignore"]
     offset: float | Sequence[float] | np.ndarray | Literal["auto"]
     gain: float | Sequence[float] | np.ndarray | Literal["auto"]
     read_noise: float | Sequence[float] | np.ndarray | Literal["auto"]

@@ -28,6 +28,7 @@ FIRST_RELEASE: dict[str, Any] = {
     "stripes": "keep",
     "registration": "shift",
     "repair_counts": False,
+    "uneven_light": "ignore",
 }
 _PUBLISHED = FIRST_RELEASE | {
     "surroundings": "unknown",
@@ -104,6 +105,9 @@ class Settings(BaseModel):
     stripes: Literal["auto", "keep", "remove"] = _setting(
         "auto", "optics", "Stripes", "auto removes stripes along the light as far as the views disagree on them. "
         "remove also takes faint ones, and may take real fibres.", '"auto", "keep" or "remove"')
+    uneven_light: Literal["auto", "ignore"] = _setting(
+        "auto", "optics", "Uneven light", "Even out a brightness that changes from plane to plane, and the difference "
+        "between the profiles of two opposite beams. Ignored, they pass for attenuation.", '"auto" or "ignore"')
 
     offset: Number | tuple[Number, ...] | Auto = _setting(
         0.0, "camera", "Offset", "What the camera records in the dark, in counts.", 'a number, one per view, or "auto"')
