@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ..registration.alignment import register
 from ..registration.comparison import Prepared, compare_views
 from ..settings import Settings
 from ..settings.values import collapsed, rounded
+from .four_views import IN_ORDER, by_camera, by_sheet
 from .plan import plan_job
 from .request import Request
 
@@ -29,6 +30,7 @@ _OVERLAY_CELLS = 2**22
 _LEAST_TREND = 50  # in χ², of which noise alone gives about 1
 _CLEAR_LEAD = 2  # of the strongest trend over the next, below which an uneven field could have caused it
 _LEAST_OFFSET = 1e-3  # of the highest value; less is rounding
+_SORTINGS = 2  # of four views: by camera, and by sheet
 _REVERSED = (180.0, 0.0)
 
 
@@ -51,7 +53,8 @@ class Proposal:
     """Whether ``light`` and ``order`` are beyond doubt."""
     order: tuple[int, ...]
     """The views' numbers, in the order that they should have."""
-    flip: tuple[int, ...]
+    flip: tuple[int, ...] | None
+    """None if the views have too little in common to tell."""
     warped: bool
     """Whether more than a mirror and a shift lies between the views. A run must then search with ``flip="auto"``."""
     offset: Any
@@ -71,37 +74,51 @@ def propose(request: Request, monitor: Monitor, *, overlay: bool = False) -> Pro
     """For one image of two opposite views, or of four. An offset is measured if it is ``"auto"``."""
     if not can_propose(request.settings):
         raise InputError("The check is for two opposite views along an axis. Set angles to none.")
-    found = _as_ordered(request, monitor.part(0, 0.6), overlay)
-    if found.order == tuple(sorted(found.order)):
-        return found
-    regridded = request.cameras[found.order[0]] != 0
-    reordered = _reordered(request.settings, found.order, regridded)
-    if not (regridded and (overlay or found.warped or request.settings.transform)):
-        offset = tuple(found.offset[n] for n in found.order) if isinstance(found.offset, tuple) else found.offset
-        return replace(found, offset=offset, reordered=reordered)
-    # Another view 1 means another grid, on which the axes may count otherwise.
-    views, settings = [request.views[n] for n in found.order], request.settings.replace(**reordered)
-    again = _as_ordered(replace(request, views=views, settings=settings), monitor.part(0.6, 1), overlay)
-    return replace(again, order=found.order, reordered=reordered)
+    order, found = tuple(range(len(request.views))), None
+    sortings = _SORTINGS if request.spim else 0
+    while not isinstance(found, Proposal):
+        found = _as_ordered(_in_order(request, order), monitor.part(0, 0.6), overlay, may_sort=sortings > 0)
+        order = tuple(order[n] for n in (found.order if isinstance(found, Proposal) else found))
+        sortings -= 1
+    moved = found.warped or request.settings.transform or (request.spim and found.flip)
+    if request.cameras[order.index(0)] != 0 and (overlay or moved):
+        # Another view 1 means another grid, on which the axes may count otherwise.
+        found = cast(Proposal, _as_ordered(_in_order(request, order), monitor.part(0.6, 1), overlay, may_sort=False))
+        order = tuple(order[n] for n in found.order)
+    if isinstance(found.offset, tuple):
+        found = replace(found, offset=tuple(found.offset[n] for n in found.order))
+    return replace(found, order=order, reordered=_reordered(request, order))
 
 
-def _as_ordered(request: Request, monitor: Monitor, overlay: bool) -> Proposal:
-    searching = request.settings.replace(register=True, flip="auto", shift="auto", angles=None)
+def _in_order(request: Request, order: Sequence[int]) -> Request:
+    settings = request.settings.replace(**_reordered(request, order))
+    return replace(request, views=[request.views[n] for n in order], settings=settings)
+
+
+def _as_ordered(request: Request, monitor: Monitor, overlay: bool, may_sort: bool) -> Proposal | tuple[int, ...]:
+    """Or else the order in which to try again, for four views that do not come sheet by sheet."""
+    # With the light's axis open, a slide may have been turned about any.
+    searching = request.settings.replace(axis="auto", register=True, flip="auto", shift="auto", angles=None)
     plan = plan_job(replace(request, settings=searching))
     settings = plan.settings
     calibrated = calibrate(request.views, settings, plan.executor, monitor.part(0, 0.4, "Checking the views"))
+    if may_sort and (order := by_camera(_own_thumbnails(calibrated), settings.camera_axis)) != IN_ORDER:
+        return order
     aligned = register(calibrated, request.cameras, settings, monitor.part(0.4, 0.8, "Checking the alignment"))
     prepared, flip = compare_views(calibrated, aligned, settings), aligned.resolved["flip"]
-    trends = [light_trends(*pair) for pair in _opposed(_thumbnails(aligned), request.spim)]
+    thumbnails, least_trend = _thumbnails(aligned), _LEAST_TREND * prepared.photon_size
+    if may_sort and (order := by_sheet(thumbnails, least_trend)) != IN_ORDER:
+        return order
+    trends = [light_trends(*pair) for pair in _opposed(thumbnails, request.spim)]
     light, order, refusals = dict[str, Any](), tuple(range(len(request.views))), list[Finding]()
-    if min(best.strength for best, *_ in trends) >= _LEAST_TREND * prepared.photon_size:
-        light, order, refusals = _directed([best for best, *_ in trends], flip, request)
+    if min(best.strength for best, *_ in trends) >= least_trend:
+        light, order, refusals = _directed([best for best, *_ in trends], aligned.views[1].warp.matrix, request)
     leading = all(best.strength >= _CLEAR_LEAD * other.strength for best, *others in trends for other in others)
     return Proposal(
         light,
         bool(light) and leading,
         order,
-        flip,
+        None if any(finding.code == "unregistered" for finding in aligned.findings) else flip,
         aligned.resolved["warp"] is not None,
         _offset(calibrated, settings),
         (*_alignment(aligned), *refusals),
@@ -113,6 +130,11 @@ def _alignment(aligned: Aligned) -> tuple[Finding, ...]:
     """With the warp in words, even if there is none."""
     named = any(finding.code == "registered" for finding in aligned.findings)
     return (*aligned.findings, *[Finding("registered", "note", aligned.description)] * (not named))
+
+
+def _own_thumbnails(calibrated: Calibrated) -> list[np.ndarray]:
+    pairs = zip(calibrated.surveys, calibrated.views, strict=True)
+    return [np.maximum(survey.thumbnail(view.camera.offset), 0) for survey, view in pairs]
 
 
 def _thumbnails(aligned: Aligned) -> np.ndarray:
@@ -133,13 +155,13 @@ def _opposed(images: np.ndarray, spim: bool) -> list[list[np.ndarray]]:
 
 
 def _directed(
-    trends: Sequence[Trend], flip: Sequence[int], request: Request
+    trends: Sequence[Trend], warp: np.ndarray, request: Request
 ) -> tuple[dict[str, Any], tuple[int, ...], list[Finding]]:
     names = ("sheet_axis", "camera_axis") if request.spim else ("axis",)
     light: dict[str, Any] = {name: trend.axis for name, trend in zip(names, trends, strict=True)}
     backwards = request.settings.angles is not None and request.settings.angles[0] % 360 == 180
     swapped, findings = [trend.rising == backwards for trend in trends], []
-    if swapped[-1] and trends[-1].axis in flip:
+    if swapped[-1] and warp[trends[-1].axis, trends[-1].axis] < 0:
         # Each view is lit from the far end of its own grid, which no order mends.
         swapped[-1] = False
         if request.spim:
@@ -169,7 +191,10 @@ def _overlay(prepared: Prepared, spim: bool, executor: Executor, monitor: Monito
     return Overlay(tuple(side / np.float32(grid.cell_volume) for side in _opposed(counts, spim)[-1]), grid.widths)
 
 
-def _reordered(settings: Settings, order: Sequence[int], regridded: bool) -> dict[str, Any]:
+def _reordered(request: Request, order: Sequence[int]) -> dict[str, Any]:
+    settings, regridded = request.settings, request.cameras[order.index(0)] != 0
+    if list(order) == sorted(order):
+        return {}
     cameras = {name: getattr(settings, name) for name in ("offset", "gain", "read_noise", "saturation")}
     values: dict[str, Any] = {
         name: tuple(value[view] for view in order) for name, value in cameras.items() if isinstance(value, tuple)
