@@ -66,3 +66,17 @@ def test_what_is_doubtful_in_a_file_is_a_finding(viewer, dock, specimen, finish,
     assert "implausible" in widget.status.label.text()
     finish(widget)
     assert (widget.report.verdict.level, "implausible" in said(widget)["file"].detail.text()) == ("doubt", True)
+
+
+def test_a_part_that_was_passed_over_can_be_opened(viewer, dock, tmp_path, monkeypatch):
+    views = np.array(maec.simulate((4, 24, 32), axis=2).views, np.uint16)
+    setups = [
+        Setup([view + tile], side, tile, place=(0, 0, 500 * tile)) for tile in (0, 1) for side, view in enumerate(views)
+    ]
+    widget = dock()
+    widget.open(write_bdv(tmp_path, setups))
+    widget.wait()
+    monkeypatch.setattr("qtpy.QtWidgets.QInputDialog.getInt", lambda *_: (1, True))
+    widget.status.offer_button.click()
+    widget.wait()
+    np.testing.assert_array_equal(widget.form.views.layers[0].data[0], views[0] + 1)

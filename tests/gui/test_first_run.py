@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from truth import distance
 
 import napari_maec as maec
@@ -19,7 +20,7 @@ def test_two_files_need_one_button_and_no_typing(viewer, dock, two_files, tmp_pa
     for name, truth in zip(("density", "density (top.tif, RFP)"), two_files, strict=True):
         assert distance(viewer.layers[name].data, truth.density) < 0.15
     assert widget.report.verdict.level == "good"
-    assert "right order" in said(widget)["swapped"].header.text()
+    assert "put in order" in said(widget)["swapped"].header.text()
     assert "offset is 100" in said(widget)["offset"].header.text()
     assert not widget.opening.shortcut.isVisibleTo(widget)
 
@@ -108,3 +109,11 @@ def test_a_blank_channel_is_named_by_its_layer(viewer, dock, two_files, tmp_path
         viewer.layers[f"{name}.tif, GFP"].data = dark.astype(np.uint16)
     assert distance(finish(widget).density[1], two_files[1].density) < 0.15
     assert "“top.tif, GFP” is blank" in said(widget)["skipped"].detail.text()
+
+
+def test_a_slide_that_was_turned_over_is_aligned_and_described(viewer, dock, finish, said):
+    specimen = maec.simulate((20, 56, 56), photons=400)
+    viewer.add_image(specimen.views[0])
+    viewer.add_image(ndimage.rotate(specimen.views[1][::-1, :, ::-1], 37, (1, 2), reshape=False, order=1))
+    assert distance(finish(widget := dock(), denoiser="none").density, specimen.density) < 0.25
+    assert "turned 37° about front ↔ back" in said(widget)["registered"].detail.text()

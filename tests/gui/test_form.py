@@ -54,6 +54,8 @@ def test_reset_and_help(dock):
         ("Swapped along axis 1: give first the view lit from index 0.",
          "Swapped along top ↔ bottom (y): give first the view lit from the top."),
         ("It is shifted by (0, -2.5, 1) voxels.", "It is shifted by -2.5 in y and 1 in x (voxels)."),
+        ("Far out of register (axis 0). Turn register on.",
+         "Far out of register, front ↔ back (z). Turn “Align views” on."),
         ("Raise max_iterations for “axis 2”.", "Raise “Most iterations” for “axis 2”."),
     ],
 )  # fmt: skip

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import tifffile
 
 import napari_maec as maec
+from napari_maec.gui.actions.save_dialog import ALIGNED_VIEWS
 
 
 def test_a_result_that_was_touched_or_is_of_other_views_stays(viewer, widget, finish):
@@ -61,7 +63,7 @@ def test_the_colour_bar_has_the_layers_range_and_unit(viewer, dock, specimen, fi
     assert (comparing.bar.caption.text(), comparing.bar.high.text()) == ("attenuation, per µm", "0.0125")
 
 
-def test_the_aligned_views_can_be_shown(viewer, dock, specimen, finish):
+def test_the_aligned_views_can_be_shown_and_saved(viewer, dock, specimen, finish, tmp_path):
     viewer.add_image(specimen.views[0])
     viewer.add_image(np.roll(specimen.views[1], 3, axis=1))
     finish(widget := dock())
@@ -69,6 +71,11 @@ def test_the_aligned_views_can_be_shown(viewer, dock, specimen, finish):
     widget.wait()
     difference = viewer.layers["aligned view 2"].data - specimen.views[1]
     assert np.linalg.norm(difference) < 0.1 * np.linalg.norm(specimen.views[1])
+    widget.saving.save(tmp_path, content=ALIGNED_VIEWS)
+    widget.wait()
+    saved = tifffile.imread(tmp_path / "view_2.ome.tif")
+    assert np.isnan(saved[:, -2:]).all()
+    np.testing.assert_allclose(np.nan_to_num(saved), viewer.layers["aligned view 2"].data, atol=1e-3)
 
 
 def test_a_dock_that_is_opened_again_can_still_save(viewer, dock, widget, finish, tmp_path):

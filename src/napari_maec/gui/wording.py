@@ -7,9 +7,10 @@ from typing import Any
 from ..settings import Settings, to_text
 
 _SIDES = (("front", "back"), ("top", "bottom"), ("left", "right"))
-_AXIS_LABELS = {"axis": "Light runs", "sheet_axis": "Sheets run", "camera_axis": "Cameras look"}
-# Keywords that are also plain English, such as "offset", read well as they are.
-_KEYWORDS = [name for name in Settings.model_fields if "_" in name or name in ("flip", "register", "spacing")]
+_LABELS = {"axis": "Light runs", "sheet_axis": "Sheets run", "camera_axis": "Cameras look", "offset": "Camera offset"}
+# A keyword that is also plain English, such as "register", names its setting only after a verb.
+_AFTER_A_VERB = r"(?:(?<=\b[Ss]et )|(?<=\b[Tt]urn )|(?<=\b[Cc]heck )|(?<=\b[Gg]ive )|(?<=\b[Rr]aise ))"
+_KEYWORDS = [name if "_" in name or name == "flip" else _AFTER_A_VERB + name for name in Settings.model_fields]
 _KEYWORD = re.compile(rf"“[^”]*”|(?<!\S)({'|'.join(_KEYWORDS)})(?=[.,:]?(?:\s|$))")
 _NUMBERS = r"\d(?:(?:, | and )\d)*(?![\d%]|\.\d)"
 _SET_AXIS = re.compile(rf"\b([Ss]et) (axis|sheet_axis|camera_axis|flip) to ({_NUMBERS})")
@@ -70,7 +71,7 @@ def direction(axis: int, letters: str) -> str:
 
 def title(name: str) -> str:
     """A setting's label in the form."""
-    return _AXIS_LABELS.get(name) or Settings.model_fields[name].title or name
+    return _LABELS.get(name) or Settings.model_fields[name].title or name
 
 
 def moving_view(spim: bool) -> str:
@@ -99,6 +100,8 @@ def in_panel_words(sentence: str, letters: str = "") -> str:
         )
         text = _STEPS.sub(lambda m: steps(m[1]) or m[0], text)
         text = _AXIS.sub(lambda m: directions(m[0]) or m[0], text)
+        text = re.sub(r" on (?=\w+ ↔)", " ", text)  # "mirrored left ↔ right"
+        text = re.sub(r" \((\w+ ↔ \w+ \(\w\))\)", r", \1", text)  # no brackets within brackets
         ends = [sides(axis, len(letters))[0] for axis in range(len(letters))]
         named = [end for end in ends if f"{end} ↔" in text] or ends
         return text.replace("index 0", f"the {' or '.join(named)}") if named else text

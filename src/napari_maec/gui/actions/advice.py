@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ...findings import Finding
-from ..form.fields import short_text
 from ..form.form import Form
 from ..wording import direction, moving_view
 from ..worker.task import Task
@@ -24,6 +25,8 @@ def follow_proposal(form: Form, task: Task, proposal: "Proposal", overrule: bool
 
 
 def _mirror(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> Iterator[Finding]:
+    if proposal.flip is None:
+        return
     view, axes = moving_view(task.spim).capitalize(), [direction(axis, task.letters) for axis in proposal.flip]
     text = f"{view} is mirrored: {' and '.join(axes)}." if axes else f"{view} is not mirrored."
     given, flip = task.settings.flip, "auto" if proposal.warped else proposal.flip
@@ -66,7 +69,7 @@ def _light(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> Iter
         yield Finding("swapped", "wrong" if proposal.sure else "doubt", text, reordering)
     elif swap:
         form.mend(reordering, by_user=False)
-        text = "The views are now in the right order: each was brighter on the other's side, so they were swapped."
+        text = "The views were put in order: the way that each one fades shows that they were swapped."
         yield Finding("swapped", "note", text)
 
 
@@ -87,5 +90,6 @@ def _offset(form: Form, proposal: "Proposal") -> Iterator[Finding]:
     form.propose(offset=0.0 if proposal.offset is None else "auto")
     if proposal.offset is not None:
         form.sections.show_value("offset", proposal.offset)
-        text = f"The camera offset is {short_text(proposal.offset)}. It was measured on the dark background."
+        levels = ", ".join(f"{float(f'{level:.4g}'):g}" for level in np.atleast_1d(proposal.offset))
+        text = f"The camera offset is {levels}. It was measured on the dark background."
         yield Finding("offset", "note", f"{text} If you have a dark frame, type its mean instead.")

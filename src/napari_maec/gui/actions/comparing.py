@@ -11,7 +11,7 @@ from ..controls import check_box, column, combo_box, paragraph, row
 from ..report.colour_bar import ColourBar
 from ..report.status import Status
 from ..worker import uncorrected
-from ..worker.finished import Finished, Picture
+from ..worker.finished import Finished, LayerImage
 from ..worker.worker import Worker
 from .running import Runs
 
@@ -131,7 +131,7 @@ class Comparing(QWidget):
                 _match(mean, density, finished.channels[channel].pictures["density"].limits[1])
         self._reveal(means)
 
-    def _add_mean(self, finished: Finished, channels: list[dict[str, Picture]]) -> None:
+    def _add_mean(self, finished: Finished, channels: list[dict[str, LayerImage]]) -> None:
         self._add(finished, channels)
         for layer in self._by_channel(PLAIN_MEAN):
             layer.metadata["white"] = layer.contrast_limits[1]
@@ -147,7 +147,7 @@ class Comparing(QWidget):
         elif not self._by_channel(*ALIGNED):
             self.worker.start(partial(uncorrected.aligned_views, finished), partial(self._add, finished))
 
-    def _add(self, finished: Finished, channels: list[dict[str, Picture]]) -> None:
+    def _add(self, finished: Finished, channels: list[dict[str, LayerImage]]) -> None:
         for channel, pictures in enumerate(channels):
             for role, picture in pictures.items():
                 self._layers.add(finished, channel, role, picture)

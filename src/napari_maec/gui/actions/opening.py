@@ -1,5 +1,6 @@
 """Opening files from the panel, and taking up a saved result that is open in the viewer."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from os import PathLike
@@ -9,14 +10,14 @@ from typing import Any
 from napari.layers import Layer
 from napari.utils.history import get_open_history, update_open_history
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QFileDialog, QWidget
+from qtpy.QtWidgets import QFileDialog, QInputDialog, QWidget
 
 from ...progress import Monitor
 from ...settings.model import ONE_IMAGE, chosen_names, set_to_auto, with_resolved
 from ..canvas.layers import bring_into_view
 from ..controls import button, row
 from ..form.form import Form
-from ..origin import ORIGIN, part_of
+from ..origin import ORIGIN, file_findings, part_of
 from ..reader import LayerData, read_layers
 from ..report.status import Status
 from ..worker import jobs
@@ -24,6 +25,8 @@ from ..worker.finished import Finished
 from ..worker.worker import Worker
 from .running import Runs
 from .saving import Saving
+
+_SELECTABLE = re.compile(r"[Ss]elect (\w+)=N")  # how a project's warning says that a part of it was passed over
 
 
 class Opening(QWidget):
@@ -35,6 +38,7 @@ class Opening(QWidget):
         self._viewer, self._form, self._status, self._runs, self._saving = viewer, form, status, runs, saving
         self.worker = Worker(self)
         self._tried: set[Any] = set()
+        self._last: tuple[list[Path], dict[str, Any]] = [], {}
         self.files_button = button(
             "Open files…", "The views, or one project file that holds them all.", self._ask_files
         )
@@ -48,7 +52,8 @@ class Opening(QWidget):
         self.worker.busy_changed.connect(self.follow_layers)
 
     def open(self, paths: Sequence[str | PathLike[str]], then_run: bool = False, select: Any = None) -> None:
-        self._status.start(partial(_read, [Path(path) for path in paths], select), partial(self._add, then_run))
+        self._last = [Path(path) for path in paths], dict(select or {})
+        self._status.start(partial(_read, *self._last), partial(self._add, then_run))
 
     def follow_layers(self) -> None:
         """Read the findings and the settings of a result whose layers have appeared."""
@@ -86,6 +91,14 @@ class Opening(QWidget):
             yield
         bring_into_view(self._viewer, layers[-1])
         self.opened.emit(layers, then_run)
+        if passed_over := _SELECTABLE.search(" ".join(finding.message for finding in file_findings(layers))):
+            self._status.offer(f"Open another {passed_over[1]}…", partial(self._ask_for_part, passed_over[1]))
+
+    def _ask_for_part(self, axis: str) -> None:
+        paths, select = self._last
+        index, accepted = QInputDialog.getInt(self, f"Open another {axis}", "Its number, counted from 0:", 0, 0)
+        if accepted:
+            self.open(paths, select=select | {axis: index})
 
     def _ask_and_run(self) -> None:
         self._choose_files(then_run=True)

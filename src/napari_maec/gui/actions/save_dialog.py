@@ -1,32 +1,49 @@
 """Asks for the name and the place of a result's folder. Qt's own folder dialog cannot propose a new name."""
 
+from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 from qtpy.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QLineEdit, QPushButton, QWidget
 
 from ...io.results import ENTRIES
 from ..controls import button, column, labelled, row, sentence
+from ..worker.writing import ALIGNED_FILES
 
 _ENDINGS = (".ome", ".lux")
 
 
-def proposed_name(view: str, place: Path) -> str:
-    """``<name>_corrected``, with a number if that is taken."""
+class Content(NamedTuple):
+    """What a folder is for."""
+
+    title: str
+    suffix: str
+    entries: Sequence[str]
+    description: str
+
+
+RESULT = Content("the result", "corrected", ENTRIES, "the images, the settings and a summary picture")
+ALIGNED_VIEWS = Content("the aligned views", "aligned", ALIGNED_FILES, "each view in photons, on view 1's grid")
+
+
+def proposed_name(view: str, suffix: str, place: Path) -> str:
+    """``<name>_<suffix>``, with a number if that is taken."""
     stem = Path(view).stem if Path(view).suffix[1:].isalnum() else Path(view).name
     for ending in _ENDINGS:
         stem = stem.removesuffix(ending)
     stem = "".join(letter if letter.isalnum() or letter in "-_. " else "_" for letter in stem).strip(". ")
-    names = (f"{stem}_corrected{f'_{number}' * (number > 1)}" for number in count(1))
+    names = (f"{stem}_{suffix}{f'_{number}' * (number > 1)}" for number in count(1))
     return next(name for name in names if not (place / name).exists())
 
 
 class SaveDialog(QDialog):
     """Enter saves, unless that would replace a result. Only a click on Replace does that."""
 
-    def __init__(self, parent: QWidget, place: Path, name: str) -> None:
+    def __init__(self, parent: QWidget, content: Content, place: Path, view: str) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Save the result")
+        self.setWindowTitle(f"Save {content.title}")
+        self._content, name = content, proposed_name(view, content.suffix, place)
         self.overwrite = False
         self.name, self.place, self.remark = QLineEdit(name), QLineEdit(str(place)), sentence()
         browse = button("Browse…", "Choose another place.", self._browse)
@@ -55,7 +72,7 @@ class SaveDialog(QDialog):
     def _follow(self) -> None:
         named = bool(self.name.text().strip())
         try:
-            taken = named and any((self.folder / entry).exists() for entry in ENTRIES)
+            taken = named and any((self.folder / entry).exists() for entry in self._content.entries)
         except (OSError, RuntimeError):  # such as a name that is too long; saving will say so
             taken = False
         self.save_button.setEnabled(named and not taken)
@@ -63,7 +80,7 @@ class SaveDialog(QDialog):
         self.remark.setText(
             "That folder holds an earlier result. Type another name, or press Replace."
             if taken
-            else "It will hold the images, the settings and a summary picture."
+            else f"It will hold {self._content.description}."
         )
 
     def _browse(self) -> None:

@@ -3,6 +3,7 @@
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from napari.utils.history import get_save_history, update_save_history
 from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QPushButton, QWidget
@@ -15,11 +16,11 @@ from ..controls import button, column, row
 from ..form.form import Form
 from ..report.status import Status
 from ..wording import title
-from ..worker import jobs
+from ..worker import writing
 from . import snippets
 from .comparing import Comparing
 from .running import Runs
-from .save_dialog import SaveDialog, proposed_name
+from .save_dialog import ALIGNED_VIEWS, RESULT, Content, SaveDialog
 
 _SETTINGS_FILES = "Settings (*.toml)"
 
@@ -33,30 +34,35 @@ class Saving(QWidget):
         self._form, self._status, self._runs, self._comparing = form, status, runs, comparing
         self._fixed: list[str] = []
         self.save_button = button(
-            "Save result…", "Write the images, the settings and a summary picture into a folder.", self._ask_for_folder
+            "Save result…",
+            "Write the images, the settings and a summary picture into a folder.",
+            self._ask_to_save_result,
         )
         self.menu = QMenu(self)
+        self.aligned_action: Any = self.menu.addAction("Save aligned views…", self._ask_to_save_aligned)
         self.menu.addAction("Save settings…", self._ask_to_save_settings)
         self.menu.addAction("Load settings…", self._ask_to_load_settings)
         self.menu.addSeparator()
         self.menu.addAction("Copy Python call", self.copy_python_call)
         self.menu.addAction("Copy command", self.copy_command)
-        more = QPushButton("Settings and code")
+        more = QPushButton("More")
         more.setMenu(self.menu)
         column(row(self.save_button, more), into=self)
         runs.changed.connect(self._enable)
         status.worker.busy_changed.connect(self._enable)
         self._enable()
 
-    def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
+    def save(self, folder: str | PathLike[str], overwrite: bool = False, content: Content = RESULT) -> None:
         with self._status.reporting():
             finished = self._runs.finished
             if finished is None or self._status.worker.busy:
                 raise InputError("There is no result to save yet. Press Run, and wait for it.")
             if finished.task is None:
                 raise InputError(f"This result is saved already, in {finished.folder}.")
-            work = partial(jobs.save, finished.task, finished, Path(folder), self._comparing.diagnostics, overwrite)
-            self._status.start(work, partial(self._saved, folder))
+            job = partial(writing.save, finished.task, finished, self._comparing.diagnostics)
+            if content is ALIGNED_VIEWS:
+                job = partial(writing.save_aligned, finished.task, finished)
+            self._status.start(partial(job, Path(folder), overwrite), partial(self._saved, content, folder))
 
     def save_settings(self, path: str | PathLike[str]) -> None:
         with self._status.reporting():
@@ -95,25 +101,33 @@ class Saving(QWidget):
 
     def _enable(self) -> None:
         finished = self._runs.finished
-        self.save_button.setEnabled(finished is not None and bool(finished.task) and not self._status.worker.busy)
+        views = len(finished.task.views) if finished and finished.task and not self._status.worker.busy else 0
+        self.save_button.setEnabled(views > 0)
+        self.aligned_action.setEnabled(views > 1)
 
     def _make_automatic(self) -> None:
         self._form.set(**dict.fromkeys(self._fixed, "auto"))
         self._status.say("The next run chooses them from the data.")
 
-    def _saved(self, folder: str | PathLike[str], _: None) -> None:
-        self._status.say(f"Saved the result in {folder}.")
+    def _saved(self, content: Content, folder: str | PathLike[str], _: None) -> None:
+        self._status.say(f"Saved {content.title} in {folder}.")
 
-    def _ask_for_folder(self) -> None:
+    def _ask_to_save_result(self) -> None:
+        self._ask_for_folder(RESULT)
+
+    def _ask_to_save_aligned(self) -> None:
+        self._ask_for_folder(ALIGNED_VIEWS)
+
+    def _ask_for_folder(self, content: Content) -> None:
         if self._runs.finished is None or self._runs.finished.task is None:
             return
         view = self._runs.finished.task.views[0]
         place = Saving.last_place or (Path(view.path).absolute().parent if view.path else Path(get_save_history()[0]))
-        dialog = SaveDialog(self, place, proposed_name(Path(view.path).name if view.path else view.name, place))
+        dialog = SaveDialog(self, content, place, Path(view.path).name if view.path else view.name)
         if dialog.exec():
             Saving.last_place = dialog.folder.parent
             update_save_history(str(dialog.folder))
-            self.save(dialog.folder, dialog.overwrite)
+            self.save(dialog.folder, dialog.overwrite, content)
         dialog.deleteLater()
 
     def _ask_to_save_settings(self) -> None:

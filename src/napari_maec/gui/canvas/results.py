@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..worker.finished import Finished, Picture
+from ..worker.finished import Finished, LayerImage
 from ..worker.task import Task
 from .layers import UNIT, OwnLayers, lift, put_layer
 from .placement import Placement
@@ -79,7 +79,7 @@ class ResultLayers:
         lift(self._viewer, sorted(shown := self.of(finished), key=lambda layer: _height(shown[layer])))
         self._viewer.update_status_from_cursor()  # which still shows an unfinished name
 
-    def add(self, finished: Finished, channel: int, role: str, picture: Picture) -> None:
+    def add(self, finished: Finished, channel: int, role: str, picture: LayerImage) -> None:
         """One more layer for a channel that still has some."""
         own = [shown for shown in self.of(finished).values() if shown.channel == channel]
         if own and all(shown.role != role for shown in own):
@@ -121,13 +121,15 @@ class ResultLayers:
             else:
                 self._put(earlier.get(role), shown, finished.channels[channel].pictures[role])
 
-    def _put(self, layer: Any, shown: Shown, picture: Picture) -> None:
+    def _put(self, layer: Any, shown: Shown, picture: LayerImage) -> None:
         data, placement, style = _layer_data(shown.finished, shown.channel, shown.role, picture)
         layer = put_layer(self._viewer, layer, _title(shown.role) + shown.suffix, data, placement, **style)
         _SHOWN[layer] = replace(shown, state=_state(layer))
 
 
-def _layer_data(finished: Finished, channel: int, role: str, picture: Picture) -> tuple[Any, Placement, dict[str, Any]]:
+def _layer_data(
+    finished: Finished, channel: int, role: str, picture: LayerImage
+) -> tuple[Any, Placement, dict[str, Any]]:
     task, result, views = finished.task, finished.result, finished.channels[channel].views
     assert task is not None
     metadata = {

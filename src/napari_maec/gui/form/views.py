@@ -47,7 +47,7 @@ class Views(QWidget):
         self.all_channels = check_box("", "Correct every channel of these recordings in one run.")
         self.all_channels.setChecked(True)
         self.all_channels.toggled.connect(self.layers_changed)
-        grid.addWidget(QLabel("Camera offset"), line := grid.rowCount(), 0, 1, 2)
+        grid.addWidget(QLabel(title("offset")), line := grid.rowCount(), 0, 1, 2)
         grid.addWidget(offset, line, 2)
         grid.addWidget(self.all_channels, line + 1, 2)
         self._label()

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Picture:
+class LayerImage:
     data: Any
     """An array, or the levels of a pyramid."""
     limits: tuple[float, float]
@@ -25,7 +25,7 @@ class Picture:
 @dataclass(frozen=True, eq=False)
 class ShownChannel:
     views: Sequence[Input]
-    pictures: dict[str, Picture]
+    pictures: dict[str, LayerImage]
     """By the names of a result's images."""
 
 

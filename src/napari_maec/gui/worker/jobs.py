@@ -1,23 +1,22 @@
-"""The long jobs: a run, in memory or through the disk, and saving it. Nothing here touches Qt."""
+"""The long jobs: a run, in memory or through the disk, and opening its result. Nothing here touches Qt."""
 
 import time
 import uuid
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 import napari_maec as maec
 
 from ... import io
 from ...io.results import SETTINGS_FILE
 from ...io.settings_file import read_report
-from ...progress import Monitor, Progress
+from ...progress import Monitor
 from ...settings import Settings
 from ..canvas.styles import DIAGNOSTICS, limits_of
-from .finished import Finished, Picture, ShownChannel
+from .finished import Finished, LayerImage, ShownChannel
 from .task import Task
+from .writing import hooks, lazy, write_result
 
 if TYPE_CHECKING:
     from ...pipeline.result import Outcome
@@ -25,8 +24,6 @@ if TYPE_CHECKING:
 
 def run_task(task: Task, stream_into: Path, diagnostics: bool, monitor: Monitor) -> Finished:
     """A layer never gets a result that is still to be computed, which would denoise while the window waits."""
-    import dask.array
-
     from ...pipeline.loading import fits_in_memory, loaded
     from ...pipeline.result import images_of
 
@@ -38,10 +35,9 @@ def run_task(task: Task, stream_into: Path, diagnostics: bool, monitor: Monitor)
         pyramids = {name: [image] for name, image in images_of(result).items()}
     else:
         folder = stream_into.expanduser() / f"napari-maec-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}"
-        # Without name=False, Dask would hash every voxel.
-        views = [dask.array.from_array(v, name=False) if isinstance(v, np.ndarray) else v for v in images[:count]]
+        views = [lazy(view) for view in images[:count]]
         result = solve(views, dict(zip(task.known, images[count:], strict=True)), whole.settings, monitor.part(0, 0.3))
-        _write(task, result, folder, "zarr", diagnostics, False, monitor.part(0.3, 1))
+        write_result(task, result, folder, "zarr", diagnostics, False, monitor.part(0.3, 1))
         pyramids = {
             name: _pyramid(folder, name) for name in images_of(result) if diagnostics or name not in DIAGNOSTICS
         }
@@ -58,7 +54,7 @@ def run_task(task: Task, stream_into: Path, diagnostics: bool, monitor: Monitor)
 
 def solve(views: list[Any], known: dict[str, Any], settings: Settings, monitor: Monitor) -> "Outcome":
     """By the public function for these images."""
-    keywords: dict[str, Any] = {"settings": settings, **_hooks(monitor)}
+    keywords: dict[str, Any] = {"settings": settings, **hooks(monitor)}
     if len(views) == 4:
         return maec.estimate_spim([views[:2], views[2:]], **keywords)
     if "attenuation" in known:
@@ -68,66 +64,18 @@ def solve(views: list[Any], known: dict[str, Any], settings: Settings, monitor: 
     return maec.estimate(views, **keywords)
 
 
-def save(task: Task, finished: Finished, folder: Path, diagnostics: bool, overwrite: bool, monitor: Monitor) -> None:
-    _write(task, finished.to_save, folder, "zarr" if finished.folder else "tiff", diagnostics, overwrite, monitor)
-
-
 def reopen(folder: Path, _: Monitor) -> Finished:
     return Finished(io.load_result(folder), folder=folder)
 
 
-def _hooks(monitor: Monitor) -> dict[str, Any]:
-    """The keywords by which a public function reports to ``monitor``. Its "Done" is not yet the job's."""
-
-    def relay(progress: Progress) -> None:
-        if progress.fraction < 1:
-            monitor.part(0, 1, progress.stage).report(progress.fraction, progress.distance, progress.attenuation)
-
-    return {"progress": relay, "cancel": monitor.cancel}
-
-
-def _pictures(pyramids: dict[str, list[Any]]) -> dict[str, Picture]:
+def _pictures(pyramids: dict[str, list[Any]]) -> dict[str, LayerImage]:
     """Without a scattering map that is zero everywhere."""
     limits = {name: limits_of(name, levels[-1]) for name, levels in pyramids.items()}
     return {
-        name: Picture(levels if len(levels) > 1 else levels[0], own)
+        name: LayerImage(levels if len(levels) > 1 else levels[0], own)
         for name, levels in pyramids.items()
         if (own := limits[name]) is not None
     }
-
-
-def _write(
-    task: Task,
-    result: "Outcome",
-    folder: Path,
-    format: Literal["tiff", "zarr"],
-    diagnostics: bool,
-    overwrite: bool,
-    monitor: Monitor,
-) -> None:
-    whole = task.with_all_channels()
-    labels = [label.lower() for label in whole.views[0].placement.keywords["axis_labels"]]
-    named = len(set(labels) & set("tczyx")) == len(labels) and all(labels[axis] in "zyx" for axis in whole.spatial)
-    if task.channels and not named and len(task.series) < 2:
-        labels, named = (
-            ["c", *(task.letters[task.spatial.index(a)] if a in task.spatial else "t" for a in task.axes)],
-            True,
-        )
-    spatial = [axis for axis, label in enumerate(labels) if label in "zyx"] if named else whole.spatial
-    io.save_result(
-        result,
-        folder,
-        whole.request().views,
-        format=format,
-        axes=labels if named else None,
-        unit=whole.unit,
-        voxel_size=[whole.voxel_size[axis] for axis in spatial],
-        channel_names=[views[0].channel_name for views in task.channels] if named else (),
-        diagnostics=diagnostics,
-        inputs=[file for each in whole.inputs for file in each.files],
-        overwrite=overwrite,
-        **_hooks(monitor),
-    )
 
 
 def _pyramid(folder: Path, name: str) -> list[Any]:

@@ -7,22 +7,22 @@ import numpy as np
 
 from ...progress import Monitor
 from ..canvas.styles import ALIGNED, PLAIN_MEAN, contrast
-from .finished import Finished, Picture
+from .finished import Finished, LayerImage
 from .task import Task
 
 
-def plain_mean(finished: Finished, monitor: Monitor) -> list[dict[str, Picture]]:
+def plain_mean(finished: Finished, monitor: Monitor) -> list[dict[str, LayerImage]]:
     """For each channel, by name."""
     return _pictures(finished, {PLAIN_MEAN: range(len(finished.channels[0].views))}, monitor)
 
 
-def aligned_views(finished: Finished, monitor: Monitor) -> list[dict[str, Picture]]:
+def aligned_views(finished: Finished, monitor: Monitor) -> list[dict[str, LayerImage]]:
     """Of four views, the mean for each camera."""
     count = len(finished.channels[0].views)
     return _pictures(finished, {name: range(n, count, 2) for n, name in enumerate(ALIGNED[:count])}, monitor)
 
 
-def _pictures(finished: Finished, means: dict[str, range], monitor: Monitor) -> list[dict[str, Picture]]:
+def _pictures(finished: Finished, means: dict[str, range], monitor: Monitor) -> list[dict[str, LayerImage]]:
     """Beside a result on disk, they are computed plane by plane as they are shown."""
     import dask.array
 
@@ -42,7 +42,7 @@ def _pictures(finished: Finished, means: dict[str, range], monitor: Monitor) -> 
                 block, chunks=chunks, meta=np.empty((0,) * len(shape), np.float32), name=token
             )
             image = image if finished.folder else loaded(image, monitor.part(0, 1, "Reading the views"))
-            pictures[name] = Picture(image, contrast(image))
+            pictures[name] = LayerImage(image, contrast(image))
         channels.append(pictures)
     return channels
 
