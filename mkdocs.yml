@@ -30,6 +30,7 @@ nav:
   - recording.md
   - troubleshooting.md
   - settings.md
+  - instruments.md
   - files.md
   - command-line.md
   - python.md

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from instruments import write_czi
 
 import napari_maec as maec
 from napari_maec import io
@@ -66,6 +67,12 @@ def test_stars_pair_files_across_folders(tmp_path):
         (root / name).touch()
     samples = find_samples([f"{root}/*/*_L.tif", f"{root}/*/*_R.tif"], tmp_path / "out")
     assert samples == {f"{day}_e1": [root / day / f"e1_{side}.tif" for side in "LR"] for day in ("mon", "tue")}
+
+
+def test_the_later_files_of_a_czi_set_are_no_samples(tmp_path):
+    for name, part in {"a": 0, "a(1)": 1, "b": 0, "b(1)": 0}.items():
+        write_czi(tmp_path / f"{name}.czi", [({}, np.ones((4, 4), np.uint16))], part)
+    assert list(find_samples([f"{tmp_path}/*.czi"], tmp_path / "out")) == ["a", "b", "b(1)"]
 
 
 def test_two_samples_never_share_a_result(tmp_path):

@@ -49,6 +49,13 @@ def test_the_labels_decide_where_nothing_fades_even_if_the_views_are_shifted(tmp
         assert_views(io.open_experiment(path, check=check), views[::-1], axis=2)
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_cameras_are_ordered_by_their_loss_of_detail_where_nothing_is_dimmed(tmp_path, step):
+    views = np.array(maec.simulate((32, 48, 48), optical_depth=0.001, turbidity=1.5).views).astype(np.uint16)
+    path = write_bdv(tmp_path, [Setup([view], angle=n) for n, view in enumerate(views[::step])])
+    assert_views(io.open_experiment(path), views, axis=0)
+
+
 @pytest.mark.parametrize("given", ["", "main_raw.lux.h5"])
 @pytest.mark.parametrize("cameras", [("left", "right"), ("right", "left")])
 def test_a_muvi_with_its_sheets_as_channels_has_four_views(tmp_path, four, given, cameras):

@@ -4,9 +4,11 @@ import glob
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from napari_maec.errors import InputError
+from napari_maec.io.stored import refusing_damage
 
 
 def find_samples(patterns: Sequence[str], output: Path) -> dict[str, list[Path]]:
@@ -21,16 +23,33 @@ def find_samples(patterns: Sequence[str], output: Path) -> dict[str, list[Path]]
     for pattern, matches in zip(patterns, found, strict=True):
         if not matches:
             raise InputError(f"No file matches {pattern}.")
+    if len(patterns) == 1:
+        found = [{stars for stars in found[0] if not _continues_a_set(_filled(pieces[0], stars))}]
     samples: dict[str, list[Path]] = {}
     taken: dict[str, Path] = {}
     for stars in sorted(set().union(*found)):
-        paths = [Path("".join(a + b for a, b in zip(each, (*stars, ""), strict=True))) for each in pieces]
+        paths = [_filled(each, stars) for each in pieces]
         name = "_".join(stars).strip(". ") or "_"
         # Some file systems ignore case, and the second sample would pass for done.
         if (other := taken.setdefault(name.casefold(), paths[0])) is not paths[0]:
             raise InputError(f"{other} and {paths[0]} would share the result {name}. Rename one.")
         samples[name] = paths
     return samples
+
+
+def _filled(pieces: Sequence[str], stars: Sequence[str]) -> Path:
+    return Path("".join(piece + star for piece, star in zip(pieces, (*stars, ""), strict=True)))
+
+
+def _continues_a_set(path: Path) -> bool:
+    """Like name(1).czi, which is read with name.czi. What cannot be told is a sample, and is seen to fail."""
+    if not path.name.lower().endswith(").czi"):
+        return False
+    with suppress(InputError, ImportError), refusing_damage(path):
+        from napari_maec.io.formats.czi_files import first_of_set
+
+        return first_of_set(path) != path
+    return False
 
 
 def _matches(pieces: Sequence[str], output: Path) -> set[tuple[str, ...]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from napari_maec.attenuation.trends import light_trends
+from napari_maec.attenuation.trends import CERTAIN, Trend, detail_trend, light_trends
 from napari_maec.io.experiment.placement import grid_matrix, spatial_shape
 from napari_maec.io.formats.scene import cell_matrix
 from napari_maec.io.image import SPATIAL, Image
@@ -17,8 +17,9 @@ _VOXELS_AT_ONCE = 2**22
 _LIT = 0.1  # of the bright cells' level: the share of the light says little in darker ones
 # The spread of a view's share of the light that a trend explains, over what it could be. An optical depth of 0.05 gives
 # the first. Sheets of unequal profile and a shift in depth give more on other axes, which so need the second.
-_CLEAR_FADE, _CLEAR_FADE_ELSEWHERE = 0.015, 0.08
+_SLIGHT_FADE, _PLAIN_FADE = 0.015, 0.08
 _OVERRULING = 5  # times the fade along the axis that the file implies
+_CLEAR_SOFTENING = 0.25  # as an optical depth: a shift between the planes that are read feigns up to 0.2
 _CLEAR_SCORE = 5  # standard errors
 _CLEAR_LIKENESS, _CLEAR_LEAD = 0.4, 0.1  # a correlation of detail, and its lead over that of any other mirror
 
@@ -53,24 +54,39 @@ def glimpse(image: Image) -> Glimpse:
 
 
 def fade(first: Glimpse, second: Glimpse, expected: int) -> np.ndarray | None:
-    """The direction in space of the first view's light, if it shows. Other axes must beat ``expected``."""
-    own, other = np.maximum(first.values, 0), np.maximum(_shifted_onto(second.on_grid_of(first), first.values), 0)
+    """The direction in space of the first view's light, if it shows by dimming or by the loss of detail."""
+    other = np.maximum(_shifted_onto(second.on_grid_of(first), first.values), 0)
+    seen = np.isfinite(first.values + other)
+    own, other = np.where(seen, first.values, 0).clip(0), np.where(seen, other, 0)
+    # Haze lifts the dark cells of the more distant view, which passes for a slight dimming of the nearer one.
+    trend = (
+        _dimming(own, other, expected, _PLAIN_FADE)
+        or _softening(own, other, expected)
+        or _dimming(own, other, expected, _SLIGHT_FADE)
+    )
+    return None if trend is None else first.matrix[:-1, trend.axis] * (1 if trend.rising else -1)
+
+
+def _dimming(own: np.ndarray, other: np.ndarray, expected: int, least: float) -> Trend | None:
+    """Every lit cell has one vote, so that what is left of a shift, which shows at bright edges, has little say."""
     total = own + other
-    if not np.isfinite(total).any():
-        return None
-    # Every lit cell has one vote, so that what is left of a shift, which shows at bright edges, has little say.
-    lit = total > _LIT * np.nanpercentile(total, 99)
+    lit = total > _LIT * np.percentile(total, 99)
     share = np.divide(other, total, out=np.zeros_like(total), where=lit)
-    if (spread := float(share[lit].std()) if lit.any() else 0.0) == 0:
+    if not lit.any() or (spread := float(share[lit].std())) == 0:
         return None
     trends = light_trends(lit - share, share)
     best, stated = trends[0], next(trend for trend in trends if trend.axis == expected)
-    if best.strength < max(_OVERRULING**2 * stated.strength, _CLEAR_FADE_ELSEWHERE**2 * lit.sum()):
+    if best.strength < max(_OVERRULING**2 * stated.strength, _PLAIN_FADE**2 * lit.sum()):
         best = stated
     score = np.sqrt(best.strength * share[lit].mean() * (1 - share[lit].mean())) / spread
-    if best.strength < _CLEAR_FADE**2 * lit.sum() or score < _CLEAR_SCORE:
-        return None
-    return first.matrix[:-1, best.axis] * (1 if best.rising else -1)
+    return best if best.strength > least**2 * lit.sum() and score > _CLEAR_SCORE else None
+
+
+def _softening(own: np.ndarray, other: np.ndarray, axis: int) -> Trend | None:
+    """Between opposed cameras, scattering may be all that there is to see."""
+    found = detail_trend(own, other, axis)
+    clear = abs(found.certainty) > CERTAIN and abs(found.depth) > _CLEAR_SOFTENING
+    return Trend(axis, found.certainty**2, found.depth > 0) if clear else None
 
 
 def mirror_between(first: Sequence[Glimpse], second: Sequence[Glimpse]) -> tuple[int, ...] | None:
@@ -85,12 +101,8 @@ def mirror_between(first: Sequence[Glimpse], second: Sequence[Glimpse]) -> tuple
 
 
 def _shifted_onto(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Within the planes. A specimen that lies further along an axis in one view would pass for a fade along it."""
-    in_plane = tuple(range(values.ndim))[-2:]
-    spectra = [np.fft.fftn(_detail(each), axes=in_plane) for each in (reference, values)]
-    matches = (
-        np.fft.ifftn(spectra[0] * spectra[1].conj(), axes=in_plane).real.reshape(-1, *values.shape[-2:]).sum(axis=0)
-    )
+    """A specimen that lies further along an axis in one view would pass for a fade along it."""
+    matches = np.fft.ifftn(np.fft.fftn(_detail(reference)) * np.fft.fftn(_detail(values)).conj()).real
     peak = np.array(np.unravel_index(matches.argmax(), matches.shape))
     if matches.max() < _CLEAR_LIKENESS:
         return values
@@ -98,7 +110,7 @@ def _shifted_onto(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
     for axis, step in enumerate(np.eye(matches.ndim, dtype=int)):
         before, after = (matches[tuple((peak + sign * step) % matches.shape)] for sign in (-1, 1))
         lag[axis] += (after - before) / (2 * (2 * matches.max() - before - after) or 1)  # the top of a parabola
-    return ndimage.shift(values, [0] * (values.ndim - len(lag)) + lag.tolist(), order=1, cval=np.nan)
+    return ndimage.shift(values, lag, order=1, cval=np.nan)
 
 
 def _detail(values: np.ndarray) -> np.ndarray:

@@ -38,13 +38,12 @@ def _side(stack: Stack) -> tuple[str, str]:
 
 
 def _stacks(path: Path) -> list[Stack]:
-    reader = format_of(path)
-    if path.is_dir() and not is_zarr(path) and (inside := _in_folder(path)):
-        return inside
     with refusing_damage(path):
-        stacks = (
-            reader.read_stacks(path) if hasattr(reader, "read_stacks") else stacks_of(path, reader.read_scenes(path))
-        )
+        if path.is_dir() and not is_zarr(path) and (inside := _in_folder(path)):
+            return inside
+        reader = format_of(path)
+        by_stack = hasattr(reader, "read_stacks")
+        stacks = reader.read_stacks(path) if by_stack else stacks_of(path, reader.read_scenes(path))
     if not stacks:
         raise InputError(f"{path} holds no image.")
     shutter = shutter_in_name(path)
