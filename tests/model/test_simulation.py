@@ -33,3 +33,11 @@ def test_the_direct_formula_is_right_without_noise():
     attenuation, density = maec.direct_inversion(views, spacing=(0.5, 1))
     assert distance(attenuation, 2 * smooth) < 0.01
     assert distance(density, specimen.density) < 0.01
+
+
+@pytest.mark.parametrize("optics", [{"turbidity": 2}, {"refraction": 0.003}])
+def test_haze_and_stripes_move_photons_and_lose_none(optics):
+    clear, real = (maec.simulate((96, 80), photons=1e6, specimen="tissue", **each) for each in ({}, optics))
+    assert real.views[0].sum() == pytest.approx(clear.views[0].sum(), rel=0.02)
+    near, far = (np.std(real.views[0][rows] / clear.views[0][rows]) for rows in (np.s_[:8], np.s_[-8:]))
+    assert far > max(0.2, 3 * near)

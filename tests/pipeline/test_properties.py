@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, reject
+from hypothesis import HealthCheck, Phase, given, reject
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
@@ -21,7 +21,7 @@ OPTIONS = {
     "read_noise": ["auto", 2, 1e6],
     "saturation": [None, 10],
     "view_ratio": [1e-4, 1, 300],
-    "flip": [0],
+    "flip": [0, "auto"],
     "register": [False],
     "round_trip": [1],
     "numerical_aperture": [1.3],
@@ -30,12 +30,16 @@ OPTIONS = {
     "gamma": [1e-6, 1e6],
     "c2": [1e-3, 1e4],
     "preset": ["published"],
+    "scattering": ["ignore"],
+    "stripes": ["keep", "remove"],
+    "free_surface": [False],
+    "registration": ["affine", "planes", "deformable"],
 }
 
 
 @st.composite
 def jobs(draw):
-    shape = tuple(draw(st.lists(st.sampled_from([1, 2, 3, 7, 12, 23]), min_size=1, max_size=3)))
+    shape = tuple(draw(st.lists(st.sampled_from([1, 2, 3, 7, 12, 23, 41]), min_size=1, max_size=3)))
     axis = draw(st.integers(0, len(shape) - 1))
     specimen = maec.simulate(
         shape,
@@ -43,6 +47,8 @@ def jobs(draw):
         photons=draw(st.sampled_from([300, 0, 0.5, 5, 1e5, 1e9])),
         optical_depth=draw(st.sampled_from([2, 0, 10, 50])),
         specimen=draw(st.sampled_from(["tissue", "embryo"])),
+        turbidity=draw(st.sampled_from([0, 2, 30])),
+        refraction=draw(st.sampled_from([0, 0.004, 0.1])),
         seed=draw(st.integers(0, 3)),
     )
     dtype = np.dtype(draw(st.sampled_from(["<f4", ">f8", "u1", ">u2", "<i4", "f2", "?"])))
@@ -77,7 +83,12 @@ FUNCTIONS = {
 
 @pytest.mark.parametrize("function", FUNCTIONS)
 @hypothesis_settings(
-    max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    max_examples=40,
+    derandomize=True,
+    phases=[Phase.generate],
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 @given(job=jobs())
 def test_a_result_is_finite_and_non_negative(function, job):
@@ -86,7 +97,15 @@ def test_a_result_is_finite_and_non_negative(function, job):
         result = FUNCTIONS[function](specimen, views, **keywords)
     except maec.InputError:
         reject()
-    for name in ("attenuation", "emission_attenuation", "density", "misfit", "standard_error"):
+    for name in (
+        "attenuation",
+        "emission_attenuation",
+        "scattering",
+        "emission_scattering",
+        "density",
+        "misfit",
+        "standard_error",
+    ):
         if (image := getattr(result, name, None)) is not None:
             assert image.shape == views[0].shape
             assert np.all(np.isfinite(image) & (image >= 0)), name

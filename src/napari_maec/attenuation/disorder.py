@@ -17,7 +17,7 @@ _MOST_BROAD_CELLS = 2**18
 # Below these, on cells of that size, the plain model loses less than the coarser fit would.
 _LEAST_ROUGHNESS = 0.04
 _LEAST_IMBALANCE = 0.15
-_LEAST_DETAIL_LOSS = 0.12
+_LEAST_DETAIL_LOSS = 0.18
 _END = 3  # cells at either end of a ray
 _FEWEST_CELLS = 8  # along the light, to tell the ends of the specimen apart
 

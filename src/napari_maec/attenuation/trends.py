@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..blocks.grid import Grid
 from ..filters import along, bright_level, ratio
 
 _DIM = 0.05  # of the bright parts: below it, stray light and the offset's error decide the contrast
-CERTAIN = 6.0  # standard errors
+_SLOW = 5  # cells
+CERTAIN = 5.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -61,19 +63,24 @@ def detail_trend(first: np.ndarray, second: np.ndarray, axis: int) -> DetailTren
     lit &= (first[here] + first[there] > 0) & (second[here] + second[there] > 0)
     if np.count_nonzero(lit) < 30:
         return DetailTrend()
+    near, far = (np.where(lit, total[part], 1) for part in (here, there))
+    shares = second[here] / near, second[there] / far
+    binomial = np.maximum((shares[0] + shares[1]) * (2 - shares[0] - shares[1]) / 4, np.float32(1e-9))
     every = np.count_nonzero(lit) // 100_000 + 1
-    near, far, near_second, far_second, position = (
-        values[lit][::every].astype(float)
-        for values in (total[here], total[there], second[here], second[there], _positions(total, axis)[here] + 0.5)
-    )
-    share = (near_second + far_second) / (near + far)
-    binomial = np.maximum(share * (1 - share), 1e-9)
-    steps = (far_second / far - near_second / near) / binomial
-    photons = binomial * near * far / (near + far)
+
+    def sample(values: np.ndarray) -> np.ndarray:
+        return values[lit][::every].astype(float)
+
+    def fine_part(values: np.ndarray) -> np.ndarray:
+        """Dimming alone bends both the ratio and the sum, but slowly."""
+        sums = ndimage.uniform_filter1d(np.array([values * lit, lit], np.float32), _SLOW, 1 + axis)
+        return sample(values) - sample(sums[0]) / sample(sums[1])
+
+    photons, position = sample(binomial * near / (near + far) * far), sample(_positions(total, axis)[here]) + 0.5
     weights = photons / (photons + np.median(photons))  # bright cells have less noise, and as many stripes
     ends = math.sqrt(4 * np.average(position**2, weights=weights))  # the radius of a disc with that spread
-    structure = np.log(far / near) * position / max(ends, 1e-9)
-    structure, steps = (values - np.average(values, weights=weights) for values in (structure, steps))
+    steps = fine_part((shares[1] - shares[0]) / binomial)
+    structure = fine_part(np.log(far / near)) * position / max(ends, 1e-9)
     if (spread := float(np.sum(weights * structure**2))) <= 0:
         return DetailTrend()
     depth = float(np.sum(weights * structure * steps)) / spread

@@ -85,4 +85,4 @@ class Restoration:
         assert self.stripes is not None
         plane = self.stripes.plane
         widths = _STRIPE_LENGTH / plane.aspect * (np.arange(residual.ndim) == plane.along)
-        return density * ratio(gaussian(residual, widths), gaussian(density, widths))
+        return density * gaussian(residual, widths) / (gaussian(density, widths) + np.float32(1e-3 * plane.brightness))

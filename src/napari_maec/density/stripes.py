@@ -21,14 +21,15 @@ _BESIDE = 1.2  # up to this slope, the spectrum says what the specimen alone wou
 _STEP = 4  # voxels across, that one sample along the light is long
 _REACH = (16, 16)  # of the filter, in samples along the light and voxels across
 _SPECTRUM = (64, 64)  # its size, in the same units
-# Blurs, along the light and across it, in voxels across.
-_BACKGROUND = (12.0, 12.0)  # against which contrast is measured
-_STRIPE_PLACE, _TEXTURE_PLACE = (20.0, 4.0), (12.0, 6.0)  # over which the power at a place is measured
+# Blurs along the light and across it, in voxels across, and on the third axis, in planes.
+_BACKGROUND = (12.0, 12.0, 0.0)  # against which contrast is measured
+_STRIPE_PLACE, _TEXTURE_PLACE = (24.0, 8.0, 1.5), (12.0, 6.0, 0.0)  # over which the power at a place is measured
 _SMOOTH = 0.05  # the power that the filter passes, over that of the slope along the light, in ordinary texture
 _STRIPE_WIDTHS = (0.04, 0.2)  # the frequencies across the light at which stripes are sought
 _EAGERNESS = 2.6  # the whole excess goes once the power of the views' difference is that of their sum over this
-_LOCAL_LENIENCE = 6  # the disagreement at one place is noisy, so it only spares what the views plainly share
+_LEAK_MARGIN = 2  # the texture at a place is measured roughly, and is not to be taken for fibres
 _LEAST_CONTRAST = 1.9  # between the views' disagreement in the wedge and beside it, for stripes to count as found
+_LONGEST_VOXEL = 4.5  # times its width. On longer ones, the spectrum does not reach beside the wedge
 _FLOOR = 0.05  # of the background, added to keep noise from the logarithm
 
 
@@ -44,20 +45,21 @@ class StripePlane:
 
     @classmethod
     def of(cls, shape: Sequence[int], spacing: Sequence[float], along: int, brightness: float) -> "StripePlane | None":
-        """The finest other axis is the one in the sheet. None if the image is too small or dark to show stripes."""
+        """The finest other axis is the one in the sheet. None if the image is too small, dark or coarse to show stripes."""
         others = [axis for axis, n in enumerate(shape) if axis != along and n > _REACH[1]]
         if not others or not brightness > 0:
             return None
         across = min(reversed(others), key=spacing.__getitem__)
-        return cls(along, across, spacing[along] / spacing[across], brightness)
+        aspect = spacing[along] / spacing[across]
+        return cls(along, across, aspect, brightness) if 1 / _LONGEST_VOXEL <= aspect <= _LONGEST_VOXEL else None
 
     @property
     def step(self) -> int:
         return max(round(_STEP / self.aspect), 1)
 
-    def blurred(self, images: np.ndarray, step: int, widths: tuple[float, float] = _BACKGROUND) -> np.ndarray:
+    def blurred(self, images: np.ndarray, step: int, widths: tuple[float, float, float] = _BACKGROUND) -> np.ndarray:
         """For a stack of images with one sample to ``step`` voxels along the light."""
-        each = np.zeros(images.ndim - 1)
+        each = np.full(images.ndim - 1, widths[2])
         each[[self.along, self.across]] = widths[0] / self.aspect / step, widths[1]
         return gaussian(images, each)
 
@@ -86,6 +88,8 @@ class StripeFilter:
     taps: np.ndarray
     """From the density's log contrast to that of its stripes, as (samples along, voxels across)."""
     eagerness: float
+    leak: float
+    """Of a texture with no direction: the power that the filter passes, over that of its slope along the light."""
 
     @classmethod
     def of(cls, plane: StripePlane, samples: Sequence[np.ndarray], insist: bool) -> "StripeFilter | None":
@@ -106,7 +110,11 @@ class StripeFilter:
         specimen = _by_radius(density, np.hypot(along, across), beside)
         slow = np.exp(-2 * (np.pi * along * _STEP / 2.5) ** 2)  # what samples of that length can hold
         gain = np.minimum(np.maximum(1 - ratio(specimen, density), 0), (eagerness * disagreement) ** 3) * wedge * slow
-        return cls(plane, _taps(gain), eagerness)
+        texture = _by_radius(shared, np.hypot(along, across), beside)
+        slope = slow * np.sin(2 * np.pi * along * plane.aspect * plane.step)
+        return cls(
+            plane, _taps(gain), eagerness, float(np.sum(gain**2 * texture) / max(np.sum(slope**2 * texture), 1e-300))
+        )
 
     def reach(self, ndim: int) -> list[int]:
         margins = [0] * ndim
@@ -124,9 +132,13 @@ class StripeFilter:
         contrasts = plane.contrasts(samples, plane.step)
         stripes, shared, differing = self._filtered(contrasts)
         stripes += self._in_smooth_tissue(contrasts[0] - stripes)
-        shared, differing = plane.blurred(np.array([shared, differing]) ** 2, plane.step, _STRIPE_PLACE)
-        stripes *= 1 + _FLOOR
-        factor = np.exp(-stripes * np.minimum(_LOCAL_LENIENCE * self.eagerness * ratio(differing, shared), 1) ** 2)
+        slope = _slope(contrasts[1], plane.along)
+        shared, differing, texture = plane.blurred(np.array([shared, differing, slope]) ** 2, plane.step, _STRIPE_PLACE)
+        lengthwise = np.maximum(
+            shared - np.float32(_LEAK_MARGIN * self.leak) * texture, differing
+        )  # stripes, and fibres
+        stripes *= (1 + _FLOOR) * np.minimum(self.eagerness * ratio(differing, lengthwise), 1) ** 2
+        factor = np.exp(-stripes)
         density = np.maximum(samples[0], 0) + np.float32(1e-3 * plane.brightness)
         before, after = plane.blurred(np.array([density, density * factor]), plane.step)
         return resample(factor * (before / after), grid.interpolating(region, grid.cells_under(region)))
@@ -134,8 +146,7 @@ class StripeFilter:
     def _in_smooth_tissue(self, rest: np.ndarray) -> np.ndarray:
         """The filter suits the mean texture. Where there is less, more of what it passes from ``rest`` is stripes."""
         plane, again = self.plane, self._filtered(rest[None])[0]
-        slope = np.gradient(rest, axis=plane.along) if rest.shape[plane.along] > 1 else rest
-        texture, passed = plane.blurred(np.array([slope, again]) ** 2, plane.step, _TEXTURE_PLACE)
+        texture, passed = plane.blurred(np.array([_slope(rest, plane.along), again]) ** 2, plane.step, _TEXTURE_PLACE)
         return 2 * again * ratio(passed**2, passed**2 + (np.float32(_SMOOTH) * texture) ** 2)
 
     def _filtered(self, fields: np.ndarray) -> np.ndarray:
@@ -149,6 +160,10 @@ class StripeFilter:
         gain = fft.rfft2(np.roll(taps, np.negative(_REACH), (0, 1))).real
         filtered = fft.irfft2(fft.rfft2(fields, size) * gain, size)[..., : fields.shape[-2], : fields.shape[-1]]
         return np.moveaxis(filtered, (-2, -1), axes)
+
+
+def _slope(values: np.ndarray, axis: int) -> np.ndarray:
+    return np.gradient(values, axis=axis) if values.shape[axis] > 1 else values
 
 
 def _by_radius(power: np.ndarray, radius: np.ndarray, known: np.ndarray) -> np.ndarray:

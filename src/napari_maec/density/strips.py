@@ -26,7 +26,10 @@ from .restoration import Restoration
 _STRIPS = 3
 _STRIP_VOXELS = 2**18
 _FASTEST_RATE = 20.0
-_UNDERESTIMATE = 1.12  # haze has detail of its own, which passes for what is left of the specimen's
+# The views' ratio gives the loss from end to end, and the centre is taken to have half. Haze, which takes all fine bands
+# alike, has detail of its own that hides a part of the loss. A blur, which takes the finest band much faster than the
+# next, grows faster than the depth. These factors are for those two ratios of the rates; see benchmarks/real_light.py.
+_HAZE_AND_BLUR, _RATE_FACTORS = (1.25, 1.9), (1.12, 0.88)
 _FAINT = 0.3  # of a band's mean detail. Above it, all cells count alike
 _LEAST_DOUBT = 0.005  # limits the gain to 7
 _NOISE_DOUBT = 0.05  # of the noise's power over the detail's. The denoiser deals with the rest
@@ -77,7 +80,8 @@ def band_losses(
         spread(lambda strip: _detail_in_cells(strip, bands, geometry, difference, photon_size), strips), axis=-1
     )
     rates, doubts = zip(*(_fading(*band) for band in cells), strict=True)
-    return BandLosses(depths, np.array(rates), np.array(doubts))
+    factor = np.interp(rates[0] / max(rates[1], 1e-9), _HAZE_AND_BLUR, _RATE_FACTORS)
+    return BandLosses(depths, factor * np.array(rates), np.array(doubts))
 
 
 def _detail_in_cells(
@@ -110,7 +114,7 @@ def _fading(first: np.ndarray, second: np.ndarray, noise: np.ndarray, difference
         return float(np.sum(total * np.logaddexp(0, rate * difference) - second * rate * difference))
 
     rate = optimize.minimize_scalar(misfit, bounds=(0, _FASTEST_RATE), method="bounded").x
-    return _UNDERESTIMATE * float(rate), _LEAST_DOUBT + _NOISE_DOUBT * float(noise.sum()) / detail
+    return float(rate), _LEAST_DOUBT + _NOISE_DOUBT * float(noise.sum()) / detail
 
 
 def excess_variance(strips: Sequence[Strip], prepared: Prepared) -> float:

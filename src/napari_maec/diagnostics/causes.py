@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ..findings import LEVELS, Finding
 
-_OF_THE_FIT = {"uneven-light", "too-dark", "nothing-to-correct", "poor-fit", "unconverged"}
+_OF_THE_FIT = {"uneven-light", "too-dark", "nothing-to-correct", "poor-fit", "unconverged", "scattering", "stripes"}
 _OF_THE_COMPARISON = {"unregistered", "swapped", "wrong-axis", "gain", "missing", "extrapolated", *_OF_THE_FIT}
 _OF_THE_VALUES = {"clipped", "fixed-pattern", "offset", "different-specimens", "mirrored", "misaligned", "cut"}
 # Root causes first. A code that follows from itself has several symptoms, of which the first is kept.
