@@ -43,7 +43,7 @@ def noise_weight(grid: Grid, axis: int) -> float:
     """The weight of TV, for one count per cell, that outweighs a unit noise in the log ratio.
 
     Noise pulls on a region of R cells across with the power 1 + D / 2 of R, and TV with the power D - 1. The factors
-    are those for 64 cells along the light; ``benchmarks/optics.py --smoothing`` shows how little they matter.
+    are those for 64 cells along the light; ``benchmarks/real_light.py --constants`` shows how much they matter.
     """
     volumetric = sorted((1, 1, *grid.cells))[-3] > 2
     return 3.3 * math.sqrt(grid.cells[axis] / 64) if volumetric else 6.6 * grid.cells[axis] / 64

@@ -45,7 +45,7 @@ class StripePlane:
 
     @classmethod
     def of(cls, shape: Sequence[int], spacing: Sequence[float], along: int, brightness: float) -> "StripePlane | None":
-        """The finest other axis is the one in the sheet. None if the image is too small, dark or coarse to show stripes."""
+        """The finest other axis is the one in the sheet. None if the image is too small, dark or coarse for stripes."""
         others = [axis for axis, n in enumerate(shape) if axis != along and n > _REACH[1]]
         if not others or not brightness > 0:
             return None

@@ -26,9 +26,10 @@ from .restoration import Restoration
 _STRIPS = 3
 _STRIP_VOXELS = 2**18
 _FASTEST_RATE = 20.0
-# The views' ratio gives the loss from end to end, and the centre is taken to have half. Haze, which takes all fine bands
-# alike, has detail of its own that hides a part of the loss. A blur, which takes the finest band much faster than the
-# next, grows faster than the depth. These factors are for those two ratios of the rates; see benchmarks/real_light.py.
+# The views' ratio gives the loss from end to end, and the centre is taken to have half. Haze, which takes all fine
+# bands alike, has detail of its own that hides a part of the loss. A blur, which takes the finest band much faster than
+# the next, grows faster than the depth. The factors are for those two ratios of the rates, and were chosen with
+# `benchmarks/real_light.py --constants`.
 _HAZE_AND_BLUR, _RATE_FACTORS = (1.25, 1.9), (1.12, 0.88)
 _FAINT = 0.3  # of a band's mean detail. Above it, all cells count alike
 _LEAST_DOUBT = 0.005  # limits the gain to 7
