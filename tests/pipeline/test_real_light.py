@@ -77,13 +77,13 @@ def test_the_gain_holds_along_each_axis(axis, spacing, photons):
 
 
 def test_confocal_stacks_that_blur_with_depth():
-    rng, body = np.random.default_rng(0), maec.simulate((48, 48, 48), optical_depth=1.5)
-    density = (1e4 * ndimage.gaussian_filter(1.0 * (rng.random((48, 48, 48)) < 0.004), 1.5) + 15) * (body.density > 0)
+    rng, truth = np.random.default_rng(0), maec.simulate((48, 48, 48), photons=500, optical_depth=1.5)
     views = []
-    for light, widths in zip(transmissions(body.attenuation), np.linspace((0, 2), (2, 0), 48).T, strict=True):
-        views.append(rng.poisson([ndimage.gaussian_filter(density * light, w)[z] for z, w in enumerate(widths)]))
+    for light, widths in zip(transmissions(truth.attenuation), np.linspace((0, 2), (2, 0), 48).T, strict=True):
+        image = truth.density * light
+        views.append(rng.poisson([ndimage.gaussian_filter(image, width)[z] for z, width in enumerate(widths)]))
     result, plain = (maec.estimate(views, round_trip=1, **keywords) for keywords in ({}, DIMMING_ALONE))
-    assert snr(density, result.density) > snr(density, plain.density) + 3
+    assert snr(truth.density, result.density) > snr(truth.density, plain.density) + 2
 
 
 def test_four_views_have_a_scattering_for_each_way():

@@ -28,6 +28,8 @@ def simulate(
     optical_depth: Annotated[float, typer.Option(help="Of the thickest ray.")] = 2.5,
     specimen: Annotated[str, typer.Option(help="An embryo floats in clear medium; tissue fills the field.")] = "embryo",
     seed: Annotated[int, typer.Option(help="Another seed gives another specimen.")] = 0,
+    turbidity: Annotated[float, typer.Option(help="Haze: scatterings on the thickest ray, such as 1.5.")] = 0.0,
+    refraction: Annotated[float, typer.Option(help="Stripes: the refractive index's spread, such as 0.002.")] = 0.0,
 ) -> None:
     """Write simulated views, and the truth that they come from."""
     from napari_maec import io
@@ -44,6 +46,7 @@ def simulate(
         raise InputError(f"--axis cannot be auto here. Choose from {', '.join(axes)}.")
     io.check_folder(output, _ENTRIES, overwrite=overwrite, needed_bytes=4 * (7 if spim else 4) * math.prod(lengths))
     common: dict[str, Any] = {"photons": photons, "optical_depth": optical_depth, "specimen": specimen, "seed": seed}
+    common |= {"turbidity": turbidity, "refraction": refraction}
     made: simulation.Simulation | simulation.SpimSimulation
     if spim:
         made = simulation.simulate_spim(lengths, spacing=light.spacing, **common)

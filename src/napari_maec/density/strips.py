@@ -28,9 +28,9 @@ _STRIP_VOXELS = 2**18
 _FASTEST_RATE = 20.0
 # The views' ratio gives the loss from end to end, and the centre is taken to have half. Haze, which takes all fine
 # bands alike, has detail of its own that hides a part of the loss. A blur, which takes the finest band much faster than
-# the next, grows faster than the depth. The factors are for those two ratios of the rates, and were chosen with
-# `benchmarks/real_light.py --constants`.
-_HAZE_AND_BLUR, _RATE_FACTORS = (1.25, 1.9), (1.12, 0.88)
+# the next, grows faster than the depth. So the factor on the rates falls with the ratio of the two finest bands'.
+# `benchmarks/real_light.py --constants` tries others.
+_HAZE_TO_BLUR, _RATE_FACTORS = (1.25, 1.9, 4.0), (1.12, 0.88, 0.75)
 _FAINT = 0.3  # of a band's mean detail. Above it, all cells count alike
 _LEAST_DOUBT = 0.005  # limits the gain to 7
 _NOISE_DOUBT = 0.05  # of the noise's power over the detail's. The denoiser deals with the rest
@@ -81,7 +81,7 @@ def band_losses(
         spread(lambda strip: _detail_in_cells(strip, bands, geometry, difference, photon_size), strips), axis=-1
     )
     rates, doubts = zip(*(_fading(*band) for band in cells), strict=True)
-    factor = np.interp(rates[0] / max(rates[1], 1e-9), _HAZE_AND_BLUR, _RATE_FACTORS)
+    factor = np.interp(rates[0] / max(rates[1], 1e-9), _HAZE_TO_BLUR, _RATE_FACTORS)
     return BandLosses(depths, factor * np.array(rates), np.array(doubts))
 
 

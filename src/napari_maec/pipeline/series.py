@@ -19,6 +19,7 @@ from ..progress import Monitor
 from ..settings.model import ONE_IMAGE, with_resolved
 from ..settings.values import axis_number
 from .plan import SeriesShare, plan_job
+from .precedents import Precedents
 from .request import Request
 from .result import Outcome, Part, images_of
 from .stages import solve
@@ -76,16 +77,17 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
     axes = series_axes(request)
     lengths = [request.views[0].shape[axis] for axis in axes]
     share = SeriesShare(math.prod(lengths), memory_budget(request.settings.memory))
-    warps = SeriesWarps.of(request, axes, partial(item_of, request))
+    warps, precedents = SeriesWarps.of(request, axes, partial(item_of, request)), Precedents()
     stacks: dict[str, Any] = {}
     parts, found, blank, last, converged = [], dict[Index, Sequence[Finding]](), dict[Index, str](), None, True
     for number, (index, part) in enumerate(zip(np.ndindex(*lengths), monitor.parts(share.images), strict=True)):
         item = warps.request(index, part)
-        if isinstance(result := _solved_or_blank(item, index, share, part), str):
+        if isinstance(result := _solved_or_blank(item, index, share, precedents, part), str):
             blank[index] = result
             parts.append(Part(index, item.settings, None))
             continue
         warps.record(result.settings)
+        precedents.record(result.settings)
         for name, image in images_of(result).items():
             if name not in stacks:
                 stacks[name] = _blank_stack(image, share.images)
@@ -107,10 +109,12 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
     )
 
 
-def _solved_or_blank(item: Request, index: Index, share: SeriesShare, monitor: Monitor) -> Outcome | str:
+def _solved_or_blank(
+    item: Request, index: Index, share: SeriesShare, precedents: Precedents, monitor: Monitor
+) -> Outcome | str:
     """The result, or why the image counts as blank. Any other error would recur, and stops the series."""
     try:
-        result = solve(plan_job(item, share), monitor)
+        result = solve(plan_job(item, share), monitor, precedents)
     except OverBudget:
         raise
     except InputError as error:

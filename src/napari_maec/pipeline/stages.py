@@ -23,14 +23,17 @@ from ..registration.comparison import Prepared, compare_views
 from ..settings import Settings
 from ..settings.model import with_resolved
 from .plan import Plan
+from .precedents import Precedents
 from .result import Outcome, Result, SpimResult
 
 
-def solve(plan: Plan, monitor: Monitor) -> Outcome:
+def solve(plan: Plan, monitor: Monitor, precedents: Precedents | None = None) -> Outcome:
     """One image, from its views to its result."""
     request, settings = plan.request, plan.settings
     prepared = prepare(plan, monitor.part(0, 0.16))
     observed = bin_and_outline(plan, prepared, monitor.part(0.16, 0.2, "Binning"))
+    if precedents is not None and settings.reuse_choices and not request.known:
+        settings = precedents.applied(settings, observed)
     if request.attenuation is None:
         weighted = choose_weights(observed, request.density, settings, monitor.part(0.2, 0.4, "Choosing the smoothing"))
         fitted = fit_maps(weighted, settings, monitor.part(0.4, 0.52, "Solving for the attenuation"))

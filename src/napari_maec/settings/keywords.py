@@ -44,6 +44,7 @@ class SettingKeywords(TypedDict, total=False):
     lambda_beta: float | Literal["auto"]
     nonlocal_strength: float | Literal["auto"]
     keep_brightness: bool
+    reuse_choices: bool
     binning: int | Sequence[int] | np.ndarray | Literal["auto"]
     tolerance: float
     max_iterations: int

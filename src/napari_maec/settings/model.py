@@ -29,6 +29,7 @@ FIRST_RELEASE: dict[str, Any] = {
     "registration": "shift",
     "repair_counts": False,
     "uneven_light": "ignore",
+    "reuse_choices": False,
 }
 _PUBLISHED = FIRST_RELEASE | {
     "surroundings": "unknown",
@@ -171,6 +172,9 @@ class Settings(BaseModel):
     keep_brightness: bool = _setting(
         True, "smoothing", "Keep brightness", "Give back the light that denoising takes from small, dim structures.",
         "true or false")
+    reuse_choices: bool = _setting(
+        True, "smoothing", "Reuse choices", "In a series, a time point that resembles an earlier one takes its "
+        "automatic smoothing. That is faster, and the smoothing does not flicker.", "true or false")
     binning: Count | tuple[Count, ...] | Auto = _setting(
         "auto", "smoothing", "Binning", "Voxels summed along each axis to find the attenuation. The density keeps "
         "full resolution.", 'a whole number of 1 or more, one per axis, or "auto"')

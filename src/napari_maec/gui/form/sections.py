@@ -82,6 +82,7 @@ class Sections(QObject):
             "warp": value["shift"] != "auto",
             "free_surface": value["surroundings"] == "clear",
             "channel_axis": value["series_axes"],
+            "reuse_choices": value["series_axes"],
         }
         return [name for name in applies if not applies[name]]
 
