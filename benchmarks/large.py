@@ -1,79 +1,143 @@
-"""Peak memory and time of ``napari-maec estimate``, from disk to disk, over a tenfold range of sizes.
+"""``napari-maec estimate`` from disk to disk, beside ``estimate`` on arrays, at one size and at ten times that.
 
-    python benchmarks/large.py                                   # up to two simulated 512×1024×1024 stacks
-    python benchmarks/large.py --planes 8 80 --side 256 --memory 400MB
+    python benchmarks/large.py                                   # about five minutes on two cores
+    python benchmarks/large.py --planes 51 512 --side 1024 --memory 2GB --runs tiff
 
-The largest default size needs 7 GB of disk. Linux and macOS only, whose kernels report a child's peak memory.
+The simulated specimen is hazy and striped, and its second view is turned, so that every stage has work to do.
+Each run has a process of its own, which is timed after a small run has loaded the code.
+Linux and macOS only, whose kernels report a process's peak memory.
 """
 
 import argparse
 import multiprocessing
-import os
-import subprocess
+import resource
 import sys
 import tempfile
 import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
-OFFSET = 100
+OFFSET, PHOTONS, TURN = 100, 200, 1.5
+WARM_UP = (8, 96)  # planes and side
+RUNS = {"memory": "In memory", "tiff": "TIFF to OME-TIFF", "zarr": "zlib TIFF to OME-Zarr"}
 
 
-def write_views(paths: list[Path], planes: int, side: int) -> None:
-    """Two simulated uint16 stacks, lit along y: an enlarged embryo with fine texture, made plane by plane."""
+class Cost(NamedTuple):
+    cpu: float
+    wall: float
+    peak: float
+    """Resident, in MB."""
+    decodings: int
+    """Of the plane that was decoded most often."""
+
+
+def stacks(folder: Path, planes: int, compressed: bool) -> list[Path]:
+    return [folder / f"{planes}_{'zlib' if compressed else 'plain'}_{view}.tif" for view in (1, 2)]
+
+
+def write_views(folder: Path, depths: list[int], side: int) -> None:
+    """Pairs of uint16 stacks, lit along y: one enlarged slab, mirrored along z over and over, with fresh noise."""
     import numpy as np
     import tifffile
+    from scipy import ndimage
 
     import napari_maec as maec
 
-    coarse = maec.simulate((64, 128, 128), axis=1)
-    texture = maec.simulate((32, side, side), specimen="tissue").density
-    across = np.ix_(*[np.arange(side) * 128 // side] * 2)
-    noise = np.random.default_rng(0)
-
-    def recorded(step: int):
-        for z in range(planes):
-            attenuation = coarse.attenuation[z * 64 // planes][across] * (128 / side)
-            depth = np.cumsum(attenuation[::step], axis=0)[::step] - attenuation / 2
-            density = texture[abs(z % 62 - 31)] * (attenuation > 0)
-            yield (OFFSET + noise.poisson(density * np.exp(-depth))).astype(np.uint16)
-
-    for path, step in zip(paths, (1, -1), strict=True):
-        tifffile.imwrite(
-            path, recorded(step), shape=(planes, side, side), dtype="uint16", photometric="minisblack", bigtiff=True
-        )
+    bright, noise = 1e6, np.random.default_rng(0)
+    slab = maec.simulate((12, side // 2, side // 2), axis=1, photons=bright, turbidity=1.5, refraction=0.002)
+    first, second = (ndimage.zoom(view * (PHOTONS / bright), (1, 2, 2), order=1) for view in slab.views)
+    for view, light in enumerate((first, ndimage.rotate(second, TURN, (1, 2), reshape=False, order=1))):
+        there_and_back = [*light, *light[::-1]]
+        counts = np.empty((max(depths), *light.shape[1:]), np.uint16)
+        for z in range(len(counts)):
+            counts[z] = OFFSET + noise.poisson(there_and_back[z % len(there_and_back)])
+        for planes in depths:
+            tifffile.imwrite(stacks(folder, planes, False)[view], counts[:planes])
+            fast = {"compression": "zlib", "compressionargs": {"level": 1}}
+            tifffile.imwrite(stacks(folder, planes, True)[view], counts[:planes], **fast)
 
 
-def measure(folder: Path, planes: int, side: int, options: list[str]) -> tuple[float, float]:
-    """Seconds, and the peak resident memory in GiB."""
-    views = [folder / "view_1.tif", folder / "view_2.tif"]
-    # A child starts with its parent's peak, so this process must stay small.
-    writer = multiprocessing.get_context("spawn").Process(target=write_views, args=(views, planes, side))
-    writer.start()
-    writer.join()
-    command = [sys.executable, "-m", "napari_maec.cli", "estimate", *views, "--axis=y", f"--offset={OFFSET}"]
-    start = time.perf_counter()
-    with subprocess.Popen([*command, "--spacing=1,1,1", "-o", folder / "out", *options], stdout=sys.stderr) as run:
-        _, status, usage = os.wait4(run.pid, 0)
-    if status:
-        sys.exit(f"The run on {planes} planes failed.")
-    return time.perf_counter() - start, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+def job(folder: Path, planes: int, run: str, memory: str) -> Callable[[], object]:
+    import tifffile
+
+    import napari_maec as maec
+    from napari_maec.cli import main as command
+
+    files = stacks(folder, planes, compressed=run == "zarr")
+    if run == "memory":
+        views = [tifffile.imread(file) for file in files]
+        return lambda: maec.estimate(views, axis=1, offset=OFFSET, spacing=(1, 1, 1))
+    options = {"axis": "y", "offset": OFFSET, "spacing": "1,1,1", "memory": memory, "format": run}
+    arguments = [*map(str, files), *(f"--{name}={value}" for name, value in options.items())]
+    return lambda: command(["estimate", *arguments, f"--output={folder / 'out'}", "--overwrite"]) and sys.exit(1)
+
+
+def measure(folder: Path, planes: int, run: str, memory: str) -> Cost:
+    from napari_maec.io.formats.tiff_pixels import _EncodedPage
+
+    decodings, read = Counter(), _EncodedPage.read
+
+    def counting(page: _EncodedPage, box: tuple) -> object:
+        decodings[page.path, int(page.offsets[0])] += 1
+        return read(page, box)
+
+    sys.stdout = sys.stderr
+    job(folder / "warm-up", WARM_UP[0], run, memory)()
+    _EncodedPage.read, work = counting, job(folder, planes, run, memory)
+    cpu, wall = time.process_time(), time.perf_counter()
+    work()
+    cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return Cost(cpu, wall, peak, max(decodings.values(), default=0))
+
+
+def stages_at_work(result: Path) -> str:
+    import numpy as np
+
+    import napari_maec as maec
+
+    found = maec.io.load_result(result)
+    chosen = found.settings
+    turn = np.degrees(np.arcsin(np.reshape(chosen.transform, (-1, 4, 4))[-1, 1, 2])) if chosen.transform else 0
+    return f"The last run found a turn of {abs(turn):.2f}°, and: {', '.join(each.code for each in found.findings)}."
+
+
+def apart(function: Callable, *arguments: object):
+    """In a new process. That starts with its parent's peak memory, so this one must stay small."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(function, *arguments).result()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--planes", type=int, nargs="+", default=[51, 128, 256, 512])
-    parser.add_argument("--side", type=int, default=1024)
-    parser.add_argument("--memory", default="2GB")
+    parser.add_argument("--planes", type=int, nargs="+", default=[24, 240])
+    parser.add_argument("--side", type=int, default=512)
+    parser.add_argument("--memory", default="400MB")
+    parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
     parser.add_argument("--scratch", help="where the stacks are written; the system's temporary folder by default")
-    arguments, options = parser.parse_known_args()  # the rest goes to the command
-
-    print("| Shape | Megavoxels | Peak memory (GiB) | Time (s) | Seconds per megavoxel |\n|---|---|---|---|---|")
-    for planes in arguments.planes:
-        with tempfile.TemporaryDirectory(dir=arguments.scratch) as folder:
-            seconds, peak = measure(Path(folder), planes, arguments.side, ["--memory", arguments.memory, *options])
-        size = planes * arguments.side**2 / 1e6
-        shape = f"{planes}×{arguments.side}×{arguments.side}"
-        print(f"| {shape} | {size:.1f} | {peak:.2f} | {seconds:.1f} | {seconds / size:.2f} |", flush=True)
+    given = parser.parse_args()
+    rows = [
+        "| Shape | Run | CPU s per megavoxel | Over in memory | Wall s per megavoxel | Peak memory (MB) | Decodings |",
+        "|---|---|---|---|---|---|---|",
+    ]
+    with tempfile.TemporaryDirectory(dir=given.scratch) as name:
+        folder = Path(name)
+        (folder / "warm-up").mkdir()
+        apart(write_views, folder / "warm-up", [WARM_UP[0]], WARM_UP[1])
+        apart(write_views, folder, given.planes, given.side)
+        for planes in given.planes:
+            costs = {run: apart(measure, folder, planes, run, given.memory) for run in given.runs}
+            shape, size = f"{planes}×{given.side}×{given.side}", planes * given.side**2 / 1e6
+            for run, cost in costs.items():
+                ratio = f"{cost.cpu / costs['memory'].cpu:.2f}" if "memory" in costs else ""
+                figures = f"{cost.cpu / size:.2f} | {ratio} | {cost.wall / size:.2f} | {cost.peak:.0f}"
+                rows.append(f"| {shape} | {RUNS[run]} | {figures} | {cost.decodings or ''} |")
+        print(*rows, sep="\n")
+        if (folder / "out").exists():
+            print(apart(stages_at_work, folder / "out"))
 
 
 if __name__ == "__main__":

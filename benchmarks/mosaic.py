@@ -2,7 +2,8 @@
 
     python benchmarks/mosaic.py [--planes 32] [--tile 160] [--memory 300MB] [--between-voxels] [--cluster]
 
-Each tile has its own photon noise. Linux and macOS only, whose kernels report a child's peak memory.
+npy2bdv writes the project, as it does for a mesoSPIM, and each tile has its own photon noise.
+Linux and macOS only, whose kernels report a child's peak memory.
 """
 
 import argparse
@@ -19,11 +20,16 @@ OFFSET, OVERLAP, TILES = 100, 0.15, 3
 
 def write_project(path: Path, tiles: list) -> None:
     """Of tuples of a side, a tile's number, its corner along z, y and x, and its pixels."""
-    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-    from instruments import Setup, write_bdv
+    import numpy as np
+    from npy2bdv import BdvWriter
 
-    setups = [Setup([pixels], side, number, place=corner) for side, number, corner, pixels in tiles]
-    write_bdv(path.parent, setups, voxel=(1, 1, 1)).rename(path)
+    writer = BdvWriter(str(path.with_suffix(".h5")), nilluminations=2, ntiles=len(tiles) // 2, blockdim=((16, 64, 64),))
+    writer.set_attribute_labels("illumination", ("Left", "Right"))
+    for side, number, corner, pixels in tiles:
+        place = np.column_stack([np.eye(3), corner[::-1]])
+        writer.append_view(pixels, illumination=side, tile=number, m_affine=place, voxel_units="um")
+    writer.write_xml()
+    writer.close()
 
 
 def record(folder: Path, planes: int, tile: int, between_voxels: bool) -> None:

@@ -1,6 +1,7 @@
 """What ``io.read`` makes of the light sheets' files, each built here from its format's description."""
 
 import itertools
+import json
 import os
 import shutil
 
@@ -104,6 +105,24 @@ def test_bdv_in_each_store_with_a_missing_view(tmp_path, noise, store):
     np.testing.assert_array_equal(image.coarser[0].data, expected[..., ::2, ::2])
     assert (image.spacing, image.labels["illumination"]) == ((2, 0.5, 0.5), ("L", "R"))
     assert ["lacks time point 0" in text for text in image.warnings] == [True]
+
+
+def test_a_level_without_a_size_is_refused(tmp_path, noise):
+    path = write_bdv(tmp_path, [Setup([noise(4, 8, 10)])], "n5")
+    (file,) = tmp_path.glob("*/setup0/attributes.json")
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"downsamplingFactors": [[np.nan, 1, 1]]}))
+    with pytest.raises(InputError, match=r"damaged.*downsampled by"):
+        io.read(path)
+
+
+@pytest.mark.parametrize("unknown", [None, np.nan, np.inf])
+def test_an_ome_zarr_with_an_unknown_scale_has_no_place(tmp_path, noise, unknown):
+    io.write_ome_zarr(tmp_path / "a.zarr", noise(4, 8, 10), "zyx", (2, 0.5, 0.5))
+    metadata = json.loads((file := tmp_path / "a.zarr/zarr.json").read_text())
+    metadata["attributes"]["ome"]["multiscales"][0]["datasets"][0]["coordinateTransformations"][0]["scale"][0] = unknown
+    file.write_text(json.dumps(metadata))
+    image = io.read(tmp_path / "a.zarr")
+    assert (image.spacing, image.placement) == ((None, 0.5, 0.5), None)
 
 
 def test_a_project_that_reads_through_fiji_says_what_to_do(tmp_path, noise):
@@ -228,6 +247,9 @@ def test_an_ome_tiff_set_opens_whole_from_any_of_its_files(tmp_path, noise, hold
         assert io.read(path).spacing == (4, 1.63, 1.63)
     files[3].unlink()
     with pytest.raises(InputError, match=r"incomplete.*Z3"):
+        io.read(files[1])
+    os.truncate(tmp_path / (holder or "Z0.ome.tif"), 0)
+    with pytest.raises(InputError, match=rf"{holder or 'Z0.ome.tif'} is truncated"):
         io.read(files[1])
     (tmp_path / (holder or "Z0.ome.tif")).unlink()
     assert "read alone" in io.read(files[1]).warnings[0]

@@ -137,6 +137,8 @@ class _ZarrGroups:
 
 
 def _pyramid(levels: Sequence[StoredArray], factors: Sequence[Sequence[float]]) -> Scene:
+    if not all(isinstance(by, int | float) and 0 < by < np.inf for row in factors for by in row):
+        raise damaged(levels[0].path, f"its levels claim to be downsampled by {factors}")
     return Scene(levels, SPATIAL, factors=[dict(zip("xyz", row, strict=True)) for row in factors])
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import zarr
+from numpy.typing import ArrayLike
 
 from napari_maec.blocks.regions import Region
 from napari_maec.errors import InputError
@@ -82,7 +83,8 @@ def _placement(multiscale: dict[str, Any], axes: tuple[str, ...], units: list[st
     matrix = np.eye(len(axes) + 1)
     for owner in (multiscale["datasets"][0], multiscale):
         for step in owner.get("coordinateTransformations") or ():
-            matrix = affine(step.get("scale", np.ones(len(axes))), step.get("translation", 0)) @ matrix
+            scale, translation = step.get("scale", np.ones(len(axes))), step.get("translation", 0)
+            matrix = affine(_numbers(scale), _numbers(translation)) @ matrix
     spatial = [number for number, axis in enumerate(axes) if axis in SPATIAL]
     lengths = [micrometres(1, units[number]) or 0 for number in spatial]
     matrix = affine(lengths) @ matrix[np.ix_([*spatial, -1], [*spatial, -1])]
@@ -103,4 +105,9 @@ def _axis_names(axes: list[dict[str, str]]) -> tuple[str, ...]:
 
 def _scale(owner: dict[str, Any], ndim: int) -> np.ndarray:
     scales = [step["scale"] for step in owner.get("coordinateTransformations") or () if step["type"] == "scale"]
-    return np.array(scales[0], float) if scales else np.ones(ndim)
+    return _numbers(scales[0]) if scales else np.ones(ndim)
+
+
+def _numbers(listed: ArrayLike) -> np.ndarray:
+    """With 0 for a null or a NaN, which some writers give for a size or a place that they do not know."""
+    return np.nan_to_num(np.array(listed, float), posinf=0, neginf=0)

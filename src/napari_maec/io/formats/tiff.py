@@ -19,7 +19,7 @@ from napari_maec.io.formats.scene import Scene, alike, stack
 from napari_maec.io.formats.tiff_metadata import calibration, ome_pixels, value_unit, without_print_size
 from napari_maec.io.formats.tiff_pixels import quiet_tifffile, series_source
 from napari_maec.io.image import label_axes
-from napari_maec.io.stored import damaged, incomplete
+from napari_maec.io.stored import damaged, incomplete, refusing_damage
 
 # tifffile's letters. The rest, such as I and Q, say only that there is an axis.
 _AXES = {letter: letter.lower() for letter in "TCZYX"} | {
@@ -41,7 +41,8 @@ def read_scenes(path: Path) -> list[Scene]:
     if holder is None:
         alone = f"{path.name} is one file of a set, whose metadata file is missing. It is read alone."
         return [replace(scene, warnings=(*scene.warnings, alone)) for scene in read_file(path, is_ome=False)]
-    xml = xml if holder == path else description(holder)
+    with refusing_damage(holder):
+        xml = xml if holder == path else description(holder)
     others = [holder.parent / name for name in other_files(xml) if name != holder.name]
     if lacking := [file for file in others if not file.exists()]:
         raise incomplete(path, f"of its set, {len(lacking)} file(s) are missing, first {lacking[0].name}")
