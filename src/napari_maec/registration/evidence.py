@@ -16,7 +16,7 @@ from .warp import Warp
 SIGNIFICANT = 4.0  # standard errors
 FARTHEST = 5.0  # cells: how far from the truth a search may start
 _LEAST_LENGTH = 8  # cells; a shorter axis shows no displacement
-_OUTLIER = 4.0  # a block with so many times the usual χ² counts half
+_OUTLIER = 8.0  # a block with so many times the usual χ² counts half
 _CHANCE_LIKENESS = 0.2  # the standard deviation of one block's, between unrelated noise
 _LEAST_AGREEMENT = 0.4  # two specimens of one outline reach 0.3
 _BLOCKS_AT_ONCE = 128  # their arrays then fit the processor's cache

@@ -1,7 +1,7 @@
 """Warps fitted to the evidence, and the choice of the simplest one that it calls for."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +20,7 @@ _USUAL_WOBBLE = 2.0  # voxels: the prior of a plane's shift
 _CONVINCING = 8.0  # in twice the logarithm of the odds for a deformation
 _OF_THE_UNREST = 0.5  # stripes feign deformations of up to 0.3 of the blocks' scatter
 _HINT = 0.5  # standard errors of a leftover, from which the time for fitting a deformation is spent
+_FIRST_NODES = 4  # along an axis
 _MOST_NODES = 450  # the time for a fit grows with their cube
 
 
@@ -96,7 +97,7 @@ class WarpFit:
         return linalg.cho_solve((self._factor, True), self._pull, check_finite=False)
 
 
-def simplest(evidence: Evidence, current: Warp, start: Warp, kind: str, spacing: np.ndarray) -> WarpFit:
+def simplest(evidence: Evidence, current: Warp, start: Warp, kind: str) -> WarpFit:
     """The fit to follow ``current``, whose planes it keeps.
 
     ``kind`` is a value of the setting ``registration``, or "stiff": like "auto", without a deformation.
@@ -106,7 +107,7 @@ def simplest(evidence: Evidence, current: Warp, start: Warp, kind: str, spacing:
     if kind in ("shift", "planes"):
         return shifted
     affine = WarpFit(evidence, start, affine=True)
-    if kind in ("auto", "deformable") and (deformed := _deformed(affine, spacing, kind == "deformable")):
+    if kind in ("auto", "deformable") and (deformed := _deformed(affine, current, kind == "deformable")):
         return deformed
     # Each of the map's entries gains 1 by chance.
     significant = evidence.gain(shifted.warp, affine.warp) > SIGNIFICANT**2 + 2 * len(start.onto) ** 2
@@ -114,29 +115,28 @@ def simplest(evidence: Evidence, current: Warp, start: Warp, kind: str, spacing:
     return affine if kind == "affine" or called_for else shifted
 
 
-def _deformed(affine: WarpFit, spacing: np.ndarray, demanded: bool) -> WarpFit | None:
-    """On ever finer lattices, as long as that makes the evidence more probable. None if it is not called for."""
-    evidence, least = affine.evidence, NEGLIGIBLE * affine.evidence.cell
+def _deformed(affine: WarpFit, current: Warp, demanded: bool) -> WarpFit | None:
+    """The lattice grows finer, axis by axis, while that makes the evidence more probable. None if not called for."""
+    evidence, least, shape = affine.evidence, NEGLIGIBLE * affine.evidence.cell, np.array(current.onto)
     size = evidence.leftover(affine.warp, in_rows_too=True).voxels
     if not demanded and (size < 0.7 * least or evidence.leftover(affine.warp).significance < _HINT):
         return None
-    fits = (replace(affine, lattice=each, size=max(size, least)) for each in _lattices(affine.start.onto, spacing))
-    best = next(fits)
-    for fit in fits:
-        if fit.merit < best.merit:
-            break
-        best = fit
-    else:  # nothing shows that it is smooth, so it may be made of stripes
+    finest = np.where(shape < BLOCK_SIDE[len(shape)], 1, shape // BLOCK_SIDE[len(shape)] + 2)
+    lattice = np.minimum(finest, _FIRST_NODES) if current.deformation is None else current.deformation.nodes.shape[1:]
+    best, smooth = replace(affine, lattice=tuple(map(int, lattice)), size=max(size, least)), True
+    growing = deque(np.argsort(-shape).tolist())
+    while growing:
+        axis, finer = growing.popleft(), list(best.lattice)
+        finer[axis] += max(finer[axis] // 4, 1)
+        if finer[axis] > finest[axis] or math.prod(finer) > _MOST_NODES:
+            smooth &= finer[axis] > finest[axis] and shape[axis] < shape.max()
+        elif (fit := replace(best, lattice=tuple(finer))).merit > best.merit:
+            best = fit
+            growing.append(axis)
+    if not smooth:  # it may then be made of stripes
         least = max(least, _OF_THE_UNREST * evidence.unrest(best.warp))
     convincing = best.merit > affine.merit + _CONVINCING * max(evidence.scatter(best.warp), 1)
     return best if demanded or (convincing and evidence.distance(best.warp, affine.warp) > least) else None
-
-
-def _lattices(shape: Sequence[int], spacing: np.ndarray) -> Iterator[tuple[int, ...]]:
-    lengths, finest = np.multiply(shape, spacing), np.array(shape) // BLOCK_SIDE[len(shape)]
-    steps = (np.clip(np.rint(2 * 1.3**n * lengths / lengths.max()), 1, finest).astype(int) for n in range(12))
-    lattices = dict.fromkeys(tuple(np.where(finest > 0, counts + 2, 1).tolist()) for counts in steps)
-    return (lattice for lattice in lattices if math.prod(lattice) <= _MOST_NODES)
 
 
 def with_planes(evidence: Evidence, rest: Warp) -> Warp:

@@ -1,7 +1,7 @@
 """The displacement between two views in small blocks, whatever the light does to them.
 
 In a block, the logarithm of the views' ratio is explained by a displacement times the specimen's gradient, beside
-what light alone can do: a factor, a ramp of attenuation, stray light, blur and haze. Only the gradient that both
+what light alone can do: a factor, a ramp of attenuation, stray light, and haze. Only the gradient that both
 views share counts, so noise and stripes, which are in one view each, do not.
 """
 
@@ -112,13 +112,12 @@ def fit_blocks(blocks: np.ndarray, widths: np.ndarray) -> BlockFits:
     after, before = (np.stack([inner(logs, axis, by) for axis in range(ndim)], axis=1) for by in (1, -1))
     slopes, total = (after - before) / 2, of_both(views)
     shared_slopes, lit = of_both(slopes), 1 - _PEDESTAL / total
-    blur = of_both((after + before).sum(axis=1) - 2 * ndim * centre)
     halo = (inner(blocks[3] / means.sum(axis=0)) + _PEDESTAL) / total
     places = inner(np.indices(window, np.float32))
     # Smoothing a ramp of light moves what it lights, by its slope times the filter's variance.
     variances = (1 + (1 - widths**-2.0) / 12).astype(np.float32)[:, None, None]
     ramps = lit * (places - places.mean(axis=1, keepdims=True))[:, None] + variances * shared_slopes
-    light = [np.ones_like(lit), lit, blur, halo, np.log(halo), *ramps]
+    light = [np.ones_like(lit), lit, halo, *ramps]
     weights = sound * views[0] * views[1] / total
     columns = np.stack([*light, *slopes[0], *slopes[1], centre[1] - centre[0]], axis=1, dtype=float)
     columns *= np.sqrt(weights)[:, None]

@@ -25,6 +25,7 @@ _BEST_BY_CHANCE = 0.9  # times the root of the blocks: the match of unrelated st
 _PLAIN_AGREEMENT = 0.75  # a wrong mirror stays below it, even where the outline is symmetric
 _POOR_AGREEMENT = 0.6  # two specimens of one outline stay below it
 _SAME_SECTION = 0.9  # the agreement of two planes that are surely one cut through the specimen
+_ERROR_PER_UNCERTAINTY = 1.45  # a fit knows only its noise; benchmarks/registration.py prints both
 _LEAST_WOBBLE = 0.2  # voxels, r.m.s.
 
 
@@ -52,7 +53,9 @@ class Found:
         if self.fit is None:
             return math.inf
         points = self.evidence.points[:: len(self.evidence.points) // 200 + 1]
-        return self.fit.uncertainty(points) * math.sqrt(self.fit.evidence.scatter(self.fit.warp))
+        return (
+            _ERROR_PER_UNCERTAINTY * self.fit.uncertainty(points) * math.sqrt(self.fit.evidence.scatter(self.fit.warp))
+        )
 
 
 class _Start(NamedTuple):
@@ -90,7 +93,7 @@ class Search:
     def from_near(self, found: Found) -> Found:
         """The warp of this search's kind, from what another search has ``found``."""
         start = replace(found.warp, deformation=None, planes=None)
-        fit = simplest(found.evidence, start, start, self.kind, self.spacing)
+        fit = simplest(found.evidence, start, start, self.kind)
         return _finished(self._finely(replace(found, warp=fit.warp, fit=fit)))
 
     def _oriented(self, given: Warp) -> Found:
@@ -134,11 +137,11 @@ class Search:
         """Gauss-Newton steps on one level. The ``known`` evidence of a coarser one counts too."""
         for _ in range(_MOST_STEPS):
             self.monitor.check()
-            evidence = _measured(pairs, found.warp, densely=found.warp.deformation is not None)
+            evidence = _measured(pairs, found.warp, densely=settled == _SETTLED and not found.warp.is_shift)
             if not evidence.is_locked:
                 break
             evidence = evidence if known is None else evidence + known
-            fit = simplest(evidence, found.warp, start, self.kind, self.spacing)
+            fit = simplest(evidence, found.warp, start, self.kind)
             step = evidence.distance(fit.warp, found.warp)
             found = Found(fit.warp, evidence, fit, pairs, max(found.agreement, evidence.agreement))
             if step < settled * evidence.cell:
