@@ -25,7 +25,7 @@ _BEST_BY_CHANCE = 0.9  # times the root of the blocks: the match of unrelated st
 _PLAIN_AGREEMENT = 0.75  # a wrong mirror stays below it, even where the outline is symmetric
 _POOR_AGREEMENT = 0.6  # two specimens of one outline stay below it
 _SAME_SECTION = 0.9  # the agreement of two planes that are surely one cut through the specimen
-_ERROR_PER_UNCERTAINTY = 1.45  # a fit knows only its noise; benchmarks/registration.py prints both
+_ERROR_PER_UNCERTAINTY = 1.45  # a fit knows only its noise. With this, the failures in the benchmark are named
 _LEAST_WOBBLE = 0.2  # voxels, r.m.s.
 
 

@@ -26,7 +26,9 @@ def in_words(warp: Warp, specimen: np.ndarray, spacing: Sequence[float]) -> str:
     if warp.linear is not None:
         radius = float(np.linalg.norm(specimen - specimen.mean(axis=0), axis=1).max())
         least = max(_LEAST_MOVE, _SHARE_OF_A_BEND * max(bends.values(), default=0)) / max(radius, 1)
-        affine = list(_affine_parts(warp.linear * np.divide.outer(spacing, spacing), least))
+        eye = np.eye(len(spacing))
+        linear = np.where(np.abs(warp.linear - eye) * np.ptp(specimen, axis=0) / 2 < _LEAST_MOVE, eye, warp.linear)
+        affine = list(_affine_parts(linear * np.divide.outer(spacing, spacing), least))
         parts += affine or ["slightly stretched or turned"] * (not bends)
     if (steps := np.round(warp.shift, 1) + 0.0).any():
         parts.append(f"shifted by ({', '.join(f'{step:g}' for step in steps)}) voxels")
