@@ -73,7 +73,7 @@ class SeriesWarps:
         if index == clearest or found is None:  # the same search again, which then has its say among the findings
             return replace(item, earlier=earlier)
         shared = {name: getattr(found, name) for name in FOUND_SETTINGS}
-        return replace(item, settings=with_resolved(item.settings, shared))
+        return replace(item, settings=with_resolved(item.settings, shared), earlier=found)
 
     def _found_in(self, index: Index, monitor: Monitor) -> Settings | None:
         """None for an image that cannot be used, which its own run will report."""

@@ -41,7 +41,7 @@ def register(
     if is_checked(settings):
         for group, part in enumerate(monitor.parts(max(groups)), 1):
             part.report(0)
-            warp, found = _place(aligned, group, settings, part, settings.flip == "auto" and earlier is None)
+            warp, found = _place(aligned, group, settings, part, in_series=earlier is not None)
             aligned = aligned.with_warp(group, warp)
             findings += found
         findings += _scan_lines(aligned) if len(views) > 1 else ()
@@ -64,12 +64,12 @@ def is_checked(settings: Settings) -> bool:
 
 def mismatches(aligned: Aligned, settings: Settings) -> list[Finding]:
     """For views that the stage has not compared."""
-    places = (_place(aligned, group, settings, Monitor(), False) for group in range(1, len(aligned.warps)))
+    places = (_place(aligned, group, settings, Monitor()) for group in range(1, len(aligned.warps)))
     return [finding for _, findings in places for finding in findings]
 
 
 def _place(
-    aligned: Aligned, group: int, settings: Settings, monitor: Monitor, may_mirror: bool
+    aligned: Aligned, group: int, settings: Settings, monitor: Monitor, in_series: bool = False
 ) -> tuple[Warp, list[Finding]]:
     """A free search tells where the view lies. The settings tell how much of that is used."""
     given, name, search = aligned.warps[group], aligned.name(group), _search(aligned, group, settings, monitor)
@@ -82,10 +82,10 @@ def _place(
                 code="misaligned",
             )
         return given, [unregistered(name)] * searches(settings)
-    used = replace(given, flip=best.warp.flip) if may_mirror else given
+    used = replace(given, flip=best.warp.flip) if settings.flip == "auto" else given
     if searches(settings) and used.flip == best.warp.flip:
         used = _of_kind(search, best, settings.registration)
-    mismatch = Mismatch(name, used, best, aligned.specimen, aligned.spacing)
+    mismatch = Mismatch(name, used, best, aligned.specimen, aligned.spacing, in_series and not searches(settings))
     return used, list(mismatch.findings(settings, has_flip=group == 1))
 
 

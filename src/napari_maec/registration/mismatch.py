@@ -28,6 +28,8 @@ class Mismatch:
     best: Found
     specimen: np.ndarray
     spacing: tuple[float, ...]
+    shared: bool
+    """Whether the warp was found in another channel."""
 
     def findings(self, settings: Settings, has_flip: bool) -> Iterator[Finding]:
         """``has_flip`` tells whether the setting ``flip`` is this view's."""
@@ -76,7 +78,9 @@ class Mismatch:
         remedies = []
         if not settings.register:
             fix["register"], remedies = True, ["turn register on"]
-        if settings.shift != "auto":
+        if self.shared:
+            fix["channel_axis"], remedies = None, ["set channel_axis to none, so that each channel has its own warp"]
+        elif settings.shift != "auto":
             fix["shift"], remedies = "auto", [*remedies, "set shift to auto"]
         kind = "deformable" if self.best.may_be_depth else "auto"
         if settings.registration != kind and not (fix and self.best.warp.is_shift):

@@ -56,6 +56,11 @@ class WarpFit:
         """Twice the logarithm of the evidence's probability under the prior, but for a constant."""
         return float(self._pull @ self._solved - 2 * np.log(np.diag(self._factor)).sum())
 
+    def beats(self, other: Warp) -> bool:
+        """Whether it fits better than the freedom of an affine map, or of a shift, would allow by chance."""
+        ndim = len(other.onto)
+        return self.evidence.gain(other, self.warp) > SIGNIFICANT**2 + 2 * ndim**2 * self.affine
+
     def uncertainty(self, points: np.ndarray) -> float:
         """The r.m.s. error to expect of the warp at ``points``, in voxels."""
         functions = linalg.block_diag(*[self._functions(points).T] * len(self.start.onto))
@@ -109,9 +114,9 @@ def simplest(evidence: Evidence, current: Warp, start: Warp, kind: str) -> WarpF
     affine = WarpFit(evidence, start, affine=True)
     if kind in ("auto", "deformable") and (deformed := _deformed(affine, current, kind == "deformable")):
         return deformed
-    # Each of the map's entries gains 1 by chance.
-    significant = evidence.gain(shifted.warp, affine.warp) > SIGNIFICANT**2 + 2 * len(start.onto) ** 2
-    called_for = significant and evidence.distance(shifted.warp, affine.warp) > NEGLIGIBLE * evidence.cell
+    called_for = (
+        affine.beats(shifted.warp) and evidence.distance(shifted.warp, affine.warp) > NEGLIGIBLE * evidence.cell
+    )
     return affine if kind == "affine" or called_for else shifted
 
 

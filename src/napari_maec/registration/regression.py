@@ -18,7 +18,8 @@ BLOCK_SIDE = {1: 32, 2: 12, 3: 6}  # in cells, by the number of axes: short enou
 _HALO = 7  # cells, the width over which haze is taken to spread the light
 _DARK = 0.02  # of the bright blocks' light
 _PEDESTAL = np.float32(0.3)  # of a block's mean, which keeps the logarithm of dark cells calm
-_LEAST_ERROR = 0.07  # cells. No block counts as more exact, so that a few bright beads cannot outvote the specimen
+_LEAST_ERROR = 0.07  # cells. No block counts as more exact, so that a few bright ones cannot outvote the rest
+_FILLED = 0.5  # of a block, by light. An emptier one counts as less exact still: it may hold a bead in the medium
 _CELLS_PER_SAMPLE = 2.3  # along each axis; smoothing makes the noise of nearer cells alike
 
 
@@ -123,9 +124,11 @@ def fit_blocks(blocks: np.ndarray, widths: np.ndarray) -> BlockFits:
     columns *= np.sqrt(weights)[:, None]
     structure = weights * np.sum(shared_slopes**2, axis=0) + np.float32(1e-12)
     samples = np.maximum(np.sum(sound * lit, axis=1), 1) / _CELLS_PER_SAMPLE**ndim
+    filled = ratio(np.mean(total - _PEDESTAL, axis=1) ** 2, np.mean((total - _PEDESTAL) ** 2, axis=1))
+    least_errors = _LEAST_ERROR / np.clip(filled / _FILLED, 0.2, 1) ** 2
     return BlockFits(
         structure @ places.T / structure.sum(axis=1, keepdims=True),
-        *_displacements(columns @ columns.transpose(0, 2, 1), len(light), shares, samples),
+        *_displacements(columns @ columns.transpose(0, 2, 1), len(light), shares, samples, least_errors),
     )
 
 
@@ -133,7 +136,9 @@ def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("bij,bj->bi", matrices, vectors)
 
 
-def _displacements(products: np.ndarray, light: int, shares: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, ...]:
+def _displacements(
+    products: np.ndarray, light: int, shares: np.ndarray, samples: np.ndarray, least_errors: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """From the ``products`` of so many columns of ``light``, of each view's gradients, and of the ratio."""
     ndim, tiny = (products.shape[1] - light - 1) // 2, 1e-7 * products[:, :1, :1] + 1e-30
     of_light = np.linalg.solve(products[:, :light, :light] + tiny * np.eye(light), products[:, :light, light:])
@@ -145,6 +150,6 @@ def _displacements(products: np.ndarray, light: int, shares: np.ndarray, samples
     pull, shared = -times(mix, rest[:, :-1, -1]), (rest[:, first, second] + rest[:, second, first]) / 2
     unexplained = np.maximum(rest[:, -1, -1] - np.sum(pull * times(inverse, pull), axis=1), 0) + tiny[:, 0, 0]
     gain = shared @ inverse * (samples / unexplained)[:, None, None]
-    gain = np.linalg.solve(np.eye(ndim) + _LEAST_ERROR**2 * gain @ shared, gain)
+    gain = np.linalg.solve(np.eye(ndim) + least_errors[:, None, None] ** 2 * gain @ shared, gain)
     energies = [np.trace(rest[:, part, part] + tiny, axis1=1, axis2=2) for part in (first, second)]
     return gain @ shared, times(gain, pull), np.trace(shared, axis1=1, axis2=2) / np.sqrt(energies[0] * energies[1])

@@ -12,7 +12,7 @@ import numpy as np
 from ..compute import spread
 from ..progress import Monitor
 from .closeups import ViewCloseups
-from .evidence import SIGNIFICANT, Evidence, measure
+from .evidence import Evidence, measure
 from .models import NEGLIGIBLE, WarpFit, simplest, tidied, with_planes
 from .orientation import orientations, slid, textures
 from .pictures import PicturePair
@@ -86,7 +86,7 @@ class Search:
             return Found(given, found.evidence)
         evidence = found.fit.evidence
         near = evidence.distance(given, found.warp) < NEGLIGIBLE * evidence.cell
-        if given.flip == found.warp.flip and (near or evidence.gain(given, found.warp) < SIGNIFICANT):
+        if given.flip == found.warp.flip and (near or not found.fit.beats(given)):
             return replace(found, warp=given)
         return _finished(found)
 
