@@ -165,3 +165,12 @@ def test_one_samples_ratio_is_not_forced_on_another_in_silence(run, pair, no_pic
     Path("b.tif").rename("other.tif")
     said = run("estimate a.tif other.tif --settings first/settings.toml --view-ratio auto -o other").err
     assert "give --shift auto --saturation auto." in said
+
+
+def test_a_turned_view_is_found_and_written_aligned(run):
+    first, second = maec.simulate((80, 72), photons=400).views
+    np.save("first.npy", first)
+    np.save("second.npy", second.T)
+    run("estimate first.npy second.npy --file-axes yx --flip auto --aligned --denoiser none -o out")
+    np.testing.assert_allclose(io.read("out/aligned_view_2.ome.tif").data, second, atol=0.01)
+    assert any("turned 90°" in finding.message for finding in io.load_result("out").findings)

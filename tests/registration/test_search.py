@@ -152,3 +152,15 @@ def test_views_with_nothing_in_common_are_left_alone_and_say_so(seed):
     for views in ([counted(ramp, seed), counted(ramp[::-1], seed + 9)], others):
         found = maec.align(views, flip="auto")
         assert (found.description, alarms(found)) == ("View 2 is in place.", ["unregistered"])
+
+
+def test_halves_that_barely_overlap_are_not_taken_for_mirror_images(specimen):
+    first, second = (view.copy() for view in specimen.views)
+    first[..., 29:], second[..., :27] = np.nan, np.nan
+    found = maec.align([first, second])
+    assert (found.description, alarms(found)) == ("View 2 is in place.", ["unregistered"])
+
+
+def test_planes_that_jump_far_are_found(specimen):
+    second, shown = displaced(noiseless_views(specimen)[1], 3 * np.array(STEPS["planes"]))
+    assert error(maec.align([specimen.views[0], second]).settings, specimen, shown) < 0.25

@@ -53,3 +53,10 @@ def test_a_channel_that_lies_elsewhere_is_named(means):
 def test_the_channel_axis_must_be_a_series_axis(means):
     with pytest.raises(maec.InputError, match="not one of the series_axes"):
         warps(np.array([recorded(means, 0)] * 2), series_axes=0, channel_axis=1)
+
+
+def test_a_blank_time_point_is_skipped_and_the_next_goes_on(means):
+    views = np.array([recorded(means, 3), 0 * recorded(means, 3), recorded(means, 3, seed=1)])
+    found = maec.align([views[:, 0], views[:, 1]], series_axes=0)
+    assert found.findings[0].code == "skipped"
+    assert np.isnan(found.views[1]).all(axis=(1, 2)).tolist() == [False, True, False]

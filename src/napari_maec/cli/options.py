@@ -41,6 +41,7 @@ class Options:
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 1 if a result is found wrong. It is still written.")
     ] = False
+    aligned: Annotated[bool, typer.Option("--aligned", help="Also write the views, aligned and in photons.")] = False
     settings_file: Annotated[
         Path | None, typer.Option("--settings", metavar="FILE", help="A settings.toml. Options override it.")
     ] = None

@@ -16,13 +16,15 @@ from napari_maec.io.results import SETTINGS_FILE, check_result_folder
 from napari_maec.io.settings_file import read_report
 from napari_maec.io.summary import verdict
 from napari_maec.pipeline import api
+from napari_maec.pipeline.aligning import align_request
 from napari_maec.pipeline.loading import fits_in_memory, loaded
+from napari_maec.pipeline.request import Request
 from napari_maec.pipeline.result import Outcome
 from napari_maec.progress import Monitor, Progress
 
 
 def check_output(sample: Sample, options: Options) -> None:
-    images = 2 + (sample.command == "spim") + 2 * options.diagnostics
+    images = 2 + (sample.command == "spim") + 2 * options.diagnostics + len(sample.views) * options.aligned
     shape = sample.views[0].data.shape
     check_result_folder(options.output, shape, images, options.format, sample.files, options.overwrite)
 
@@ -58,6 +60,7 @@ def solve(sample: Sample, options: Options) -> bool:
             voxel_size=sample.voxel_size,
             channel_names=sample.channel_names,
             diagnostics=options.diagnostics,
+            aligned=_aligned(sample, views, result) if options.aligned else (),
             command=sample.command_line,
             inputs=sample.files,
             overwrite=options.overwrite,
@@ -88,6 +91,10 @@ def _call(sample: Sample, views: Sequence[Any], known: Any, progress: Callable[[
         case "fit":
             return api.fit_attenuation(views, known, **keywords)
     return api.estimate(views, **keywords)
+
+
+def _aligned(sample: Sample, views: Sequence[Any], result: Outcome) -> Sequence[Any]:
+    return align_request(Request(views, result.settings, spim=sample.command == "spim"), Monitor(cancel=cancel)).views
 
 
 def _within(show: Callable[[Progress], None], start: float, stop: float) -> Callable[[Progress], None]:

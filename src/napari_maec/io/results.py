@@ -34,9 +34,10 @@ _ATTENUATIONS = ("attenuation", "excitation_attenuation", "emission_attenuation"
 _SCATTERINGS = ("scattering", "excitation_scattering", "emission_scattering")
 _VALUE_UNITS = {"density": "photons", "standard_error": "photons", "misfit": "standard deviations"}
 IMAGE_NAMES = (*_ATTENUATIONS, *_SCATTERINGS, *_VALUE_UNITS)
+_ALIGNED = tuple(f"aligned_view_{number}" for number in range(1, 17))
 # Every entry that a result can have. The settings come last, so their presence says that the result is whole.
 ENTRIES = (
-    *(name + ending for name in IMAGE_NAMES for ending, _ in FORMATS.values()),
+    *(name + ending for name in (*IMAGE_NAMES, *_ALIGNED) for ending, _ in FORMATS.values()),
     "summary.png",
     SETTINGS_FILE,
 )
@@ -53,6 +54,7 @@ def save_result(
     voxel_size: Sequence[float | None] | None = None,
     channel_names: Sequence[str] = (),
     diagnostics: bool = False,
+    aligned: Sequence[ImageLike] = (),
     command: str = "",
     inputs: Iterable[PathLike] = (),
     overwrite: bool = False,
@@ -81,6 +83,8 @@ def save_result(
         One for each index of the axis c.
     diagnostics
         Also write the misfit and the standard error.
+    aligned
+        The views of :func:`napari_maec.align`, to be written too.
     command
         What was run, for the record in ``settings.toml``.
     inputs, overwrite
@@ -99,11 +103,15 @@ def save_result(
         raise InputError(f'format cannot be {format!r}. Give "tiff" or "zarr".')
     (ending, write), settings, inputs = FORMATS[format], result.settings, tuple(inputs)
     images = {name: image for name, image in images_of(result).items() if diagnostics or name not in DIAGNOSTICS}
+    if len(aligned) > len(_ALIGNED) or any(view.shape != result.density.shape for view in aligned):
+        raise InputError(f"aligned takes up to {len(_ALIGNED)} images on the result's grid. Give align(...).views.")
+    images |= dict(zip(_ALIGNED, aligned, strict=False))
     names, solved = _axis_names(result, axes)
     if voxel_size is None:
         steps = dict(zip(solved, settings.spacing or (), strict=False))
         voxel_size = [micrometres(steps.get(axis), unit) for axis in names if axis in SPATIAL]
     per_length = f"1/{unit or 'unit of spacing'}" if settings.spacing else PER_VOXEL
+    units = _VALUE_UNITS | dict.fromkeys(_ALIGNED, "photons")
     first = [image_at(view, {n: 0 for n, axis in enumerate(names) if axis not in solved}) for view in views]
     batch = Executor.of(first, settings.memory).batch(math.prod(chunk_shape(result.density)))
     check_result_folder(folder, result.density.shape, len(images), format, inputs, overwrite)
@@ -119,7 +127,7 @@ def save_result(
                 _remove_begun(path)
             write(
                 path, images[name], names, voxel_size, name=name, channel_names=channel_names, journal=journal,
-                value_unit=_VALUE_UNITS.get(name, per_length), batch=batch, progress=part.report, cancel=cancel,
+                value_unit=units.get(name, per_length), batch=batch, progress=part.report, cancel=cancel,
             )  # fmt: skip
         monitor.part(0.97, 1, "Drawing the summary").report(0)
         written = {name: staging / (name + ending) for name in images if name in (*_ATTENUATIONS, "density")}

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import FloatImage
 from ..blocks.regions import Region
-from ..diagnostics.recurrence import listed_once
+from ..diagnostics.recurrence import Index, listed_once, skipped
+from ..errors import InputError
 from ..findings import Finding, gravest_first
 from ..progress import Monitor
 from ..registration.warp import WarpedView
@@ -50,17 +51,24 @@ def align_request(request: Request, monitor: Monitor) -> Alignment:
     axes = series_axes(request)
     lengths = [request.views[0].shape[axis] for axis in axes]
     indices = list(np.ndindex(*lengths))
-    warps, images = SeriesWarps.of(request, axes, partial(item_of, request)), {}
+    warps = SeriesWarps.of(request, axes, partial(item_of, request))
+    images, blank = dict[Index, Alignment](), dict[Index, str]()
     for index, part in zip(indices, monitor.parts(len(indices)), strict=True):
-        images[index] = _align_image(warps.request(index, part), part)
-        warps.record(images[index].settings)
-    views = zip(*(image.views for image in images.values()), strict=True)
+        try:
+            images[index] = _align_image(warps.request(index, part), part)
+            warps.record(images[index].settings)
+        except InputError as error:
+            if error.code != "no-light" or len(blank) == len(indices) - 1:
+                raise
+            blank[index] = str(error)
+    nothing = [np.full_like(view, np.nan) for view in next(iter(images.values())).views]
+    views = zip(*(images[index].views if index in images else nothing for index in indices), strict=True)
     described = {index: [Finding("registered", "note", image.description)] for index, image in images.items()}
     return Alignment(
         tuple(as_series(list(view), lengths, axes) for view in views),
         "\n".join(finding.message for finding in listed_once(described)),
         request.settings,
-        gravest_first(listed_once({index: image.findings for index, image in images.items()})),
+        gravest_first([*skipped(blank), *listed_once({index: image.findings for index, image in images.items()})]),
     )
 
 

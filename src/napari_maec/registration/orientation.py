@@ -6,7 +6,7 @@ from functools import partial
 from itertools import combinations, product
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..compute import spread
 from ..filters import box_mean, dilate, ratio
@@ -17,6 +17,8 @@ from .warp import Warp
 _WIDE = 3  # cells: the radius beyond which structure is taken for shading
 _STEP_AT_THE_RIM = 1.6  # cells, from one angle to the next
 _STEPS_IN_A_RIGHT_ANGLE = 8, 45  # at least, and at most
+_FARTHEST_PLANE = 10  # voxels
+_PLAIN_PEAK = 4.0  # standard deviations of the products at all lags
 _KEPT = 6  # orientations that are worth refining
 
 
@@ -59,6 +61,21 @@ def slid(pair: PicturePair, warp: Warp) -> tuple[Warp, float]:
     canvas = replace(fixed, values=np.empty(shape, np.float32), corner=fixed.corner + first * fixed.widths)
     lag, match = best_lag(fixed.values, moving.through(replace(warp, deformation=None, planes=None), canvas)[0])
     return warp.moved_to(warp.shift + warp.jacobian @ ((first + lag) * fixed.widths)), match
+
+
+def plane_lags(columns: Sequence[PicturePair], warp: Warp) -> np.ndarray:
+    """As (plane, 2): the whole voxels by which each plane of view 1's grid is still displaced, if that is plain."""
+    reach, products = np.arange(-_FARTHEST_PLANE, _FARTHEST_PLANE + 1), 0.0
+    for pair in columns:
+        moved, valid = pair.moving.through(warp, pair.fixed)
+        roots = np.sqrt(np.maximum([pair.fixed.values, moved], 0))
+        narrow, wide = (ndimage.uniform_filter(roots, width, axes=(2, 3)) for width in (3, 2 * _WIDE + 1))
+        size = [fft.next_fast_len(max(n, _FARTHEST_PLANE) + _FARTHEST_PLANE, real=True) for n in moved.shape[1:]]
+        first, second = fft.rfft2((narrow - wide) * ~dilate(~valid, [0, _WIDE, _WIDE]), size)
+        products += fft.irfft2(np.conj(first) * second, size)[:, reach[:, None], reach]
+    flat = np.reshape(products, (-1, len(reach) ** 2))
+    plain = flat.max(axis=1) > _PLAIN_PEAK * flat.std(axis=1)
+    return reach[np.transpose(np.divmod(flat.argmax(axis=1), len(reach)))] * plain[:, None]
 
 
 def orientations(

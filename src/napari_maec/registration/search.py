@@ -12,9 +12,10 @@ import numpy as np
 from ..compute import spread
 from ..progress import Monitor
 from .closeups import ViewCloseups
+from .displacement import Displacement
 from .evidence import Evidence, measure
 from .models import NEGLIGIBLE, WarpFit, simplest, tidied, with_planes
-from .orientation import orientations, slid, textures
+from .orientation import orientations, plane_lags, slid, textures
 from .pictures import PicturePair
 from .warp import Warp
 
@@ -24,6 +25,7 @@ _CLEARLY_BETTER, _FAR_BETTER = 1.1, 1.4  # times the match of a start that is to
 _BEST_BY_CHANCE = 0.9  # times the root of the blocks: the match of unrelated structure, at the best of all places
 _PLAIN_AGREEMENT = 0.75  # a wrong mirror stays below it, even where the outline is symmetric
 _POOR_AGREEMENT = 0.6  # two specimens of one outline stay below it
+_OF_THE_OUTLINE = 0.5  # the agreement that a symmetric outline alone reaches where detail can be seen
 _SAME_SECTION = 0.9  # the agreement of two planes that are surely one cut through the specimen
 _ERROR_PER_UNCERTAINTY = 1.45  # a fit knows only its noise. With this, the failures in the benchmark are named
 _LEAST_WOBBLE = 0.2  # voxels, r.m.s.
@@ -60,12 +62,19 @@ class Found:
 
 class _Start(NamedTuple):
     found: Found
-    match: float
-    blocks: int
+    seen: Evidence
+    """On both levels."""
+    agreement: float
+    """On the finer one."""
+
+    @property
+    def match(self) -> float:
+        return self.seen.match
 
     @property
     def is_beyond_chance(self) -> bool:
-        return self.found.fit is not None and self.match > _BEST_BY_CHANCE * math.sqrt(self.blocks)
+        lucky = _BEST_BY_CHANCE * math.sqrt(len(self.seen.points))
+        return self.found.fit is not None and self.match > lucky and self.agreement > _OF_THE_OUTLINE
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +125,8 @@ class Search:
         found = Found(start, seen := Evidence.none(len(start.onto)))
         for pair in self.levels[:2]:
             before, found = found, search._refined(found, start, [pair], _NEAR)
-            seen += measure(pair, found.warp) if found is before else found.evidence
-        return _Start(found, seen.match, len(seen.points))
+            seen += (last := measure(pair, found.warp) if found is before else found.evidence)
+        return _Start(found, seen, last.agreement)
 
     def _finely(self, found: Found) -> Found:
         start, pairs = found.warp, self.levels[-1:]
@@ -150,7 +159,8 @@ class Search:
 
     def _plane_by_plane(self, found: Found, columns: Sequence[PicturePair], pairs: Sequence[PicturePair]) -> Found:
         """The planes take over what a smooth warp had made of their shifts. Then that is fitted again."""
-        warp, rest = found.warp, _without_drift(found.warp)
+        rest, lags = _without_drift(found.warp), plane_lags(columns, found.warp) @ found.warp.jacobian[:, 1:].T
+        warp = replace(found.warp, planes=Displacement(rest.onto, lags.T[..., None, None]))
         for _ in range(2):
             for _ in range(_MOST_STEPS):
                 self.monitor.check()
