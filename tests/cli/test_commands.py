@@ -174,3 +174,12 @@ def test_a_turned_view_is_found_and_written_aligned(run):
     run("estimate first.npy second.npy --file-axes yx --flip auto --aligned --denoiser none -o out")
     np.testing.assert_allclose(io.read("out/aligned_view_2.ome.tif").data, second, atol=0.01)
     assert any("turned 90°" in finding.message for finding in io.load_result("out").findings)
+
+
+def test_the_channels_of_a_file_share_a_warp_and_are_written_aligned(run, no_picture):
+    first, second = maec.simulate((80, 72), photons=400).views
+    faint = np.random.default_rng(0).poisson([0.005 * first, 0.005 * second])
+    io.write_ome_tiff("a.tif", np.array([faint[0], first]), "cyx")
+    io.write_ome_tiff("b.tif", np.array([faint[1].T, second.T]), "cyx")
+    run("estimate a.tif b.tif --flip auto --aligned --denoiser none --lambda-alpha 30 -o out")
+    np.testing.assert_allclose(pixels("out/aligned_view_2.ome.tif"), [faint[1], second], atol=0.01)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
-from truth import alarms, noiseless_views
+from truth import alarms, distance, noiseless_views
 
 import napari_maec as maec
 from napari_maec.registration.notation import given_warps
@@ -109,13 +109,20 @@ def test_each_of_three_views_has_its_own_warp():
     y, x = np.indices(first.shape) - 60.0
     (one, in_one), (two, in_two) = displaced(second, (0.02 * x, -0.02 * y)), displaced(first, (0.03 * y, 0 * x + 2))
     found = maec.align([plane.views[0], one, two[:, ::-1]], angles=(0, 180, 0), flip="auto")
-    assert (
-        error(
-            found.settings.replace(shift=found.settings.shift[0], warp=found.settings.warp.split(";")[0]), plane, in_one
-        )
-        < 0.15
-    )
+    of_view_2 = found.settings.replace(shift=found.settings.shift[0], warp=found.settings.warp.split(";")[0])
+    assert error(of_view_2, plane, in_one) < 0.15
     assert error(found.settings, plane, in_two[..., ::-1], view=2) < 0.15
+
+
+def test_both_views_of_the_second_camera_share_its_warp():
+    (near, far), (other_near, other_far) = maec.simulate_spim((112, 120), photons=3000).views
+    y, x = np.indices(near.shape) - 56.0
+    magnified = [displaced(view, (-0.03 * y, -0.03 * x))[0][:, ::-1] for view in (far, other_far)]
+    found = maec.align([[near, magnified[0]], [other_near, magnified[1]]], flip="auto")
+    assert found.description.startswith("The second camera is mirrored on axis 1, 3")
+    assert "% larger" in found.description
+    assert distance(np.nan_to_num(found.views[1::2]), [far, other_far]) < 0.1
+    np.testing.assert_array_equal(found.views[::2], [near, other_near])
 
 
 def test_a_large_chunked_pair_is_found_on_boxes_as_in_memory():
@@ -136,6 +143,13 @@ def test_every_other_line_displaced_is_named(specimen, view):
     finding = maec.align(views).findings[0]
     assert finding.code == "misaligned"
     assert f"Every other line of view {view + 1} is displaced, by about 1" in finding.message
+
+
+def test_a_slight_tilt_is_named_though_the_attenuation_fits(specimen):
+    second, _ = displaced(noiseless_views(specimen)[1], (X / 28, 0 * Z, 0 * Z))
+    result = maec.estimate([specimen.views[0], second], register=False, denoiser="none", lambda_alpha=20)
+    assert result.explained > 0.7
+    assert (result.findings[0].code, result.findings[0].fix["register"]) == ("misaligned", True)
 
 
 def test_a_mismatch_that_no_warp_mends_is_named(specimen):

@@ -59,4 +59,5 @@ def test_a_blank_time_point_is_skipped_and_the_next_goes_on(means):
     views = np.array([recorded(means, 3), 0 * recorded(means, 3), recorded(means, 3, seed=1)])
     found = maec.align([views[:, 0], views[:, 1]], series_axes=0)
     assert found.findings[0].code == "skipped"
+    assert isinstance(found.views[1], np.ndarray)
     assert np.isnan(found.views[1]).all(axis=(1, 2)).tolist() == [False, True, False]

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import FloatImage
+from ..arrays import FloatImage, is_loaded
 from ..blocks.regions import Region
 from ..diagnostics.recurrence import Index, listed_once, skipped
 from ..errors import InputError
@@ -65,7 +65,7 @@ def align_request(request: Request, monitor: Monitor) -> Alignment:
     views = zip(*(images[index].views if index in images else nothing for index in indices), strict=True)
     described = {index: [Finding("registered", "note", image.description)] for index, image in images.items()}
     return Alignment(
-        tuple(as_series(list(view), lengths, axes) for view in views),
+        tuple(as_series(np.array(view) if is_loaded(view[0]) else list(view), lengths, axes) for view in views),
         "\n".join(finding.message for finding in listed_once(described)),
         request.settings,
         gravest_first([*skipped(blank), *listed_once({index: image.findings for index, image in images.items()})]),
