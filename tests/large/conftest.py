@@ -8,7 +8,7 @@ def use_tiles(monkeypatch):
 
     def use_tiles(side):
         monkeypatch.setattr(
-            "napari_maec.blocks.executor._tile_shape", lambda shape: tuple(np.minimum(shape, side).tolist())
+            "napari_maec.blocks.executor._tile_shape", lambda shape, *_: tuple(np.minimum(shape, side).tolist())
         )
 
     return use_tiles
