@@ -39,7 +39,9 @@ def attenuation_map(kind: str, radii: np.ndarray, rng: np.random.Generator) -> n
             return np.exp(0.5 * field(shape, max(shape) / 10, rng))
         case "textured":
             coarse = field(shape, max(shape) / 12, rng)
-            return np.exp(0.6 * np.sign(coarse) + sum(0.04 * grain**0.5 * field(shape, grain, rng) for grain in (1, 3, 9)))
+            return np.exp(
+                0.6 * np.sign(coarse) + sum(0.04 * grain**0.5 * field(shape, grain, rng) for grain in (1, 3, 9))
+            )
         case "shell":
             return 1.0 + rng.uniform(1, 3) * (radii > 0.7)
     return np.ones(shape)

@@ -24,7 +24,8 @@ def public_names() -> Iterator[str]:
             yield from _described(f"{module.__name__}.{name}", getattr(module, name))
     yield from (f"Settings({name}=)" for name in maec.Settings.model_fields)
     for name, command in typer.main.get_command(app).commands.items():
-        yield from (f"{name} {flag}" for each in command.params for flag in (*each.opts, *each.secondary_opts))
+        flags = (flag for each in command.params for flag in (*each.opts, *each.secondary_opts))
+        yield from (f"{name} {flag}" for flag in flags if flag.startswith("-"))
 
 
 def _described(name: str, value: object) -> Iterator[str]:

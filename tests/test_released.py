@@ -43,7 +43,7 @@ def test_a_released_result_opens_whole(folder):
 def test_released_settings_repeat_their_run(folder):
     views = np.load(folder.parent / "views.npy")
     result = maec.estimate(views, settings=maec.io.load_settings(folder / "settings.toml"))
-    assert distance(result.density, stored(folder, "density")) < 1e-3
+    assert distance(result.density, stored(folder, "density")) < 4e-3  # half of what the denoiser's stop allows
     assert distance(result.attenuation, stored(folder, "attenuation")) < 3e-3
 
 

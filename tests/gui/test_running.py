@@ -172,5 +172,5 @@ def test_a_real_pair_runs(public_data, viewer, dock, finish):
     for name in ("top", "bottom"):
         viewer.add_image(tifffile.imread(public_data / "light-sheet-pair" / f"{name}.tif"))
     widget = dock()
-    assert finish(widget, offset=(15, 20)).explained > 0.35
-    assert "warning" in widget.status.label.text()
+    assert finish(widget, offset=(15, 20)).explained > 0.8
+    assert viewer.layers["scattering"].data.any()

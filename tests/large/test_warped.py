@@ -24,5 +24,5 @@ def test_a_turned_stack_is_corrected_from_its_parts_and_repeats(use_tiles):
     assert distance(result.density, specimen.density) < 0.15
     np.testing.assert_array_equal(maec.estimate(views, settings=result.settings).density, result.density)
     read.clear()
-    result.density[:, :8].compute()
-    assert 0 < sum(read) < 2 * views[1].size
+    result.density[:, :8, :8].compute()
+    assert 0 < sum(read) <= views[1].size  # half of the two

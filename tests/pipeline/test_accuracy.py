@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import tifffile
-from truth import distance, noiseless_views, says, snr, transmissions
+from truth import alarms, distance, noiseless_views, notes, says, snr, transmissions
 
 import napari_maec as maec
 
@@ -111,8 +111,9 @@ def test_two_copies_of_a_clear_specimen_have_nothing_to_correct(shape, photons):
 def test_the_real_pair(public_data):
     views = [tifffile.imread(public_data / "light-sheet-pair" / name) for name in ("top.tif", "bottom.tif")]
     result = maec.estimate(views, offset=(15, 20))
-    assert result.explained >= 0.45
-    assert says(result, "does not fit well")
+    assert result.explained >= 0.8
+    assert {"scattering", "stripes"} <= set(notes(result))
+    assert len(alarms(maec.estimate(views))) <= 2
 
     def streaks(image):
         """Differences across the light that persist along it, relative to the brightness."""

@@ -73,7 +73,8 @@ def test_a_specimen_cut_along_the_light(embryo):
 def test_beams_with_different_profiles(embryo):
     first, second = noiseless_views(embryo)
     views = np.random.default_rng(0).poisson([first * np.geomspace(0.2, 5, first.shape[1]), second])
-    assert says(maec.estimate(views, uneven_light="ignore"), "in the dark medium")
+    assert says(maec.estimate(views, uneven_light="ignore"), "lit unevenly")
+    assert says(maec.estimate(views, uneven_light="ignore", free_surface=False), "in the dark medium")
 
 
 def test_scattering_that_is_ignored_shows_in_the_misfit():

@@ -121,6 +121,17 @@ def test_where_the_plain_model_holds_nothing_changes(specimen):
     assert not result.scattering.any()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_steep_dimming_at_a_lumpy_surface_is_not_taken_for_stripes(seed):
+    rng = np.random.default_rng(seed)
+    lumps = ndimage.gaussian_filter(rng.standard_normal((150, 130)), 12)
+    radius = np.hypot(*np.ogrid[-1.3:1.3:150j, -1.3:1.3:130j]) + 0.03 * lumps / lumps.std()
+    attenuation = (radius < 1) * (0.015 + 0.05 * (radius > 0.7))
+    views = [rng.poisson(4000 * (radius < 1) * light) for light in transmissions(attenuation)]
+    result, plain = (maec.estimate(views, denoiser="none", **keywords) for keywords in ({}, DIMMING_ALONE))
+    np.testing.assert_array_equal(result.attenuation, plain.attenuation)
+
+
 @pytest.mark.parametrize("stripes", ["auto", "remove"])
 def test_two_noisy_copies_of_one_image_gain_no_contrast(turbid, stripes):
     views = [np.random.default_rng(seed).poisson(turbid.density / 10) for seed in (0, 1)]

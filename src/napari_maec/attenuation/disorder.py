@@ -19,6 +19,7 @@ _LEAST_ROUGHNESS = 0.04
 _LEAST_IMBALANCE = 0.15
 _LEAST_DETAIL_LOSS = 0.18
 _END = 3  # cells at either end of a ray
+_MISPLACED = 0.5  # cells by which an end's light is off its place. Under steep dimming that shifts its ratio
 _FEWEST_CELLS = 8  # along the light, to tell the ends of the specimen apart
 
 
@@ -72,10 +73,19 @@ def _imbalance(pair: np.ndarray, body: np.ndarray, axis: int) -> float:
     """
     steps = np.cumsum(body, axis)
     lengths = steps[along(axis, slice(-1, None))]
-    ends = np.array([np.sum(pair * (body & end), axis=1 + axis) for end in (steps <= _END, steps > lengths - _END)])
+
+    def photons(skipped: int) -> np.ndarray:
+        """As (end, view, *rays), in the cells that follow those ``skipped`` at either end."""
+        inwards = (steps - skipped, lengths + 1 - steps - skipped)
+        return np.maximum([np.sum(pair * (body & (way > 0) & (way <= _END)), axis=1 + axis) for way in inwards], 1)
+
+    ends, inner = photons(0), photons(_END)
     good = (lengths.squeeze(axis) > 4 * _END) & (ends.min(axis=(0, 1)) > 8)
-    ends = np.maximum(ends, 1)
-    sums, noise = np.log(ends[:, 1] / ends[:, 0]).sum(axis=0), np.sum(1 / ends, axis=(0, 1))
+    if not good.any():
+        return 0.0
+    ratios = np.log(ends[:, 1] / ends[:, 0])
+    slopes = np.median((np.log(inner[:, 1] / inner[:, 0]) - ratios)[:, good], axis=1) / _END
+    sums, noise = ratios.sum(axis=0), np.sum(1 / ends, axis=(0, 1)) + np.sum((_MISPLACED * slopes) ** 2)
     found = 0.0
     for across in range(sums.ndim):
         before, here, after = (along(across, part) for part in (slice(-2), slice(1, -1), slice(2, None)))

@@ -22,7 +22,7 @@ from .map_fit import MapFit
 from .outline import find_outline
 from .softened_fit import SoftenedFit, Softening, without_halo
 from .trends import light_trends
-from .uneven_light import Evening
+from .uneven_light import LEFT_UNEVEN, Evening
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +99,11 @@ def observe(
         resolved["axis"] = light_trends(*binned.counts[:2])[0].axis
     geometries, clear = geometries_for(settings.model_copy(update=resolved)), settings.surroundings == "clear"
     outline = find_outline(binned, geometries, prepared.photon_size, settings)
-    if settings.uneven_light == "auto":
-        evened, binned, findings = Evening(prepared, grids.coarse, bin_on, clear)(binned, geometries, outline.bodies)
+    evening = Evening(prepared, grids.coarse, bin_on, clear)
+    if settings.uneven_light == "ignore" and any(outline.free_surfaces):  # the fit would hide it in the surface
+        findings = (LEFT_UNEVEN,) if evening(binned, geometries, outline.bodies)[0] is not prepared else ()
+    elif settings.uneven_light == "auto":
+        evened, binned, findings = evening(binned, geometries, outline.bodies)
         if evened is not prepared:
             prepared, outline = evened, find_outline(binned, geometries, prepared.photon_size, settings)
     lit, free_surfaces = outline.lit, outline.free_surfaces

@@ -23,6 +23,12 @@ _MOST_CELLS = 150_000  # for the search, which every job pays for
 _DIMMEST = 0.15  # a plane with less of its usual light would only add noise, and counts as missing
 _LEAST_TREND = 0.04  # along the light, of the strongest: below it the "profile" is the attenuation of a wrong axis
 _WIDE_SPREAD = 0.3  # beams that differ so much also share a profile that matters
+LEFT_UNEVEN = Finding(
+    "uneven-light",
+    "doubt",
+    'The views were lit unevenly, and that passes for attenuation. Set uneven_light to "auto".',
+    {"uneven_light": "auto"},
+)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from napari_maec.errors import InputError
-from napari_maec.io.stored import refusing_damage
 
 
 def find_samples(patterns: Sequence[str], output: Path) -> dict[str, list[Path]]:
@@ -45,6 +44,8 @@ def _continues_a_set(path: Path) -> bool:
     """Like name(1).czi, which is read with name.czi. What cannot be told is a sample, and is seen to fail."""
     if not path.name.lower().endswith(").czi"):
         return False
+    from napari_maec.io.stored import refusing_damage
+
     with suppress(InputError, ImportError), refusing_damage(path):
         from napari_maec.io.formats.czi_files import first_of_set
 

@@ -1,4 +1,4 @@
-"""The direct inversion formula: exact without noise, and useless with it. A baseline."""
+"""The direct inversion formula: a baseline. Its central differences blur each step, and noise ruins it."""
 
 from collections.abc import Sequence
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..blocks.regions import Region, compact_box, extent
 from ..camera.view import CameraView, summed
 from ..compute import spread
-from .evidence import Evidence
+from .evidence import WarpEvidence
 from .pictures import Picture, PicturePair
 from .warp import Warp
 
@@ -26,7 +26,7 @@ class ViewCloseups:
     moving: Sequence[CameraView]
     thumbnails: PicturePair
 
-    def boxes(self, warp: Warp, evidence: Evidence) -> Iterator[list[PicturePair]]:
+    def boxes(self, warp: Warp, evidence: WarpEvidence) -> Iterator[list[PicturePair]]:
         """Level by level, down to single voxels. None, if the thumbnails are the views."""
         widths = self.thumbnails.fixed.widths.astype(int)
         while widths.max() > 1:
@@ -34,7 +34,7 @@ class ViewCloseups:
             box = widths * compact_box(np.maximum(warp.onto // widths, 1).tolist(), _BOX_CELLS[len(widths)])
             yield self._read(warp, _places(evidence, np.minimum(box, warp.onto), warp.onto, _BOXES), widths)
 
-    def columns(self, warp: Warp, evidence: Evidence) -> list[PicturePair]:
+    def columns(self, warp: Warp, evidence: WarpEvidence) -> list[PicturePair]:
         """Through every plane."""
         if self.thumbnails.fixed.widths.max() == 1:
             return [self.thumbnails]
@@ -55,7 +55,7 @@ def _picture(views: Sequence[CameraView], region: Region, widths: np.ndarray) ->
     return Picture(photons.values, photons.valid, np.ones(len(region)), corner).binned(widths.tolist())
 
 
-def _places(evidence: Evidence, box: np.ndarray, shape: tuple[int, ...], count: int) -> list[Region]:
+def _places(evidence: WarpEvidence, box: np.ndarray, shape: tuple[int, ...], count: int) -> list[Region]:
     """Up to ``count`` boxes that do not overlap, spread over the field in proportion to its information."""
     counts = shape // box
     first = (shape - counts * box) // 2

@@ -34,7 +34,7 @@ class Leftover(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class WarpEvidence:
     """For each block, the move u of :meth:`Warp.moves` there costs ``u · information · u - 2 aims · u`` in χ²."""
 
     points: np.ndarray
@@ -51,15 +51,15 @@ class Evidence:
     """Which pairs touch only at a corner. A stripe or a shadow misleads a whole row of blocks alike, but not those."""
 
     @classmethod
-    def none(cls, ndim: int) -> "Evidence":
+    def none(cls, ndim: int) -> "WarpEvidence":
         vectors, numbers = np.zeros((0, ndim)), np.zeros(0)
         return cls(
             vectors, np.zeros((0, ndim, ndim)), vectors, numbers, numbers, np.zeros((0, 2), int), np.zeros(0, bool)
         )
 
-    def __add__(self, other: "Evidence") -> "Evidence":
+    def __add__(self, other: "WarpEvidence") -> "WarpEvidence":
         other = replace(other, neighbours=other.neighbours + len(self.points))
-        return Evidence(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
+        return WarpEvidence(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -90,7 +90,7 @@ class Evidence:
         beyond_chance = self.match > SIGNIFICANT * math.sqrt(3) * _CHANCE_LIKENESS**2 * root
         return bool(consistent) and beyond_chance and self.agreement > _LEAST_AGREEMENT
 
-    def weighted(self, weights: np.ndarray | float) -> "Evidence":
+    def weighted(self, weights: np.ndarray | float) -> "WarpEvidence":
         column = np.reshape(weights, (-1, 1))
         return replace(self, information=self.information * column[..., None], aims=self.aims * column)
 
@@ -118,7 +118,7 @@ class Evidence:
         """How much χ² falls, in units of the blocks' own scatter."""
         return float(np.sum(self.misfits(simpler) - self.misfits(richer))) / self.scatter(richer)
 
-    def without_outliers(self, warp: Warp) -> "Evidence":
+    def without_outliers(self, warp: Warp) -> "WarpEvidence":
         squares = self.misfits(warp)
         usual = np.quantile(squares, 0.5, weights=self.weights + 1e-30, method="inverted_cdf")
         return self.weighted(1 / (1 + squares / (_OUTLIER * max(usual, 1))))
@@ -135,12 +135,12 @@ class Evidence:
 
 def measure(
     pair: PicturePair, warp: Warp, *, by_plane: bool = False, densely: bool = False, dye_absorbs: bool = False
-) -> Evidence:
+) -> WarpEvidence:
     """``by_plane`` looks at each plane of the first axis alone. ``densely`` adds blocks between the blocks."""
     fixed, ndim = pair.fixed, len(warp.onto)
     axes = [axis for axis, n in enumerate(fixed.values.shape) if n >= _LEAST_LENGTH and not (by_plane and axis == 0)]
     if not axes:
-        return Evidence.none(ndim)
+        return WarpEvidence.none(ndim)
     moved, valid = pair.moving.through(warp, fixed)
     valid = valid if fixed.valid is None else valid & fixed.valid
     first, second = fixed.values * valid, moved * valid
@@ -153,10 +153,10 @@ def measure(
     return evidence
 
 
-def _of_blocks(corners: np.ndarray, blocks: np.ndarray, axes: list[int], pair: PicturePair, warp: Warp) -> Evidence:
+def _of_blocks(corners: np.ndarray, blocks: np.ndarray, axes: list[int], pair: PicturePair, warp: Warp) -> WarpEvidence:
     count, ndim, widths = len(corners), len(warp.onto), pair.fixed.widths
     if not count:
-        return Evidence.none(ndim)
+        return WarpEvidence.none(ndim)
     parts = [fit_blocks(blocks[:, n : n + _BLOCKS_AT_ONCE], widths[axes]) for n in range(0, count, _BLOCKS_AT_ONCE)]
     centroids, information, pulls, likeness = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     points = (corners + centroids @ np.eye(ndim)[axes]) * widths + pair.fixed.to_voxels[:-1, -1]
@@ -168,6 +168,6 @@ def _of_blocks(corners: np.ndarray, blocks: np.ndarray, axes: list[int], pair: P
     places = corners / np.where(np.isin(range(ndim), axes), BLOCK_SIDE[len(axes)], 0.1)
     neighbours = KDTree(places).query_pairs(1.5, np.inf, output_type="ndarray")
     aslant = ((corners[neighbours[:, 0]] != corners[neighbours[:, 1]]) == (np.ptp(corners, axis=0) > 0))[:, axes]
-    return Evidence(
+    return WarpEvidence(
         points, information, aims, likeness, np.full(count, widths[axes].mean()), neighbours, aslant.all(axis=1)
     )

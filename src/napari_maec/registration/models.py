@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from .displacement import Displacement, weights_at
-from .evidence import FARTHEST, SIGNIFICANT, Evidence
+from .evidence import FARTHEST, SIGNIFICANT, WarpEvidence
 from .regression import BLOCK_SIDE, times
 from .warp import Warp
 
@@ -31,7 +31,7 @@ class WarpFit:
     Each has a normal prior around zero, so the warp stays near the start where the evidence is silent.
     """
 
-    evidence: Evidence
+    evidence: WarpEvidence
     start: Warp
     affine: bool = False
     lattice: tuple[int, ...] = ()
@@ -102,7 +102,7 @@ class WarpFit:
         return linalg.cho_solve((self._factor, True), self._pull, check_finite=False)
 
 
-def simplest(evidence: Evidence, current: Warp, start: Warp, kind: str) -> WarpFit:
+def simplest(evidence: WarpEvidence, current: Warp, start: Warp, kind: str) -> WarpFit:
     """The fit to follow ``current``, whose planes it keeps.
 
     ``kind`` is a value of the setting ``registration``, or "stiff": like "auto", without a deformation.
@@ -144,7 +144,7 @@ def _deformed(affine: WarpFit, current: Warp, demanded: bool) -> WarpFit | None:
     return best if demanded or (convincing and evidence.distance(best.warp, affine.warp) > least) else None
 
 
-def with_planes(evidence: Evidence, rest: Warp) -> Warp:
+def with_planes(evidence: WarpEvidence, rest: Warp) -> Warp:
     """``rest``, with the shift of each plane fitted to ``evidence`` that was measured plane by plane."""
     rest, count, ndim = replace(rest, planes=None), rest.onto[0], len(rest.onto)
     planes = np.rint(evidence.points[:, 0]).astype(int)
@@ -156,7 +156,7 @@ def with_planes(evidence: Evidence, rest: Warp) -> Warp:
     return replace(rest, planes=Displacement(rest.onto, steps.reshape(ndim, count, *(1,) * (ndim - 1))))
 
 
-def tidied(warp: Warp, evidence: Evidence, doubt: np.ndarray) -> Warp:
+def tidied(warp: Warp, evidence: WarpEvidence, doubt: np.ndarray) -> Warp:
     """With short numbers, and with whole voxels along each axis where the evidence allows: those need no resampling.
 
     ``doubt`` is how far the light may have moved the structure along each axis.

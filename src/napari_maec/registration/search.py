@@ -13,7 +13,7 @@ from ..compute import spread
 from ..progress import Monitor
 from .closeups import ViewCloseups
 from .displacement import Displacement
-from .evidence import Evidence, measure
+from .evidence import WarpEvidence, measure
 from .models import NEGLIGIBLE, WarpFit, simplest, tidied, with_planes
 from .orientation import orientations, plane_lags, slid, textures
 from .pictures import PicturePair
@@ -34,7 +34,7 @@ _LEAST_WOBBLE = 0.2  # voxels, r.m.s.
 @dataclass(frozen=True, eq=False)
 class Found:
     warp: Warp
-    evidence: Evidence
+    evidence: WarpEvidence
     """Of the finest level at which the views showed the same structure."""
     fit: WarpFit | None = None
     """None if they did at none."""
@@ -62,7 +62,7 @@ class Found:
 
 class _Start(NamedTuple):
     found: Found
-    seen: Evidence
+    seen: WarpEvidence
     """On both levels."""
     agreement: float
     """On the finer one."""
@@ -122,7 +122,7 @@ class Search:
     def _roughly(self, start: Warp) -> _Start:
         """On the two coarsest levels, which is enough to compare starts."""
         search, start = replace(self, kind="stiff"), replace(start, deformation=None, planes=None)
-        found = Found(start, seen := Evidence.none(len(start.onto)))
+        found = Found(start, seen := WarpEvidence.none(len(start.onto)))
         for pair in self.levels[:2]:
             before, found = found, search._refined(found, start, [pair], _NEAR)
             seen += (last := measure(pair, found.warp) if found is before else found.evidence)
@@ -141,7 +141,7 @@ class Search:
         return found
 
     def _refined(
-        self, found: Found, start: Warp, pairs: Sequence[PicturePair], settled: float, known: Evidence | None = None
+        self, found: Found, start: Warp, pairs: Sequence[PicturePair], settled: float, known: WarpEvidence | None = None
     ) -> Found:
         """Gauss-Newton steps on one level. The ``known`` evidence of a coarser one counts too."""
         for _ in range(_MOST_STEPS):
@@ -187,8 +187,8 @@ def _finished(found: Found) -> Found:
     return replace(found, warp=tidied(warp.moved_to(warp.shift + half), evidence, np.abs(half)), evidence=evidence)
 
 
-def _measured(pairs: Sequence[PicturePair], warp: Warp, **options: bool) -> Evidence:
-    return sum(spread(lambda pair: measure(pair, warp, **options), pairs), Evidence.none(len(warp.onto)))
+def _measured(pairs: Sequence[PicturePair], warp: Warp, **options: bool) -> WarpEvidence:
+    return sum(spread(lambda pair: measure(pair, warp, **options), pairs), WarpEvidence.none(len(warp.onto)))
 
 
 def _wobbles(pairs: Sequence[PicturePair], warp: Warp) -> bool:

@@ -32,7 +32,9 @@ class AttenuationProblem:
         self._variation = TotalVariation(frame.shape, frame.slopes, body)
         self._positivity = Positivity(frame.shape, None if outside is None else frame.pack(outside))
         self._price = _SURROUNDINGS_PRICE if body is None else _BEYOND_A_SURFACE
-        self._share_outside = 0.0 if outside is None else np.count_nonzero(outside) / outside.size
+        share_outside = 0.0 if outside is None else np.count_nonzero(outside) / outside.size
+        # Where only ρ3 holds the medium, the errors of a rough solve make it swing unless that is firm.
+        self._holding = 0.03 + share_outside * (0.9 if body is not None and self.data.solves_roughly else 0.25)
 
     @property
     def information(self) -> float:
@@ -58,7 +60,7 @@ class AttenuationProblem:
         balanced = information * length**2
         variation = float(np.clip(3 * weight / self.typical, 1e-4 * balanced, 1e4 * balanced))
         data = self.data.stiffness * min(information, 1.2 * math.sqrt(information * variation) / length)
-        return given.resolve((data, variation, (0.03 + 0.25 * self._share_outside) * variation))
+        return given.resolve((data, variation, self._holding * variation))
 
     def solve(
         self,
