@@ -12,6 +12,8 @@ from ..filters import along, bright_level, ratio
 
 _DIM = 0.05  # of the bright parts: below it, stray light and the offset's error decide the contrast
 _SLOW = 5  # cells
+# Of the ratio's step. The light of a cell at the surface lies off its centre, so steep dimming feigns a loss of detail.
+_OFF_CENTRE = 0.15
 CERTAIN = 5.0  # standard errors
 
 
@@ -79,12 +81,14 @@ def detail_trend(first: np.ndarray, second: np.ndarray, axis: int) -> DetailTren
     photons, position = sample(binomial * near / (near + far) * far), sample(_positions(total, axis)[here]) + 0.5
     weights = photons / (photons + np.median(photons))  # bright cells have less noise, and as many stripes
     ends = math.sqrt(4 * np.average(position**2, weights=weights))  # the radius of a disc with that spread
-    steps = fine_part((shares[1] - shares[0]) / binomial)
+    whole_steps = (shares[1] - shares[0]) / binomial
+    steps = fine_part(whole_steps)
     structure = fine_part(np.log(far / near)) * position / max(ends, 1e-9)
     if (spread := float(np.sum(weights * structure**2))) <= 0:
         return DetailTrend()
     depth = float(np.sum(weights * structure * steps)) / spread
     error = float(np.linalg.norm(weights * structure * (steps - depth * structure))) / spread
+    error = math.hypot(error, _OFF_CENTRE * float(np.sum(weights * structure**2 * sample(whole_steps))) / spread)
     return DetailTrend(depth, depth / max(error, 1e-9), depth * math.sqrt(every * np.sum(photons * structure**2)))
 
 
