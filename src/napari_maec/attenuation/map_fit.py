@@ -15,7 +15,7 @@ from ..solver.data_terms import Evidence
 from ..solver.sdmm import Convergence, Stopping
 from .binning import Binned
 from .ratios import cross_ratio
-from .smoothing import choose_weight
+from .smoothing import RULES, choose_weight
 
 # Clear medium holds no dye, so its counts are mostly stray light or an error in the offset.
 _MEDIUM_WEIGHT = 0.03
@@ -77,9 +77,10 @@ class MapFit:
     def start_from(self, attenuation: np.ndarray) -> None:
         self._problem = AttenuationProblem(self._evidence, self._outside, attenuation * self._step)
 
-    def choose_lambda(self, photon_size: float, monitor: Monitor) -> float:
+    def choose_lambda(self, photon_size: float, tuning: int, monitor: Monitor) -> float:
         monitor.report(0)
-        return rounded(choose_weight(self._evidence, self._outside, photon_size, monitor.check) / self._cell_weight)
+        weight = choose_weight(self._evidence, self._outside, photon_size, RULES[tuning], monitor.check)
+        return rounded(weight / self._cell_weight)
 
     def constants(self, lambda_alpha: float, given: Constants) -> Constants:
         found = self.problem.constants(lambda_alpha * self._cell_weight, given)

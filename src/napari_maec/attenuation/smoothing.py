@@ -1,14 +1,14 @@
 """The choice of λα.
 
-Two estimates are averaged, because they err independently. A scaling law gives the weight that suits a typical
-specimen at this signal and noise. Cross-validation finds the weight that best predicts blocks left out of the
-fit. Whole blocks are left out, and the noise is measured on their sums, so that stripes and blur, which
-neighbouring voxels share, count as noise and not as attenuation.
+A scaling law gives the weight that suits a typical specimen at this signal and noise. From there, cross-validation
+finds the weight that best predicts blocks left out of the fit. The noise is measured on the blocks' sums, so that
+stripes and blur, which neighbouring voxels share, count as noise and not as attenuation.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +20,31 @@ from ..solver.search import least_score
 
 _BLOCK = 3
 _HELD_OUT = 5  # one block in so many
-# λ = factor · √w · (w ᾱ²)^-power in 1, 2 and 3 dimensions, fitted on simulated specimens.
-_SCALING_LAW = ((7.0, 0.45), (1.6, 0.3), (0.85, 0.2))
 _ROUGH = Stopping(0.04, 80)
+
+Law = Sequence[tuple[float, float]]
+
+
+class Rules(NamedTuple):
+    law: Law
+    """``λ = factor · √w · (w ᾱ²)^-power``: the factor and the power in 1, 2 and 3 dimensions."""
+    trust: float
+    """The share that cross-validation has in the logarithm of λ, where the residuals are photon noise."""
+    wariness: float
+    """The power of the excess noise with which that share falls."""
+    indifference: float
+    """A loss of log likelihood that may be chance. An even map has no more, however smooth the fit."""
+
+
+# By the setting `tuning`. `benchmarks/smoothing.py` fits the law and tries the rest.
+RULES = {
+    1: Rules(((7.0, 0.45), (1.6, 0.3), (0.85, 0.2)), 0.5, 1, -math.inf),
+    2: Rules(((7.0, 0.45), (1.6, 0.3), (0.85, 0.2)), 0.9, 2, 5),
+}
 
 
 def choose_weight(
-    evidence: Evidence, outside: np.ndarray | None, noise: float, observe: Callable[[int, float], None]
+    evidence: Evidence, outside: np.ndarray | None, noise: float, rules: Rules, observe: Callable[[int, float], None]
 ) -> float:
     """The weight of TV for this grid. ``noise`` is a first guess at the counts' variance over their mean."""
     blocks, held = _blocks(evidence.counts.shape[1:])
@@ -56,21 +74,21 @@ def choose_weight(
             (n, slope) for n, slope in zip(problem.frame.shape[1:], problem.frame.slopes[1:], strict=True) if n > 1
         ]
         across.sort(key=lambda axis: axis[1])
-        return dispersion * _scaling_law(problem.information / dispersion, problem.typical, across)
+        return dispersion * _by_law(rules.law, problem.information / dispersion, problem.typical, across)
 
     if not counts.any():
         return by_law(noise)
-    validated = least_score(score, by_law(noise), most_steps=4)
+    validated = least_score(score, by_law(noise), most_steps=4, indifference=rules.indifference * noise)
     # A good fit to pure photon noise still mispredicts a little; only what goes beyond that is counted.
     dispersion = max(min(excess) / 1.5, noise)
     # Cross-validation follows residuals that are correlated, and is erratic on few blocks. There the law takes over.
-    trust = 0.5 * noise / dispersion / (1 + 30 * _BLOCK**held.ndim / len(labels))
+    trust = rules.trust * (noise / dispersion) ** rules.wariness / (1 + 30 * _BLOCK**held.ndim / len(labels))
     return validated**trust * by_law(dispersion) ** (1 - trust)
 
 
-def _scaling_law(information: float, typical: float, across: Sequence[tuple[int, float]]) -> float:
+def _by_law(law: Law, information: float, typical: float, across: Sequence[tuple[int, float]]) -> float:
     """``across`` holds the length and the TV slope of each axis across the light, the most weakly coupled first."""
-    factor, power = _SCALING_LAW[len(across)]
+    factor, power = law[len(across)]
     cells_per_cube = math.prod(slope for _, slope in across)
     isotropic = information * cells_per_cube
     weight = factor * math.sqrt(isotropic) * (isotropic * typical**2) ** -power / cells_per_cube
@@ -79,7 +97,7 @@ def _scaling_law(information: float, typical: float, across: Sequence[tuple[int,
         return weight
     # A thin stack acts as one brighter plane, and widely spaced planes act alone.
     (planes, _), *rest = across
-    merged, apart = _scaling_law(information * planes, typical, rest) / planes, _scaling_law(information, typical, rest)
+    merged, apart = _by_law(law, information * planes, typical, rest) / planes, _by_law(law, information, typical, rest)
     return min(max(weight, merged), apart)
 
 

@@ -99,6 +99,6 @@ class SoftenedFit(MapFit):
     def start_from(self, attenuation: np.ndarray) -> None:
         super().start_from(self._pooling.mean(attenuation))
 
-    def choose_lambda(self, photon_size: float, monitor: Monitor) -> float:
+    def choose_lambda(self, photon_size: float, tuning: int, monitor: Monitor) -> float:
         """Blurred cells predict each other, so they cannot be cross-validated."""
         return rounded(self._softening.weight(self._axis) * self._photons / self._cell_weight)

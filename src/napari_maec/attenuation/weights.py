@@ -44,27 +44,25 @@ def choose_weights(observed: Observed, density: ImageLike | None, settings: Sett
     else:  # refused if it holds nothing usable; its NaN and negative values count as missing
         Surveying(ArrayReader(density), grid).run("The density", observed.executor, monitor.part(0, 0))
     photon_size = observed.prepared.photon_size
+
+    def chosen(fits: Sequence[MapFit], monitor: Monitor) -> tuple[float, ...]:
+        return tuple(
+            fit.choose_lambda(photon_size, settings.tuning, part) if value == "auto" else float(value)
+            for fit, value, part in zip(fits, lambdas, monitor.parts(len(fits)), strict=True)
+        )
+
     ratios = given_ratios(settings, len(observed.binned.counts))
     if ratios is None:
         # Against a known density too, only the views' own comparison tells a ratio from attenuation at the edge.
         fits = [observed.fit(index, None) for index in maps]
-        own = _lambdas(fits, lambdas, photon_size, monitor.part(0, 0.7))
+        own = chosen(fits, monitor.part(0, 0.7))
         for fit, weight in zip(fits, own, strict=True):
             fit.solve(weight, _FOR_RATIOS, Constants(), monitor.part(0.7, 0.7))
-        ratios = fitted_ratios([fit.ratios for fit in fits], observed.binned.counts)
+        ratios = fitted_ratios([fit.ratios for fit in fits], observed.binned.counts, photon_size, settings.tuning)
         lambdas = own if density is None else lambdas
     if density is not None:
         observed = observed.against(density, monitor.part(0.7, 0.8))
     if "auto" in lambdas:
-        lambdas = _lambdas([observed.fit(index, ratios) for index in maps], lambdas, photon_size, monitor.part(0.8, 1))
+        lambdas = chosen([observed.fit(index, ratios) for index in maps], monitor.part(0.8, 1))
     resolved = {"lambda_alpha": collapsed(lambdas), "view_ratio": ratio_setting(ratios)}
     return Weighted(observed, lambdas, ratios, findings=tuple(findings), resolved=resolved)
-
-
-def _lambdas(
-    fits: Sequence[MapFit], given: Sequence[float | str], photon_size: float, monitor: Monitor
-) -> tuple[float, ...]:
-    return tuple(
-        fit.choose_lambda(photon_size, part) if value == "auto" else float(value)
-        for fit, value, part in zip(fits, given, monitor.parts(len(fits)), strict=True)
-    )

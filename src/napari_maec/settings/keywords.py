@@ -53,5 +53,6 @@ class SettingKeywords(TypedDict, total=False):
     c1: float | Sequence[float] | np.ndarray | Literal["auto"]
     c2: float | Sequence[float] | np.ndarray | Literal["auto"]
     c3: float | Sequence[float] | np.ndarray | Literal["auto"]
+    tuning: Literal[1, 2]
     preset: Literal["published"] | None
     memory: str | int | None

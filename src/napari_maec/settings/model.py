@@ -30,6 +30,7 @@ FIRST_RELEASE: dict[str, Any] = {
     "repair_counts": False,
     "uneven_light": "ignore",
     "reuse_choices": False,
+    "tuning": 1,
 }
 _PUBLISHED = FIRST_RELEASE | {
     "surroundings": "unknown",
@@ -195,6 +196,9 @@ class Settings(BaseModel):
         "auto", "solver", "c2", "The SDMM's scale for total variation.", 'a positive number, or "auto"')
     c3: Positive | tuple[Positive, Positive] | Auto = _setting(
         "auto", "solver", "c3", "The SDMM's scale for positivity.", 'a positive number, or "auto"')
+    tuning: Literal[1, 2] = _setting(
+        2, "solver", "Tuning", "The rules that choose λα and round the view ratio. 1 repeats a series that the first "
+        "release saved.", "1 or 2")
     preset: Literal["published"] | None = _setting(
         None, "solver", "Preset", "published is the paper's model alone: unknown surroundings, no binning, a ratio "
         "of 1, no alignment, no masks and plain TV. Other settings override it.", '"published" or none')

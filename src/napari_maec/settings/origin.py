@@ -9,7 +9,7 @@ ORDER_OF_USE = (
     ("offset", "gain", "read_noise", "saturation", "mask_padding", "mask_hot_pixels", "repair_counts"),
     ("flip", "register", "registration", "shift", "transform", "warp"),
     ("angles", "angle_axis", "round_trip", "numerical_aperture", "refractive_index", "binning"),
-    ("surroundings", "uneven_light", "free_surface", "scattering", "stripes", "view_ratio", "lambda_alpha"),
+    ("surroundings", "uneven_light", "free_surface", "scattering", "stripes", "tuning", "view_ratio", "lambda_alpha"),
     SOLVER_CONSTANTS,
     ("denoiser", "lambda_beta", "nonlocal_strength", "keep_brightness"),
 )
