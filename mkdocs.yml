@@ -28,6 +28,7 @@ nav:
   - index.md
   - tutorial.md
   - recording.md
+  - registration.md
   - troubleshooting.md
   - settings.md
   - instruments.md

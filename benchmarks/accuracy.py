@@ -6,7 +6,7 @@ The rivals are favoured: fusion gets the best global scale, and the published mo
 """
 
 import numpy as np
-from common import content_based_fusion, snr
+from common import content_based_fusion, rescaled, snr
 
 import napari_maec as maec
 
@@ -19,10 +19,6 @@ SPECIMENS = [  # specimen, shape, photons, optical depth
     ("tissue", (48, 72, 64), 3000, 4),
 ]
 FACTORS = 2.0 ** np.arange(-2, 2.1, 0.5)
-
-
-def rescaled(truth: np.ndarray, image: np.ndarray) -> np.ndarray:
-    return image * (np.sum(truth * image, dtype=float) / np.sum(image * image, dtype=float))
 
 
 def row(specimen: str, shape: tuple[int, ...], photons: float, depth: float) -> list[str]:

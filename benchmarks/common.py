@@ -14,6 +14,11 @@ def snr(truth: np.ndarray, estimate: np.ndarray) -> float:
     return float(20 * np.log10(np.linalg.norm(truth) / np.linalg.norm(truth.astype(float) - estimate)))
 
 
+def rescaled(truth: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """By the one factor that brings it closest to the truth."""
+    return image * (np.sum(truth * image, dtype=float) / np.sum(image * image, dtype=float))
+
+
 def seconds(job: Callable[[], object], repeats: int = 3, *, warm: bool = True) -> float:
     """The median, after one run that compiles and fills caches."""
     if warm:
