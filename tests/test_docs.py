@@ -48,3 +48,11 @@ def test_the_page_of_settings_and_the_typed_keywords_are_current():
     script = runpy.run_path(str(ROOT / "scripts" / "settings_page.py"))
     assert script["PAGE"].read_text("utf-8") == script["page"](), "Run scripts/settings_page.py"
     assert script["KEYWORDS"].read_text("utf-8") == script["keywords"](), "Run scripts/settings_page.py"
+
+
+def test_every_finding_is_explained():
+    sources = "".join(path.read_text("utf-8") for path in (ROOT / "src").rglob("*.py"))
+    codes = set(re.findall(r'Finding\(\s*"([a-z-]+)"', sources))
+    page = (ROOT / "docs" / "troubleshooting.md").read_text("utf-8")
+    assert "swapped" in codes
+    assert [code for code in codes if f"`{code}`" not in page] == []

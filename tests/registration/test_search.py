@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
-from truth import alarms, distance, noiseless_views
+from truth import alarms, distance, noiseless_views, transmissions
 
 import napari_maec as maec
 from napari_maec.registration.notation import given_warps
@@ -74,6 +74,17 @@ def test_the_light_pulls_no_warp(light):
     found = maec.align(views, mask_hot_pixels=False)
     assert (found.settings.shift, found.settings.warp, alarms(found)) == ((0, 0, 0), None, [])
     np.testing.assert_array_equal(found.views[1], views[1])
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_nuclei_that_absorb_pull_no_warp(seed):
+    rng, shape = np.random.default_rng(seed), (48, 64, 64)
+    blobs, texture = (ndimage.gaussian_filter(rng.standard_normal(shape), grain) for grain in ((7, 5, 5), (4, 1, 1)))
+    nuclei = ndimage.gaussian_filter(1.0 * (blobs > 0.7 * blobs.std()), (2.5, 1, 1))
+    density, attenuation = 600 * (0.15 + nuclei) * np.exp(0.2 * texture / texture.std()), 0.3 + (nuclei > 0.4)
+    attenuation *= 3 / attenuation.sum(axis=0).max()
+    found = maec.align([rng.poisson(density * light) for light in transmissions(attenuation)])
+    assert (found.settings.shift, found.settings.warp, found.findings) == ((0, 0, 0), None, ())
 
 
 def test_beads_that_stay_behind_do_not_hold_the_specimen_back(specimen):

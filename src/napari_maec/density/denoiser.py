@@ -24,6 +24,8 @@ class Denoiser(Protocol):
 
     setting: ClassVar[str]
     """The name of the setting that holds its strength."""
+    iterates: ClassVar[bool]
+    """Whether it may fail to converge."""
 
     def reach(self, strength: float, ndim: int) -> float:
         """Over how many voxels one voxel acts on another."""

@@ -26,6 +26,7 @@ PATCH_PASSES = (3, 2, 1)  # how many 3-voxel means make a patch
 
 class NonLocalMeans:
     setting: ClassVar[str] = "nonlocal_strength"
+    iterates: ClassVar[bool] = False
 
     def reach(self, strength: float, ndim: int) -> float:
         return SEARCH_RADIUS[ndim - 1] + PATCH_PASSES[ndim - 1] + 1

@@ -82,9 +82,7 @@ def render(tuned: Tuned, names: Sequence[str], executor: Executor, monitor: Moni
     if one_tile and not executor.lazy:
         images, converged = correction.part(names, everything).on(everything)
     else:
-        iterates = correction.denoising is not None and isinstance(
-            correction.denoising.denoiser, TotalVariationDenoiser
-        )
+        iterates = correction.denoising is not None and correction.denoising.denoiser.iterates
         probe = replace(correction, names=["density"], margin_limit=0)
         probes = [everything] if one_tile else tuned.crops
         converged = not iterates or all(spread(lambda region: probe.on(region).converged, probes, executor.threads))

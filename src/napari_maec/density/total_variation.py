@@ -29,6 +29,7 @@ class TotalVariationDenoiser:
     """Minimises ``Σ [light · β - photons · log β] + λ TV(β)`` over ``β ≥ 0``; with read noise, the shifted form."""
 
     setting: ClassVar[str] = "lambda_beta"
+    iterates: ClassVar[bool] = True
     scale: DensityScale
     given: Constants = Constants()  # noqa: RUF009
 

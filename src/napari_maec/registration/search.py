@@ -97,13 +97,16 @@ class Search:
         near = evidence.distance(given, found.warp) < NEGLIGIBLE * evidence.cell
         if given.flip == found.warp.flip and (near or not found.fit.beats(given)):
             return replace(found, warp=given)
-        return _finished(found)
+        doubt = _moved_by_dye(found)
+        plainer = _plainest_within(found, 2 * float(np.linalg.norm(doubt)))
+        return _finished(plainer, doubt if plainer is found else _moved_by_dye(plainer))
 
     def from_near(self, found: Found) -> Found:
         """The warp of this search's kind, from what another search has ``found``."""
         start = replace(found.warp, deformation=None, planes=None)
         fit = simplest(found.evidence, start, start, self.kind)
-        return _finished(self._finely(replace(found, warp=fit.warp, fit=fit)))
+        found = self._finely(replace(found, warp=fit.warp, fit=fit))
+        return _finished(found, _moved_by_dye(found))
 
     def _oriented(self, given: Warp) -> Found:
         """The best start. Mirrors and turns are tried only if the views do not plainly match without."""
@@ -176,15 +179,32 @@ class Search:
         return found
 
 
-def _finished(found: Found) -> Found:
-    """Whether the dye itself absorbs is unknown, and moves the structure a little. The shift takes the middle."""
+def _moved_by_dye(found: Found) -> np.ndarray:
+    """Whether the dye itself absorbs is unknown, and moves the structure a little: by twice this, along each axis."""
     warp, shifts = found.warp, []
     for dye_absorbs in (False, True):
         evidence = _measured(found.pairs, warp, dye_absorbs=dye_absorbs)
         shifts.append(WarpFit(evidence.without_outliers(warp), warp).warp.shift if evidence.is_locked else warp.shift)
-    half = np.subtract(shifts[1], shifts[0]) / 2
-    evidence = replace(found.evidence, aims=found.evidence.aims + found.evidence.information @ half)
-    return replace(found, warp=tidied(warp.moved_to(warp.shift + half), evidence, np.abs(half)), evidence=evidence)
+    return np.subtract(shifts[1], shifts[0]) / 2
+
+
+def _plainest_within(found: Found, doubt: float) -> Found:
+    """Without what the light alone may have feigned: it moves some structures by ``doubt`` voxels, and others not."""
+    evidence, warp, smooth = found.evidence, found.warp, replace(found.warp, planes=None)
+    for kind in ("shift", "affine"):
+        if kind == warp.kind:
+            break
+        fit = simplest(evidence, smooth, smooth, kind)
+        if evidence.distance(fit.warp, warp) < NEGLIGIBLE * evidence.cell + doubt:
+            return replace(found, warp=fit.warp, fit=fit)
+    return found
+
+
+def _finished(found: Found, doubt: np.ndarray) -> Found:
+    """The shift goes to the middle of the ``doubt`` that an absorbing dye leaves."""
+    warp = found.warp.moved_to(found.warp.shift + doubt)
+    evidence = replace(found.evidence, aims=found.evidence.aims + found.evidence.information @ doubt)
+    return replace(found, warp=tidied(warp, evidence, np.abs(doubt)), evidence=evidence)
 
 
 def _measured(pairs: Sequence[PicturePair], warp: Warp, **options: bool) -> WarpEvidence:

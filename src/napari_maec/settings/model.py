@@ -201,7 +201,8 @@ class Settings(BaseModel):
         "release saved.", "1 or 2")
     preset: Literal["published"] | None = _setting(
         None, "solver", "Preset", "published is the paper's model alone: dimming, with unknown surroundings, a ratio "
-        "of 1 and plain TV. Nothing is binned, aligned, masked or repaired. Other settings override it.", '"published" or none')
+        "of 1 and plain TV. Nothing is binned, aligned, masked or repaired. Other settings override it.",
+        '"published" or none')
     memory: Count | None = _setting(
         None, "solver", "Memory", "The budget, such as 2GB. None follows the free memory.",
         'bytes, a size such as "2GB", or none')
