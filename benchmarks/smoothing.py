@@ -2,8 +2,8 @@
 
     python benchmarks/smoothing.py [COUNT [FIRST_SEED]]
 
-Each simulated specimen is solved at weights from an eighth to 16 times the automatic one. The law in
-``attenuation/smoothing.py`` is the fit on seeds 0 to 159; judge it on others.
+Each simulated specimen is solved at weights from an eighth to 16 times the automatic one. The rules in
+``attenuation/smoothing.py`` were chosen on seeds 0 to 207, so the default judges them on others.
 """
 
 import sys
@@ -20,6 +20,7 @@ from napari_maec.attenuation import smoothing
 
 KINDS = (*MAPS, "textured", "simulator")
 OCTAVES, FINELY = np.arange(-3, 5), np.linspace(-3, 4, 71)
+EXACT = 34  # dB: the solver stops within 2 % of the minimiser, so higher scores differ by chance
 
 
 class Trial(NamedTuple):
@@ -48,13 +49,13 @@ def recording(seed: int) -> tuple[str, np.ndarray, list[np.ndarray]]:
 
 def trial(seed: int) -> Trial:
     kind, truth, views = recording(seed)
-    with mock.patch.object(smoothing, "_by_law", wraps=smoothing._by_law) as law:
+    with mock.patch.object(smoothing, "_scaling_law", wraps=smoothing._scaling_law) as law:
         chosen = maec.estimate(views, denoiser="none", register=False).settings
-    _, information, typical, _ = law.call_args_list[0].args
+    information, typical, _ = law.call_args_list[0].args
     runs = (maec.estimate(views, settings=chosen, lambda_alpha=chosen.lambda_alpha * 2.0**each) for each in OCTAVES)
     scores = CubicSpline(OCTAVES, [snr(truth, run.attenuation) for run in runs])
     best = FINELY[scores(FINELY).argmax()]
-    weight, loss = chosen.lambda_alpha * 2**best, float(scores(best) - scores(0))
+    weight, loss = chosen.lambda_alpha * 2**best, float(min(scores(best), EXACT) - min(scores(0), EXACT))
     return Trial(kind, truth.ndim, information, typical, weight, loss, chosen.view_ratio == 1)
 
 
@@ -65,7 +66,7 @@ def fitted_law(trials: list[Trial]) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    count, first = (int(word) for word in (*sys.argv[1:], *("160", "0")[len(sys.argv) - 1 :]))
+    count, first = (int(word) for word in (*sys.argv[1:], *("96", "208")[len(sys.argv) - 1 :]))
     trials = [trial(seed) for seed in range(first, first + count)]
     print("| Map | Median loss | Worst | Within 1 dB |\n|---|---|---|---|")
     for kind in KINDS:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import tifffile
+from scipy import ndimage
 from truth import alarms, distance, noiseless_views, notes, says, snr, transmissions
 
 import napari_maec as maec
@@ -33,11 +34,33 @@ def test_the_default_stop_is_close_to_the_minimiser(embryo, clean):
 )
 def test_automatic_lambda_alpha_is_within_half_a_decibel_of_the_best(shape, photons, depth, specimen):
     truth = maec.simulate(shape, photons=photons, optical_depth=depth, specimen=specimen, seed=11)
-    chosen = maec.estimate(truth.views, denoiser="none", free_surface=False)
+    chosen = maec.estimate(truth.views, denoiser="none")
     weights = chosen.settings.lambda_alpha * 2.0 ** np.array([-2, -1, -0.5, 0.5, 1, 2])
     others = [maec.estimate(truth.views, settings=chosen.settings, lambda_alpha=weight) for weight in weights]
     best = max(snr(truth.attenuation, other.attenuation) for other in others)
     assert snr(truth.attenuation, chosen.attenuation) > best - 0.5
+
+
+@pytest.mark.parametrize("kind", ["uniform", "layered", "granular"])
+def test_automatic_lambda_alpha_suits_maps_unlike_the_simulators(kind):
+    rng, density = np.random.default_rng(0), maec.simulate((140, 120), photons=400, specimen="tissue").density
+    grains = ndimage.gaussian_filter(rng.standard_normal(density.shape), 3)
+    dense = {"uniform": 0 * grains, "layered": np.indices(grains.shape)[0] % 40 < 20, "granular": grains > grains.std()}
+    attenuation = 0.008 + 0.02 * dense[kind]
+    views = [rng.poisson(density * light) for light in transmissions(attenuation)]
+    chosen = maec.estimate(views, denoiser="none")
+    weights = chosen.settings.lambda_alpha * 2.0 ** np.array([-2, -1, 1, 2, 3])
+    others = [maec.estimate(views, settings=chosen.settings, lambda_alpha=weight) for weight in weights]
+    best = max(snr(attenuation, other.attenuation) for other in others)
+    assert snr(attenuation, chosen.attenuation) > min(best, 34) - 1  # 34 dB is the solver's tolerance
+
+
+@pytest.mark.parametrize("ratio", [1, 1.012, 0.988])
+def test_a_view_ratio_is_rounded_to_one_only_within_its_error(ratio):
+    truth = maec.simulate((200, 200), photons=2000)
+    lights = np.array(transmissions(truth.attenuation)) * np.reshape([1, ratio], (2, 1, 1))
+    found = maec.estimate(np.random.default_rng(0).poisson(truth.density * lights), denoiser="none").settings.view_ratio
+    assert found == pytest.approx(ratio, abs=0.004 * (ratio != 1))
 
 
 @pytest.mark.parametrize(("denoiser", "setting"), [("tv", "lambda_beta"), ("nonlocal", "nonlocal_strength")])

@@ -121,6 +121,13 @@ def test_where_the_plain_model_holds_nothing_changes(specimen):
     assert not result.scattering.any()
 
 
+def test_faint_stripes_are_kept_out_of_the_attenuation():
+    faint = maec.simulate((256, 256), photons=2000, refraction=0.0004)
+    result, plain = (maec.estimate(faint.views, denoiser="none", **keywords) for keywords in ({}, DIMMING_ALONE))
+    assert snr(faint.attenuation, result.attenuation) > snr(faint.attenuation, plain.attenuation) + 0.3
+    assert not result.findings
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_steep_dimming_at_a_lumpy_surface_is_not_taken_for_stripes(seed):
     rng = np.random.default_rng(seed)

@@ -18,6 +18,7 @@ _MOST_BROAD_CELLS = 2**18
 _LEAST_ROUGHNESS = 0.04
 _LEAST_IMBALANCE = 0.15
 _LEAST_DETAIL_LOSS = 0.18
+_FAINTEST = 1 / 3  # of the first two. Steep dimming alone reaches less
 _END = 3  # cells at either end of a ray
 _MISPLACED = 0.5  # cells by which an end's light is off its place. Under steep dimming that shifts its ratio
 _FEWEST_CELLS = 8  # along the light, to tell the ends of the specimen apart
@@ -30,6 +31,8 @@ class Disorder:
     roughness: float
     """The root mean square of the part of their log ratio that breaks its rules, beyond the noise."""
     loses_detail: bool
+    is_faint: bool
+    """Whether the plain fit is still the better one, so long as bright cells do not outvote the rest."""
 
 
 def broad_grid(coarse: Grid, spacing: Sequence[float]) -> Grid:
@@ -60,10 +63,13 @@ def find_disorder(
     visible = min(BROAD_CELL / min(broad.widths[axis], 4 * BROAD_CELL), 1)  # wider cells average both away
     trend, roughness = detail_trend(first, second, axis), _roughness(first, second, axis)
     imbalance = 0.0 if body is None else _imbalance(pair, coarse.binned_to(broad).mean(body) > 0.9, axis)
+    loses_detail = trend.certainty > CERTAIN and trend.depth > visible * _LEAST_DETAIL_LOSS
+    strength = max(roughness / _LEAST_ROUGHNESS, imbalance / _LEAST_IMBALANCE) / visible
+    if strength <= 1 and not loses_detail:
+        return Disorder(max(roughness, imbalance / 2), False, True) if strength > _FAINTEST else None
     if imbalance > visible * _LEAST_IMBALANCE:
         roughness = max(roughness, imbalance / 2)
-    loses_detail = trend.certainty > CERTAIN and trend.depth > visible * _LEAST_DETAIL_LOSS
-    return Disorder(roughness, loses_detail) if loses_detail or roughness > visible * _LEAST_ROUGHNESS else None
+    return Disorder(roughness, loses_detail, False)
 
 
 def _imbalance(pair: np.ndarray, body: np.ndarray, axis: int) -> float:

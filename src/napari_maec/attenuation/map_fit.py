@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..blocks.grid import Grid
+from ..filters import ratio
 from ..model.geometry import MapGeometry
 from ..progress import Monitor
 from ..settings.values import rounded
@@ -19,6 +20,8 @@ from .smoothing import RULES, choose_weight
 
 # Clear medium holds no dye, so its counts are mostly stray light or an error in the offset.
 _MEDIUM_WEIGHT = 0.03
+# With these, the error of a fitted ratio covers the truth in about six of seven cases of `benchmarks/smoothing.py`.
+_LEAST_RATIO_ERROR, _OF_A_CUT_END, _OF_A_CLEAR_END = 0.003, 0.6, 0.25
 
 
 class MapFit:
@@ -73,6 +76,13 @@ class MapFit:
     def ratios(self) -> np.ndarray:
         """This map's factor in the brightness of each view."""
         return self.problem.data.ratios()[self._members]
+
+    def ratio_error(self, photon_size: float) -> float:
+        """Only the rays' ends tell a ratio from attenuation, so a part of an end cell's attenuation passes for one."""
+        first, second = self._evidence.counts[:2]
+        photons = float(ratio(first * second, first + second).sum(dtype=float)) / photon_size
+        end_share = _OF_A_CUT_END if self._outside is None or not self._outside.any() else _OF_A_CLEAR_END
+        return math.hypot(_LEAST_RATIO_ERROR, 3 / math.sqrt(max(photons, 1)), end_share * self.problem.typical)
 
     def start_from(self, attenuation: np.ndarray) -> None:
         self._problem = AttenuationProblem(self._evidence, self._outside, attenuation * self._step)

@@ -20,7 +20,7 @@ from .disorder import broad_grid, find_disorder
 from .grids import Grids
 from .map_fit import MapFit
 from .outline import find_outline
-from .softened_fit import SoftenedFit, Softening, without_halo
+from .softened_fit import SoftenedFit, Softening, TemperedFit, tempered, without_halo
 from .trends import light_trends
 from .uneven_light import LEFT_UNEVEN, Evening
 
@@ -41,6 +41,8 @@ class Observed(StageOutput):
     """For each map, whether the attenuation may step at the medium's edge at no charge."""
     softenings: Mapping[int, Softening] = field(default_factory=dict)
     """By the map's index, where the views do not obey the plain model."""
+    ceilings: Mapping[int, float] = field(default_factory=dict)
+    """Where they nearly do: the counts in a voxel whose noise equals the stripes' error."""
     density: ImageLike | None = None
     """The known density that ``binned`` compares the views with."""
 
@@ -80,6 +82,9 @@ class Observed(StageOutput):
         geometry, free = self.geometries[index], self.free_surfaces[index]
         if (softening := self.softenings.get(index)) is not None and not known:
             return SoftenedFit(geometry, binned, grid, spacing, medium, ratios, softening, free_surface=free)
+        if index in self.ceilings and not known:
+            binned = tempered(binned, self.ceilings[index] * grid.cell_volume)
+            return TemperedFit(geometry, binned, grid, spacing, medium, ratios, free_surface=free)
         return MapFit(geometry, binned, grid, spacing, medium, ratios, density_known=known, free_surface=free)
 
 
@@ -119,14 +124,20 @@ def _with_disorder(observed: Observed, free_surface: bool) -> Observed:
     """With a softened fit for each map whose views are hazy or striped."""
     binned, grid, photon_size = observed.binned, observed.grids.coarse, observed.prepared.photon_size
     photons = float(binned.counts.sum(dtype=float)) / max(int(observed.lit.sum()), 1) / grid.cell_volume
-    broad, softenings = broad_grid(grid, observed.prepared.aligned.spacing), {}
+    broad, softenings, ceilings = broad_grid(grid, observed.prepared.aligned.spacing), {}, {}
     for index, (geometry, medium) in enumerate(zip(observed.geometries, observed.media, strict=True)):
         body = ~medium if medium is not None and observed.free_surfaces[index] else None
-        if (disorder := find_disorder(geometry, binned, grid, broad, photon_size, body)) is not None:
+        if (disorder := find_disorder(geometry, binned, grid, broad, photon_size, body)) is None:
+            continue
+        if disorder.is_faint:  # the log ratio of n photons has a variance of 4 / n
+            ceilings[index] = 4 * photon_size / (disorder.roughness**2 * broad.cell_volume)
+        else:
             softenings[index] = Softening(disorder, broad, photons, photon_size)
     media, free_surfaces = list(observed.media), list(observed.free_surfaces)
     for index, softening in softenings.items():
         if softening.disorder.loses_detail and (medium := media[index]) is not None:
             media[index] = ~without_halo(~medium, binned.brightness, observed.geometries[index].lit_axes(medium.ndim))
             free_surfaces[index] = free_surface
-    return replace(observed, softenings=softenings, media=tuple(media), free_surfaces=tuple(free_surfaces))
+    return replace(
+        observed, softenings=softenings, ceilings=ceilings, media=tuple(media), free_surfaces=tuple(free_surfaces)
+    )

@@ -1,6 +1,5 @@
 """Each view's brightness over view 1's, attenuation apart."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,9 +9,7 @@ from ..filters import ratio
 from ..settings import Settings
 from ..settings.values import one_each, rounded
 
-# Only the ends of the rays tell a ratio from attenuation, so its error is several times the noise of all photons.
-# These cover four in five of the errors in `benchmarks/smoothing.py`.
-_ERROR_OVER_NOISE, _LEAST_ERROR, _MOST_ERROR = 5.0, 0.004, 0.015
+_MOST_ERROR = 0.015  # a ratio farther from 1 is always kept
 
 
 def given_ratios(settings: Settings, views: int) -> tuple[float, ...] | None:
@@ -43,16 +40,12 @@ def cross_ratio(counts: np.ndarray, ratios: Sequence[float] | None) -> float:
     return above / below if above > 0 and below > 0 else 1.0
 
 
-def fitted_ratios(
-    per_map: Sequence[np.ndarray], counts: np.ndarray, photon_size: float, tuning: int
-) -> tuple[float, ...]:
-    """From the factor that each map's fit gave each view. One that is within the fit's own error of 1 is 1."""
+def fitted_ratios(per_map: Sequence[np.ndarray], counts: np.ndarray, error: float) -> tuple[float, ...]:
+    """From the factor that each map's fit gave each view. One that is within the fits' ``error`` of 1 is 1."""
     ratios = np.prod(per_map, axis=0)
     if len(per_map) == 2:
         ratios[3] *= cross_ratio(counts, None)
-    information = float(ratio(counts[0] * counts[1], counts[0] + counts[1]).sum(dtype=float)) / photon_size
-    error = math.hypot(_LEAST_ERROR, _ERROR_OVER_NOISE / math.sqrt(max(information, 1)))
-    ratios[np.abs(ratios - 1) < (min(error, _MOST_ERROR) if tuning > 1 else _MOST_ERROR)] = 1
+    ratios[np.abs(ratios - 1) < min(error, _MOST_ERROR)] = 1
     return tuple(rounded(value) for value in np.clip(ratios, 1e-8, 1e8))
 
 

@@ -20,14 +20,13 @@ from ..solver.search import least_score
 
 _BLOCK = 3
 _HELD_OUT = 5  # one block in so many
+# λ = factor · √w · (w ᾱ²)^-power in 1, 2 and 3 dimensions. It suits fine-grained maps. The fit over all kinds, by
+# `benchmarks/smoothing.py`, is about twice as large, but cross-validation errs high, and the two errors cancel.
+_SCALING_LAW = ((7.0, 0.45), (1.6, 0.3), (0.85, 0.2))
 _ROUGH = Stopping(0.04, 80)
-
-Law = Sequence[tuple[float, float]]
 
 
 class Rules(NamedTuple):
-    law: Law
-    """``λ = factor · √w · (w ᾱ²)^-power``: the factor and the power in 1, 2 and 3 dimensions."""
     trust: float
     """The share that cross-validation has in the logarithm of λ, where the residuals are photon noise."""
     wariness: float
@@ -36,11 +35,7 @@ class Rules(NamedTuple):
     """A loss of log likelihood that may be chance. An even map has no more, however smooth the fit."""
 
 
-# By the setting `tuning`. `benchmarks/smoothing.py` fits the law and tries the rest.
-RULES = {
-    1: Rules(((7.0, 0.45), (1.6, 0.3), (0.85, 0.2)), 0.5, 1, -math.inf),
-    2: Rules(((7.0, 0.45), (1.6, 0.3), (0.85, 0.2)), 0.9, 2, 5),
-}
+RULES = {1: Rules(0.5, 1, -math.inf), 2: Rules(0.75, 2, 5)}  # by the setting `tuning`
 
 
 def choose_weight(
@@ -74,7 +69,7 @@ def choose_weight(
             (n, slope) for n, slope in zip(problem.frame.shape[1:], problem.frame.slopes[1:], strict=True) if n > 1
         ]
         across.sort(key=lambda axis: axis[1])
-        return dispersion * _by_law(rules.law, problem.information / dispersion, problem.typical, across)
+        return dispersion * _scaling_law(problem.information / dispersion, problem.typical, across)
 
     if not counts.any():
         return by_law(noise)
@@ -86,9 +81,9 @@ def choose_weight(
     return validated**trust * by_law(dispersion) ** (1 - trust)
 
 
-def _by_law(law: Law, information: float, typical: float, across: Sequence[tuple[int, float]]) -> float:
+def _scaling_law(information: float, typical: float, across: Sequence[tuple[int, float]]) -> float:
     """``across`` holds the length and the TV slope of each axis across the light, the most weakly coupled first."""
-    factor, power = law[len(across)]
+    factor, power = _SCALING_LAW[len(across)]
     cells_per_cube = math.prod(slope for _, slope in across)
     isotropic = information * cells_per_cube
     weight = factor * math.sqrt(isotropic) * (isotropic * typical**2) ** -power / cells_per_cube
@@ -97,7 +92,7 @@ def _by_law(law: Law, information: float, typical: float, across: Sequence[tuple
         return weight
     # A thin stack acts as one brighter plane, and widely spaced planes act alone.
     (planes, _), *rest = across
-    merged, apart = _by_law(law, information * planes, typical, rest) / planes, _by_law(law, information, typical, rest)
+    merged, apart = _scaling_law(information * planes, typical, rest) / planes, _scaling_law(information, typical, rest)
     return min(max(weight, merged), apart)
 
 

@@ -19,6 +19,7 @@ from .outline import envelope
 
 _BLUR = 1.0  # in broad cells
 _DIM = 0.1  # of the mean brightness. Above it stripes outweigh photon noise, so all cells count alike
+_AGAINST_STRIPES = 1.5  # on λα. Smooth maps would gain from up to 4, and maps with grains of pigment lose
 _HALO = 0.3  # of the specimen's dimmer tissue
 _LEAST_NOISE = 0.1  # of the log ratio: what is left of haze and stripes, even where it never runs backwards
 
@@ -47,6 +48,20 @@ def noise_weight(grid: Grid, axis: int) -> float:
     """
     volumetric = sorted((1, 1, *grid.cells))[-3] > 2
     return 3.3 * math.sqrt(grid.cells[axis] / 64) if volumetric else 6.6 * grid.cells[axis] / 64
+
+
+def tempered(binned: Binned, ceiling: float) -> Binned:
+    """Faint stripes err in proportion to the light, so no cell is worth more than ``ceiling`` counts."""
+    total = np.maximum(box_mean(binned.counts.sum(axis=0)), 0)
+    return replace(binned, counts=binned.counts / (1 + total / np.float32(ceiling)))
+
+
+class TemperedFit(MapFit):
+    """For :func:`tempered` counts."""
+
+    def choose_lambda(self, photon_size: float, tuning: int, monitor: Monitor) -> float:
+        """A stripe runs on through a block that is left out, so cross-validation would keep it as attenuation."""
+        return rounded(_AGAINST_STRIPES * super().choose_lambda(photon_size, tuning, monitor))
 
 
 def without_halo(body: np.ndarray, brightness: np.ndarray, axes: Iterable[int]) -> np.ndarray:

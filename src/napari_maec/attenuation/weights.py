@@ -58,7 +58,8 @@ def choose_weights(observed: Observed, density: ImageLike | None, settings: Sett
         own = chosen(fits, monitor.part(0, 0.7))
         for fit, weight in zip(fits, own, strict=True):
             fit.solve(weight, _FOR_RATIOS, Constants(), monitor.part(0.7, 0.7))
-        ratios = fitted_ratios([fit.ratios for fit in fits], observed.binned.counts, photon_size, settings.tuning)
+        error = max(fit.ratio_error(photon_size) for fit in fits) if settings.tuning > 1 else np.inf
+        ratios = fitted_ratios([fit.ratios for fit in fits], observed.binned.counts, error)
         lambdas = own if density is None else lambdas
     if density is not None:
         observed = observed.against(density, monitor.part(0.7, 0.8))
