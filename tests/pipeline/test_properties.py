@@ -34,6 +34,9 @@ OPTIONS = {
     "stripes": ["keep", "remove"],
     "free_surface": [False],
     "registration": ["affine", "planes", "deformable"],
+    "uneven_light": ["ignore"],
+    "repair_counts": [False],
+    "tuning": [1],
 }
 
 

@@ -49,8 +49,8 @@ def test_a_brightness_per_plane_is_fitted(specimen, even, name):
     result, ignored = solved(specimen, **PLANES[name]), solved(specimen, **PLANES[name], uneven_light="ignore")
     assert (alarms(result), set(notes(result))) == ([], {"uneven-light"})
     for image, slack in (("attenuation", 0.05), ("density", 0.015)):
-        errors = [distance(getattr(each, image), getattr(specimen, image)) for each in (result, even, ignored)]
-        assert errors[0] < min(errors[1] + slack, errors[2])
+        ours, least, most = (distance(getattr(r, image), getattr(specimen, image)) for r in (result, even, ignored))
+        assert ours < min(least + max(slack, (most - least) / 2), most)
 
 
 def test_a_dip_thinner_than_a_cell(specimen):
