@@ -88,8 +88,10 @@ class MapFit:
         self._problem = AttenuationProblem(self._evidence, self._outside, attenuation * self._step)
 
     def choose_lambda(self, photon_size: float, tuning: int, monitor: Monitor) -> float:
+        """A solve that follows is quick, but on most of the counts only. That is enough for the ratios."""
         monitor.report(0)
-        weight = choose_weight(self._evidence, self._outside, photon_size, RULES[tuning], monitor.check)
+        weight, tried = choose_weight(self._evidence, self._outside, photon_size, RULES[tuning], monitor.check)
+        self._problem = tried if tuning > 1 else None
         return rounded(weight / self._cell_weight)
 
     def constants(self, lambda_alpha: float, given: Constants) -> Constants:

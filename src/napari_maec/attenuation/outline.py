@@ -79,6 +79,8 @@ def envelope(lit: np.ndarray, axes: Iterable[int]) -> np.ndarray:
 
     Gaps narrower than a sixth of the field are closed first, or a sparse label would leave most of its tissue out.
     """
+    if lit.all():
+        return lit.copy()
     reach = [n // 12 for n in lit.shape]
     padded = np.pad(lit, [(r, r) for r in reach])
     closed = ~dilate(~dilate(padded, reach), reach)[

@@ -40,8 +40,11 @@ RULES = {1: Rules(0.5, 1, -math.inf), 2: Rules(0.75, 2, 5)}  # by the setting `t
 
 def choose_weight(
     evidence: Evidence, outside: np.ndarray | None, noise: float, rules: Rules, observe: Callable[[int, float], None]
-) -> float:
-    """The weight of TV for this grid. ``noise`` is a first guess at the counts' variance over their mean."""
+) -> tuple[float, AttenuationProblem]:
+    """The weight of TV for this grid, and the problem that it was tried on, which is solved for a similar one.
+
+    ``noise`` is a first guess at the counts' variance over their mean.
+    """
     blocks, held = _blocks(evidence.counts.shape[1:])
     kept = replace(evidence, counts=evidence.counts * ~held)
     if evidence.density is not None:
@@ -72,13 +75,13 @@ def choose_weight(
         return dispersion * _scaling_law(problem.information / dispersion, problem.typical, across)
 
     if not counts.any():
-        return by_law(noise)
+        return by_law(noise), problem
     validated = least_score(score, by_law(noise), most_steps=4, indifference=rules.indifference * noise)
     # A good fit to pure photon noise still mispredicts a little; only what goes beyond that is counted.
     dispersion = max(min(excess) / 1.5, noise)
     # Cross-validation follows residuals that are correlated, and is erratic on few blocks. There the law takes over.
     trust = rules.trust * (noise / dispersion) ** rules.wariness / (1 + 30 * _BLOCK**held.ndim / len(labels))
-    return validated**trust * by_law(dispersion) ** (1 - trust)
+    return validated**trust * by_law(dispersion) ** (1 - trust), problem
 
 
 def _scaling_law(information: float, typical: float, across: Sequence[tuple[int, float]]) -> float:

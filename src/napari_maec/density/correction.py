@@ -9,7 +9,7 @@ import numpy as np
 from ..blocks.field import CellField
 from ..blocks.reader import ArrayReader
 from ..blocks.regions import Region, extent, grown, within
-from ..model.forward import chi_squared, predict
+from ..model.forward import chi_squared
 from ..model.shading import Shading
 from ..progress import Monitor
 from ..registration.warp import WarpedView
@@ -155,6 +155,6 @@ class Correction:
 
     def _misfit(self, lit: LitViews, tile: Region) -> np.ndarray:
         density = None if self.known_density is None else np.nan_to_num(self.known_density.read(tile)).clip(0)
-        squares = chi_squared(lit.counts, predict(lit.counts, lit.light, density)[0], self.dark_variance)
+        squares = chi_squared(lit.counts, lit.light, self.dark_variance, density)
         freedom = max(len(lit.counts) - (density is None), 1)
         return np.sqrt(squares / np.float32(freedom * self.photon_size))

@@ -17,7 +17,7 @@ from ..settings import Settings
 from ..settings.values import rounded
 from ..solver.constants import constant_settings, given_constants
 from ..solver.sdmm import unconverged
-from .correction import Correction
+from .correction import FROM_VIEWS, Correction
 from .denoising import tuned_denoising
 from .restoring import Restored
 from .total_variation import TotalVariationDenoiser
@@ -77,6 +77,10 @@ def render(tuned: Tuned, names: Sequence[str], executor: Executor, monitor: Moni
     correction, everything = replace(tuned.correction, check=monitor.check), whole(executor.shape)
     if correction.restoration is not None:
         executor = executor.for_margins(np.maximum(correction.margins, 1).tolist())
+    # Zeros that are never written cost neither time nor memory.
+    known = {*FROM_VIEWS, *correction.shading.attenuations, *correction.scattering}
+    blank = {name: np.zeros(executor.shape, np.float32) for name in names if name not in known and not executor.lazy}
+    names = [name for name in names if name not in blank]
     one_tile = executor.tile == executor.shape
     monitor.report(0)
     if one_tile and not executor.lazy:
@@ -87,6 +91,7 @@ def render(tuned: Tuned, names: Sequence[str], executor: Executor, monitor: Moni
         probes = [everything] if one_tile else tuned.crops
         converged = not iterates or all(spread(lambda region: probe.on(region).converged, probes, executor.threads))
         images = executor.render((tuned.correction if executor.lazy else correction).part, names, monitor)
+    images |= blank
     if converged or correction.denoising is None:
         return Rendered(images)
     return Rendered(images, findings=(unconverged("density", correction.denoising.stopping),))

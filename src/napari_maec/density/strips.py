@@ -15,7 +15,7 @@ from ..blocks.grid import Grid
 from ..blocks.regions import Region, extent, whole
 from ..compute import spread
 from ..filters import dilate, ratio
-from ..model.forward import chi_squared, predict
+from ..model.forward import chi_squared
 from ..model.geometry import MapGeometry
 from ..registration.comparison import Prepared
 from .band_gains import BandLosses
@@ -148,5 +148,5 @@ def squared_misfits(
 
 
 def _chi_squared(counts: np.ndarray, light: np.ndarray, prepared: Prepared) -> np.ndarray:
-    squares = chi_squared(counts, predict(counts, light)[0], prepared.dark_variance)
+    squares = chi_squared(counts, light, prepared.dark_variance)
     return squares / np.float32((len(counts) - 1) * prepared.photon_size)

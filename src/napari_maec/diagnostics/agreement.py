@@ -6,7 +6,7 @@ import numpy as np
 
 from ..attenuation.binning import Binned
 from ..filters import ratio
-from ..model.forward import chi_squared, predict, transmissions
+from ..model.forward import chi_squared, transmissions
 from ..model.shading import Shading
 
 
@@ -37,7 +37,7 @@ class Agreement:
         levels = ratio(counts.sum(axis=1, dtype=float), due.sum(axis=1, dtype=float)).astype(np.float32)
 
         def statistic(light: np.ndarray) -> float:
-            squares = chi_squared(counts, predict(counts, light, density)[0], 0.1 * photon_size)
+            squares = chi_squared(counts, light, 0.1 * photon_size, density)
             return float(squares.sum(dtype=float)) / freedom / photon_size
 
         return cls(

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..compute import kernel
 from ..filters import ratio
 
 # Less light than this would overflow a float32 density, and no detector could tell it from none.
 _DEEPEST = np.float32(30)
+_ZERO = np.float32(0)
+_VOXELS_AT_ONCE = 2048  # their sums stay in the cache
 
 
 def transmissions(depths: np.ndarray, ratios: Sequence[float], exposures: np.ndarray | None = None) -> np.ndarray:
@@ -30,8 +33,30 @@ def predict(counts: np.ndarray, light: np.ndarray, density: np.ndarray | None = 
     return expected, expected * (1 - shares)
 
 
-def chi_squared(counts: np.ndarray, expected: np.ndarray, floor: float) -> np.ndarray:
-    """Pearson's statistic at each voxel. ``floor`` is the variance that a view has with no light."""
-    residual = counts - expected
-    residual *= residual / (expected + np.float32(floor))
-    return residual.sum(axis=0)
+def chi_squared(counts: np.ndarray, light: np.ndarray, floor: float, density: np.ndarray | None = None) -> np.ndarray:
+    """Pearson's statistic at each voxel, against :func:`predict`. ``floor`` is a view's variance with no light."""
+    if density is not None:
+        return np.sum((counts - light * density) ** 2 / (light * density + np.float32(floor)), axis=0)
+    squares = np.zeros(counts.shape[1:], np.float32)
+    rows = (np.require(each, np.float32, ["C", "W"]).reshape(len(counts), -1) for each in (counts, light))
+    _add_squares(*rows, np.float32(floor), squares.reshape(-1))
+    return squares
+
+
+@kernel
+def _add_squares(counts: np.ndarray, light: np.ndarray, floor: np.float32, squares: np.ndarray) -> None:
+    for start in range(0, squares.size, _VOXELS_AT_ONCE):
+        out = squares[start : start + _VOXELS_AT_ONCE]
+        density, all_light = np.zeros(out.size, np.float32), np.zeros(out.size, np.float32)
+        for view in range(len(counts)):
+            recorded, lit = counts[view, start:], light[view, start:]
+            for p in range(out.size):
+                density[p] += recorded[p]
+                all_light[p] += lit[p]
+        for p in range(out.size):
+            density[p] = max(density[p], _ZERO) / all_light[p] if all_light[p] > _ZERO else _ZERO
+        for view in range(len(counts)):
+            recorded, lit = counts[view, start:], light[view, start:]
+            for p in range(out.size):
+                residual = recorded[p] - density[p] * lit[p]
+                out[p] += residual * (residual / (density[p] * lit[p] + floor))

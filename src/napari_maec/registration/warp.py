@@ -121,6 +121,8 @@ class Warp:
 
     def bounds(self, region: Region) -> Region:
         """The part of the stored view that ``region`` of view 1's grid draws on. It may be empty."""
+        if self._moves_nothing:
+            return region
         if self.translation is None:
             return self.around(region, SPLINE_REACH)
         return self.around(region, LANCZOS_REACH * (self.translation % 1 != 0))
@@ -147,6 +149,10 @@ class Warp:
         if held == region and not self.translation.any():
             return photons
         return self._shifted(photons, held, region, self.translation.tolist())
+
+    @cached_property
+    def _moves_nothing(self) -> bool:
+        return self.shape == self.onto and not self.flip and self.translation is not None and not self.translation.any()
 
     @cached_property
     def _to_mirrored(self) -> np.ndarray:

@@ -103,17 +103,17 @@ def _sweep_variation(
             g1 = slope1[p] * (below[p] - here[p])
             g2 = slope2[p] * (right[p] - here[p])
             v0, v1, v2 = keep * m0[p] + gain * g0, keep * m1[p] + gain * g1, keep * m2[p] + gain * g2
-            c0, c1, c2 = ZERO if bits[p] & 1 else ONE, ZERO if bits[p] & 2 else ONE, ZERO if bits[p] & 4 else ONE
-            # z is the charged part of v, projected on the ball of the threshold, and y is the rest.
-            z0, z1, z2 = c0 * v0, c1 * v1, c2 * v2
+            # z = share · v is the charged part of v, projected on the ball of the threshold, and y is the rest.
+            free0, free1, free2 = bits[p] & 1, bits[p] & 2, bits[p] & 4
+            z0, z1, z2 = ZERO if free0 else v0, ZERO if free1 else v1, ZERO if free2 else v2
             share = min(ONE, threshold / np.sqrt(z0 * z0 + z1 * z1 + z2 * z2 + TINY))
-            z0, z1, z2 = share * z0, share * z1, share * z2
-            m0[p], m1[p], m2[p] = z0 + LAG * (v0 - z0), z1 + LAG * (v1 - z1), z2 + LAG * (v2 - z2)
-            r0 = penalty * slope * (v0 - z0 - z0 - g0)
+            kept, twice = (ONE - LAG) * share, share + share
+            m0[p], m1[p], m2[p] = LAG * v0 + kept * z0, LAG * v1 + kept * z1, LAG * v2 + kept * z2
+            r0 = penalty * slope * (v0 - g0 - twice * z0)
             out[p] = q0[p] - r0
             q0[p] = r0
-            q1[p] = penalty * slope1[p] * (v1 - z1 - z1 - g1)
-            q2[p] = penalty * slope2[p] * (v2 - z2 - z2 - g2)
+            q1[p] = penalty * slope1[p] * (v1 - g1 - twice * z1)
+            q2[p] = penalty * slope2[p] * (v2 - g2 - twice * z2)
         for p in range(size):
             out[p] += q1_before[p] - q1[p] + q2_before[p] - q2[p]
 
