@@ -15,7 +15,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -38,22 +38,28 @@ def stacks(folder: Path, planes: int, compressed: bool) -> list[Path]:
     return [folder / f"{planes}_{'zlib' if compressed else 'plain'}_{view}.tif" for view in (1, 2)]
 
 
-def write_views(folder: Path, depths: list[int], side: int) -> None:
-    """Pairs of uint16 stacks, lit along y: one enlarged slab, mirrored along z over and over, with fresh noise."""
+def hard_views(planes: int, side: int, seed: int = 0) -> Iterator:
+    """Two uint16 stacks, lit along y: one enlarged slab, mirrored along z over and over, with fresh noise."""
     import numpy as np
-    import tifffile
     from scipy import ndimage
 
     import napari_maec as maec
 
-    bright, noise = 1e6, np.random.default_rng(0)
+    bright, noise = 1e6, np.random.default_rng(seed)
     slab = maec.simulate((12, side // 2, side // 2), axis=1, photons=bright, turbidity=1.5, refraction=0.002)
     first, second = (ndimage.zoom(view * (PHOTONS / bright), (1, 2, 2), order=1) for view in slab.views)
-    for view, light in enumerate((first, ndimage.rotate(second, TURN, (1, 2), reshape=False, order=1))):
+    for light in (first, ndimage.rotate(second, TURN, (1, 2), reshape=False, order=1)):
         there_and_back = [*light, *light[::-1]]
-        counts = np.empty((max(depths), *light.shape[1:]), np.uint16)
-        for z in range(len(counts)):
+        counts = np.empty((planes, *light.shape[1:]), np.uint16)
+        for z in range(planes):
             counts[z] = OFFSET + noise.poisson(there_and_back[z % len(there_and_back)])
+        yield counts
+
+
+def write_views(folder: Path, depths: list[int], side: int) -> None:
+    import tifffile
+
+    for view, counts in enumerate(hard_views(max(depths), side)):
         for planes in depths:
             tifffile.imwrite(stacks(folder, planes, False)[view], counts[:planes])
             fast = {"compression": "zlib", "compressionargs": {"level": 1}}
@@ -95,14 +101,10 @@ def measure(folder: Path, planes: int, run: str, memory: str) -> Cost:
 
 
 def stages_at_work(result: Path) -> str:
-    import numpy as np
-
     import napari_maec as maec
 
-    found = maec.io.load_result(result)
-    chosen = found.settings
-    turn = np.degrees(np.arcsin(np.reshape(chosen.transform, (-1, 4, 4))[-1, 1, 2])) if chosen.transform else 0
-    return f"The last run found a turn of {abs(turn):.2f}°, and: {', '.join(each.code for each in found.findings)}."
+    found = {each.code: each.message for each in maec.io.load_result(result).findings}
+    return f"The last run's findings: {', '.join(found)}. {found.get('registered', '')}"
 
 
 def apart(function: Callable, *arguments: object):

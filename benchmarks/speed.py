@@ -1,6 +1,9 @@
 """Speed and memory on simulated specimens, beside content-based fusion and the paper's form of the solver.
 
-    python benchmarks/speed.py [warm_start] [whole_job] [threads] [sizes] [denoisers] [start_up]
+    xvfb-run -a python benchmarks/speed.py [GROUP ...]
+
+The groups are warm_start, whole_job, hard_job, time_points, threads, sizes, denoisers, start_up, from_disk and
+in_napari. All of them take about a quarter of an hour on two cores. Only the last needs a display.
 
 A unit is one float32 DCT and its inverse on the same shape, with two threads: about the least that an iteration costs.
 """
@@ -13,8 +16,10 @@ import time
 import tracemalloc
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from unittest import mock
 
+import large
 import numpy as np
 import published_solver
 from common import content_based_fusion, seconds
@@ -77,6 +82,24 @@ def whole_job() -> None:
     show_time("Content-based fusion, same pair", seconds(lambda: content_based_fusion(views), 1, warm=False), shape)
 
 
+def hard_job() -> None:
+    views = list(large.hard_views(96, 512))
+    job, shape = partial(maec.estimate, views, axis=1, offset=large.OFFSET), views[0].shape
+    show_time("Hazy, striped and turned, 96×512×512", seconds(job, 1), shape)
+    show_time("Content-based fusion, same pair", seconds(lambda: content_based_fusion(views), 1, warm=False), shape)
+
+
+def time_points() -> None:
+    bright = maec.simulate((64, 256, 256), photons=1e6).views
+    clean = [[np.random.default_rng([t, n]).poisson(view / 5e3) for n, view in enumerate(bright)] for t in range(3)]
+    hard = [list(large.hard_views(24, 384, seed)) for seed in range(3)]
+    for name, pairs, keywords in (("clean", clean, {}), ("hard", hard, {"axis": 1, "offset": large.OFFSET})):
+        first = seconds(partial(maec.estimate, pairs[0], **keywords))
+        series = seconds(partial(maec.estimate, list(np.swapaxes(pairs, 0, 1)), series_axes=0, **keywords), warm=False)
+        shape = "×".join(map(str, pairs[0][0].shape))
+        show(f"A later time point over the first, {name}, {shape}", f"{(series - first) / 2 / first:.2f}")
+
+
 def threads() -> None:
     views = maec.simulate((128, 192, 192)).views
     for name, keywords in (("40 iterations", FORTY_ITERATIONS), ("automatic job", {})):
@@ -119,8 +142,23 @@ def start_up() -> None:
             show(name, f"{first - second:.2f} s")
 
 
+def run_script(name: str) -> None:
+    print(flush=True)
+    subprocess.run([sys.executable, Path(__file__).with_name(name)], check=True)
+
+
+def from_disk() -> None:
+    run_script("large.py")
+
+
+def in_napari() -> None:
+    run_script("interactive.py")
+    run_script("first_run.py")
+
+
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (warm_start, whole_job, threads, sizes, denoisers, start_up)}
+    in_process = (warm_start, whole_job, hard_job, time_points, threads, sizes, denoisers, start_up)
+    groups = {group.__name__: group for group in (*in_process, from_disk, in_napari)}
     print("| Measure | Figure |\n|---|---|")
     for group in sys.argv[1:] or groups:
         groups[group]()
