@@ -55,6 +55,12 @@ def test_automatic_lambda_alpha_suits_maps_unlike_the_simulators(kind):
     assert snr(attenuation, chosen.attenuation) > min(best, 34) - 1  # 34 dB is the solver's tolerance
 
 
+@pytest.mark.parametrize(("shape", "photons", "depth"), [((300, 300), 1e5, 2.5), ((40, 64, 64), 50_000, 4)])
+def test_a_bright_specimen_in_clear_medium_converges(shape, photons, depth):
+    views = maec.simulate(shape, photons=photons, optical_depth=depth).views
+    assert maec.estimate(views, denoiser="none", max_iterations=170).converged
+
+
 @pytest.mark.parametrize("ratio", [1, 1.012, 0.988])
 def test_a_view_ratio_is_rounded_to_one_only_within_its_error(ratio):
     truth = maec.simulate((200, 200), photons=2000)

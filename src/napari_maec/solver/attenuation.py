@@ -33,8 +33,8 @@ class AttenuationProblem:
         self._positivity = Positivity(frame.shape, None if outside is None else frame.pack(outside))
         self._price = _SURROUNDINGS_PRICE if body is None else _BEYOND_A_SURFACE
         share_outside = 0.0 if outside is None else np.count_nonzero(outside) / outside.size
-        # Where only ρ3 holds the medium, the errors of a rough solve make it swing unless that is firm.
-        self._holding = 0.03 + share_outside * (0.9 if body is not None and self.data.solves_roughly else 0.25)
+        # Beyond a free surface only ρ3 holds the medium, which swings unless that is firm.
+        self._holding = 0.03 + share_outside * (0.25 if body is None else 1.3)
 
     @property
     def information(self) -> float:

@@ -50,7 +50,6 @@ class DataTerm(Term):
     """A rough size of the attenuation."""
     stiffness: float = 1.0
     """A factor on ρ1."""
-    solves_roughly: bool = False
 
     def __init__(self, evidence: Evidence) -> None:
         self.frame = evidence.frame
@@ -135,7 +134,6 @@ class _AnyPaths(DataTerm):
         exposures = np.ones_like(self._counts) if evidence.exposures is None else self._stack(evidence.exposures)
         self._exposures = exposures * self._ratios[:, None].astype(np.float32)
         self._solver: RaySolver | ConjugateGradients = ConjugateGradients(self.frame, self._gram)
-        self.solves_roughly = True
 
     def _forward(self, x: np.ndarray) -> np.ndarray:
         image = self.frame.unpack(x)
@@ -229,7 +227,7 @@ class KnownDensity(_AnyPaths):
         rays = [path for path in self._paths if isinstance(path, Ray) and path.axis == evidence.axis]
         if len(rays) == len(self._paths):
             senses = [(1.0, 0.0) if ray.direction[evidence.axis] > 0 else (0.0, 1.0) for ray in rays]
-            self._solver, self.solves_roughly = RaySolver(self.frame.shape, self.frame.slopes, senses), False
+            self._solver = RaySolver(self.frame.shape, self.frame.slopes, senses)
 
     def sweep(self, x: np.ndarray, pull: np.ndarray) -> None:
         rows = self._forward(x)
