@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -19,12 +20,29 @@ SCREEN_PACKAGES = """
     fonts-dejavu-core libx11-xcb1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1
     libxcb-randr0 libxcb-render-util0 libxcb-shape0
 """
+# Where the Qt bindings differ: fields, dialogs, docks and painting.
+TESTS_OF_BOTH_BINDINGS = ("tests/gui/test_window.py", "tests/gui/test_form.py", "tests/gui/test_files.py")
+# Without bytecode, every process that a test starts would compile its libraries again.
+ENVIRONMENT = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
 
 
-def succeeds(*command: object, **variables: str) -> bool:
+def succeeds(*command: object) -> bool:
     words = [str(word) for word in command]
     print("$", *words, flush=True)
-    return subprocess.run(words, cwd=ROOT, env=os.environ | variables).returncode == 0
+    return subprocess.run(words, cwd=ROOT, env=ENVIRONMENT).returncode == 0
+
+
+def all_succeed(*commands: tuple[object, ...]) -> bool:
+    """Two at a time. Each one's output is printed whole."""
+
+    def one(command: tuple[object, ...]) -> bool:
+        words = [str(word) for word in command]
+        done = subprocess.run(words, cwd=ROOT, env=ENVIRONMENT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        print(f"$ {' '.join(words)}\n{done.stdout.decode(errors='replace')}", end="", flush=True)
+        return done.returncode == 0
+
+    with ThreadPoolExecutor(2) as pool:
+        return all(list(pool.map(one, commands)))
 
 
 def install(extra: str) -> None:
@@ -32,7 +50,7 @@ def install(extra: str) -> None:
         venv.create(ROOT / ".venv", with_pip=True, symlinks=os.name != "nt")
     pip, project = (PYTHON, "-m", "pip", "install", "--quiet"), ("--editable", f".[{extra}]")
     # uv is ten times as fast, but does not read pip's configuration, which some networks need.
-    uv = (TOOLS / "uv", "pip", "install", "--quiet", "--compile-bytecode", "--python", PYTHON)
+    uv = (TOOLS / "uv", "pip", "install", "--quiet", "--python", PYTHON)
     if not ((succeeds(*pip, "uv") and succeeds(*uv, *project)) or succeeds(*pip, *project)):
         sys.exit("The installation failed. See pip's message above.")
 
@@ -61,25 +79,29 @@ def demo() -> bool:
 def test(options: list[str]) -> bool:
     install_screen_packages()
     install("test")
-    screen = ("xvfb-run", "-a", "-s", "-screen 0 1366x768x24") if shutil.which("xvfb-run") else ()
-    platform = {"QT_QPA_PLATFORM": "xcb"} if screen else {}
+    screen = ("xvfb-run", "-a", "-s", "-screen 0 1366x768x24", "env", "QT_QPA_PLATFORM=xcb")
 
-    def pytest(binding: str, *paths: str) -> bool:
-        qt = {"QT_API": binding, "PYTEST_QT_API": binding, **platform}
-        return succeeds(*screen, PYTHON, "-m", "pytest", "-q", "-n2", "--dist=loadfile", *paths, *options, **qt)
+    def pytest(binding: str, *arguments: str) -> tuple[object, ...]:
+        start = screen if shutil.which("xvfb-run") else ()
+        return (*start, PYTHON, "-m", "pytest", "-q", "-o", f"qt_api={binding}", *arguments, *options)
 
-    return all(
-        [
-            succeeds(TOOLS / "ruff", "check"),
-            succeeds(TOOLS / "ruff", "format", "--check"),
-            succeeds(TOOLS / "mypy"),
-            succeeds(TOOLS / "lint-imports", "--no-cache"),
-            succeeds(TOOLS / "mkdocs", "build", "--strict"),
-            succeeds(TOOLS / "npe2", "validate", "napari-maec"),
-            pytest("pyside6", "tests/gui"),
-            pytest("pyqt6"),
-        ]
+    def mypy_for(platform: str) -> tuple[object, ...]:
+        """Only the standard library differs by platform, and the other libraries take most of mypy's time."""
+        options = ("--no-site-packages", "--no-warn-unused-ignores", f"--cache-dir=.mypy_cache/{platform}")
+        return (TOOLS / "mypy", f"--platform={platform}", *options)
+
+    checked = all_succeed(
+        pytest("pyside6", *TESTS_OF_BOTH_BINDINGS),
+        (TOOLS / "mypy",),
+        mypy_for("win32"),
+        mypy_for("darwin"),
+        (TOOLS / "mkdocs", "build", "--strict"),
+        (TOOLS / "lint-imports", "--no-cache"),
+        (TOOLS / "npe2", "validate", "napari-maec"),
+        (TOOLS / "ruff", "check"),
+        (TOOLS / "ruff", "format", "--check"),
     )
+    return succeeds(*pytest("pyqt6", "-n2", "--dist=loadfile")) and checked
 
 
 if __name__ == "__main__":

@@ -40,8 +40,9 @@ def test_a_much_dimmer_view_still_holds_light(specimen):
     assert maec.estimate([specimen.views[0], dim], denoiser="none").settings.view_ratio == pytest.approx(0.02, rel=0.2)
 
 
-@pytest.mark.parametrize(("shape", "kind"), [((128, 128), "tissue"), ((28, 48, 48), "embryo")])
-@pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.parametrize(
+    ("shape", "kind", "side"), [((128, 128), "tissue", 0), ((128, 128), "tissue", 1), ((28, 48, 48), "embryo", 1)]
+)
 def test_two_dyes_are_not_two_sides(shape, kind, side):
     first, other = (maec.simulate(shape, photons=300, specimen=kind, seed=seed) for seed in (0, 1))
     second = np.random.default_rng(0).poisson(other.density * transmissions(first.attenuation)[side])

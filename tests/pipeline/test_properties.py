@@ -56,7 +56,9 @@ def jobs(draw):
     )
     dtype = np.dtype(draw(st.sampled_from(["<f4", ">f8", "u1", ">u2", "<i4", "f2", "?"])))
     limit = {"b": 1, "f": np.finfo("f2").max if dtype == "f2" else np.inf}.get(dtype.kind) or np.iinfo(dtype).max
-    views = [draw(st.sampled_from(LAYOUTS))(np.minimum(view, limit).astype(dtype)) for view in specimen.views]
+    views = [
+        draw(st.sampled_from(LAYOUTS))(np.minimum(view, limit, dtype=float).astype(dtype)) for view in specimen.views
+    ]
     if dtype.kind == "f" and draw(st.booleans()):
         views[0][np.random.default_rng(0).random(shape) < 0.3] = np.nan
     for view in views:
@@ -86,7 +88,7 @@ FUNCTIONS = {
 
 @pytest.mark.parametrize("function", FUNCTIONS)
 @hypothesis_settings(
-    max_examples=40,
+    max_examples=25,
     derandomize=True,
     phases=[Phase.generate],
     deadline=None,

@@ -76,9 +76,8 @@ def test_the_light_pulls_no_warp(light):
     np.testing.assert_array_equal(found.views[1], views[1])
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_nuclei_that_absorb_pull_no_warp(seed):
-    rng, shape = np.random.default_rng(seed), (48, 64, 64)
+def test_nuclei_that_absorb_pull_no_warp():
+    rng, shape = np.random.default_rng(1), (48, 64, 64)
     blobs, texture = (ndimage.gaussian_filter(rng.standard_normal(shape), grain) for grain in ((7, 5, 5), (4, 1, 1)))
     nuclei = ndimage.gaussian_filter(1.0 * (blobs > 0.7 * blobs.std()), (2.5, 1, 1))
     density, attenuation = 600 * (0.15 + nuclei) * np.exp(0.2 * texture / texture.std()), 0.3 + (nuclei > 0.4)

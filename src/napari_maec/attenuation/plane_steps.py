@@ -22,6 +22,7 @@ _LEAST_STEP, _SURE = 0.035, 5  # in the log ratio, and in standard errors
 # At a pole of the specimen, one absorber can shade all of a small plane.
 _SMALL_PLANE, _STEP_AT_A_POLE = 0.4, 0.15
 _LEAST_SEAM = 0.08
+_FOLLOWING = 0.1  # a bend over more than about ten planes is the specimen's own
 _BASELINE = 3.0  # planes: the scale on which attenuation may change the step
 
 
@@ -54,6 +55,8 @@ class PlaneSteps:
         sure, measured = np.abs(excess) > least, np.isfinite(errors)
         if sure.sum() > 0.15 * measured.sum() and robust_deviation((excess / least)[measured]) > 0.5:
             sure = measured  # the light flickers throughout
+            if not along_light:  # the baseline is then the flicker's own slow part
+                excess = steps
         patchy = pair.ndim == 4 and _has_a_seam(
             parts._replace(value=parts.value - baseline[:, None, None]), excess * sure
         )
@@ -76,9 +79,11 @@ class PlaneSteps:
         bumps = levels[:, None] * (runs[:, None] == np.unique(runs[levels != 0]))
         weights = np.sqrt(ndimage.minimum_filter1d(own, 3)[1:-1] / own.max())
         bends, own_bends = weights[:, None] * np.diff(bumps, 2, axis=0), weights * np.diff(np.log(own), 2)
-        # With nothing to go by, each view takes half.
-        normal = bends.T @ bends + 1e-5 * np.eye(bumps.shape[1])
-        shares = 0.5 - np.linalg.solve(normal, bends.T @ (own_bends + bends.sum(axis=1) / 2))
+        # With nothing to go by, each view takes half; a run that says little follows the others.
+        together = bends.sum(axis=1)
+        common = np.clip(0.5 - together @ (own_bends + together / 2) / (together @ together + 1e-5), 0, 1)
+        normal = bends.T @ bends + _FOLLOWING * bumps.T @ bumps
+        shares = common - np.linalg.solve(normal, bends.T @ (own_bends + common * together))
         first = -bumps @ np.clip(shares, 0, 1)
         everywhere = np.arange(pair.shape[1 + axis])
         return np.array([np.interp(everywhere, self.planes, each) for each in (first, first + levels)])

@@ -1,7 +1,7 @@
 """Where a search starts: the mirror, the turn and the shift at which two thumbnails correlate best."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations, product
 
@@ -35,22 +35,31 @@ def texture(picture: Picture) -> Picture:
     return replace(picture, values=ratio(band, contrast + contrast.mean()), valid=None)
 
 
-def best_lag(fixed: np.ndarray, moving: np.ndarray) -> tuple[np.ndarray, float]:
-    """The whole-cell displacement of one texture against another, and the sum of their products there."""
-    pairs = list(zip(fixed.shape, moving.shape, strict=True))
-    # Views of one size are sought within a third of it; a smaller view anywhere in the larger.
-    lags = [np.arange(min(m - n, 0) - min(n, m) // 3, max(m - n, 0) + min(n, m) // 3 + 1) for n, m in pairs]
-    size = [fft.next_fast_len(max(n, m) + min(n, m) // 3, real=True) for n, m in pairs]
-    products = fft.irfftn(np.conj(fft.rfftn(fixed, size)) * fft.rfftn(moving, size), size)[np.ix_(*lags)]
-    peak = np.unravel_index(np.argmax(products), products.shape)
-    return np.array([lag[i] for lag, i in zip(lags, peak, strict=True)]), float(products[peak])
+@dataclass(frozen=True, eq=False)
+class Textures:
+    fixed: Picture
+    moving: Picture
+    _spectra: dict[tuple[int, ...], np.ndarray] = field(default_factory=dict)
+    """Of the fixed one, by size: hundreds of turns share a few."""
+
+    @classmethod
+    def of(cls, pair: PicturePair) -> "Textures":
+        return cls(texture(pair.fixed), texture(pair.moving))
+
+    def best_lag(self, moved: np.ndarray) -> tuple[np.ndarray, float]:
+        """The whole-cell displacement of ``moved`` against the fixed texture, and the sum of their products there."""
+        pairs = list(zip(self.fixed.values.shape, moved.shape, strict=True))
+        # Views of one size are sought within a third of it; a smaller view anywhere in the larger.
+        lags = [np.arange(min(m - n, 0) - min(n, m) // 3, max(m - n, 0) + min(n, m) // 3 + 1) for n, m in pairs]
+        size = tuple(fft.next_fast_len(max(n, m) + min(n, m) // 3, real=True) for n, m in pairs)
+        if size not in self._spectra:
+            self._spectra[size] = np.conj(fft.rfftn(self.fixed.values, size))
+        products = fft.irfftn(self._spectra[size] * fft.rfftn(moved, size), size)[np.ix_(*lags)]
+        peak = np.unravel_index(np.argmax(products), products.shape)
+        return np.array([lag[i] for lag, i in zip(lags, peak, strict=True)]), float(products[peak])
 
 
-def textures(pair: PicturePair) -> PicturePair:
-    return PicturePair(texture(pair.fixed), texture(pair.moving))
-
-
-def slid(pair: PicturePair, warp: Warp) -> tuple[Warp, float]:
+def slid(pair: Textures, warp: Warp) -> tuple[Warp, float]:
     """``warp`` with the shift at which a ``pair`` of textures match best, and how well they do."""
     fixed, moving = pair.fixed, pair.moving
     # A canvas of view 1's cells that holds the moving view.
@@ -59,7 +68,7 @@ def slid(pair: PicturePair, warp: Warp) -> tuple[Warp, float]:
     shape = np.clip(np.rint(np.linalg.norm(back[:-1, :-1] * lengths, axis=1)), 1, 4 * max(lengths)).astype(int)
     first = np.rint(back[:-1] @ [*(lengths - 1) / 2, 1] - (shape - 1) / 2)
     canvas = replace(fixed, values=np.empty(shape, np.float32), corner=fixed.corner + first * fixed.widths)
-    lag, match = best_lag(fixed.values, moving.through(replace(warp, deformation=None, planes=None), canvas)[0])
+    lag, match = pair.best_lag(moving.through(replace(warp, deformation=None, planes=None), canvas)[0])
     return warp.moved_to(warp.shift + warp.jacobian @ ((first + lag) * fixed.widths)), match
 
 
@@ -82,13 +91,13 @@ def orientations(
     pair: PicturePair, warp: Warp, planes: Sequence[tuple[int, int]], spacing: np.ndarray, monitor: Monitor
 ) -> list[Warp]:
     """The most promising of all mirrors of ``warp``, each turned by up to a right angle in one of the ``planes``."""
-    pair, peaks = textures(pair), list[tuple[Warp, float]]()
+    textures, peaks = Textures.of(pair), list[tuple[Warp, float]]()
     long_axes = [axis for axis, n in enumerate(pair.moving.values.shape) if n > 3]
     flips = [axes for count in range(len(long_axes) + 1) for axes in combinations(long_axes, count)]
     sweeps = [_turns(plane, pair.fixed.values.shape, spacing) for plane in planes if set(plane) <= set(long_axes)]
     for turns, flip in product(sweeps or [[np.eye(len(spacing))]], flips):
         monitor.check()
-        found = spread(partial(slid, pair), [replace(warp, flip=flip, linear=turn) for turn in turns])
+        found = spread(partial(slid, textures), [replace(warp, flip=flip, linear=turn) for turn in turns])
         matches = np.pad([match for _, match in found], 1, constant_values=-np.inf)
         peaks += [found[n] for n in np.flatnonzero(matches[1:-1] >= np.maximum(matches[:-2], matches[2:]))]
     return [each for each, _ in sorted(peaks, key=lambda peak: -peak[1])[:_KEPT]]

@@ -15,7 +15,7 @@ from .closeups import ViewCloseups
 from .displacement import Displacement
 from .evidence import WarpEvidence, measure
 from .models import NEGLIGIBLE, WarpFit, simplest, tidied, with_planes
-from .orientation import orientations, plane_lags, slid, textures
+from .orientation import Textures, orientations, plane_lags, slid
 from .pictures import PicturePair
 from .warp import Warp
 
@@ -110,12 +110,12 @@ class Search:
 
     def _oriented(self, given: Warp) -> Found:
         """The best start. Mirrors and turns are tried only if the views do not plainly match without."""
-        moved, _ = slid(textures(self.levels[0]), given)
+        moved, _ = slid(Textures.of(self.levels[0]), given)
         tried = [self._roughly(start) for start in ([given] if moved.shift == given.shift else [given, moved])]
         plain = replace(given, linear=None, deformation=None, planes=None)
         rare = [plane for plane in combinations(range(len(given.onto)), 2) if plane not in self.planes]
         if _best_of(tried, given).evidence.agreement < _PLAIN_AGREEMENT:
-            finest, _ = slid(textures(self.levels[-1]), given)  # fine structure may be all that the views share
+            finest, _ = slid(Textures.of(self.levels[-1]), given)  # fine structure may be all that the views share
             turned = orientations(self.levels[0], plain, self.planes, self.spacing, self.monitor)
             tried += map(self._roughly, [finest, *turned])
         if rare and _best_of(tried, given).agreement < _POOR_AGREEMENT:

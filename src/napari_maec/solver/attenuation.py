@@ -16,6 +16,7 @@ _SURROUNDINGS_PRICE = 15.0
 # Beyond a free surface no TV ties the medium to the tissue, and its price alone keeps it clear.
 _BEYOND_A_SURFACE = 100.0
 _FAINTEST_DEPTH = 0.05
+_FLATTENS_ALL = 1e12  # a threshold of TV beyond any attenuation, whose square float32 still holds
 
 
 class AttenuationProblem:
@@ -76,7 +77,7 @@ class AttenuationProblem:
         for term, penalty in zip(terms, penalties, strict=True):
             term.penalty = penalty
         data.factorise(*penalties)
-        self._variation.weight = weight / data.scale
+        self._variation.weight = min(weight / data.scale, _FLATTENS_ALL * self._variation.penalty)
         self._positivity.weight = self._price / length * self._variation.weight
         return minimise(
             self._x,
