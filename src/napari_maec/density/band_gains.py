@@ -11,7 +11,7 @@ import numpy as np
 from ..attenuation.scattering import BroadCells
 from ..model.geometry import MapGeometry
 
-_GROWTH = 1.75  # the variance of stripes and haze grows about as this power of the way through the specimen
+_GROWTH = 2  # the variance of stripes and haze grows about as this power of the way through the specimen
 _AT_THE_SURFACE = 0.02  # of the longest way: no view is free of them
 
 

@@ -30,7 +30,7 @@ _FASTEST_RATE = 20.0
 # bands alike, has detail of its own that hides a part of the loss. A blur, which takes the finest band much faster than
 # the next, grows faster than the depth. So the factor on the rates falls with the ratio of the two finest bands'.
 # `benchmarks/real_light.py --constants` tries others.
-_HAZE_TO_BLUR, _RATE_FACTORS = (1.25, 1.9, 4.0), (1.12, 0.88, 0.75)
+_HAZE_TO_BLUR, _RATE_FACTORS = (1.25, 1.9, 4.0), (1.18, 0.92, 0.79)
 _FAINT = 0.3  # of a band's mean detail. Above it, all cells count alike
 _LEAST_DOUBT = 0.005  # limits the gain to 7
 _NOISE_DOUBT = 0.05  # of the noise's power over the detail's. The denoiser deals with the rest

@@ -11,7 +11,7 @@ from .stripes import StripePlane
 
 # Blurs along the light and across it, in cells.
 _LENGTH, _WIDTH, _PLACE = (7, 0), (0, 6), (12, 6)
-_STRONG = 0.11  # of the log ratio. A fainter stripe resembles the specimen by chance as often as not
+_STRONG = 0.13  # of the log ratio. A fainter stripe resembles the specimen by chance as often as not
 
 
 def wide_stripes(density: np.ndarray, odds: np.ndarray, weights: np.ndarray, plane: StripePlane) -> np.ndarray:
