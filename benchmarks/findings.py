@@ -2,8 +2,8 @@
 
     python benchmarks/findings.py [COUNT [FIRST_SEED]]
 
-Each has its own specimen, shape, camera and photon level, from 5 to 10,000. Repairs and evened light are counted too,
-since a clean recording needs neither.
+Each has its own specimen, shape, camera and photon level, from 5 to 10,000. Notes are counted too,
+since a clean recording needs no repairs.
 """
 
 import sys
@@ -60,4 +60,4 @@ if __name__ == "__main__":
         repairs += any(each.level == "note" for each in findings)
         for each in findings:
             print(f"{name}: {each.level} {each.code}: {each.message[:110]}", flush=True)
-    print(f"Of {count} clean recordings, {alarms} have a finding above a note, and {repairs} a needless note.")
+    print(f"Of {count} clean recordings, {alarms} have a finding above a note, and {repairs} a note.")

@@ -4,7 +4,7 @@ import dask.array
 import numpy as np
 import pytest
 from scipy import ndimage
-from truth import alarms, distance, noiseless_views, notes, recorded
+from truth import alarms, distance, noiseless_views, notes, recorded, transmissions
 
 import napari_maec as maec
 
@@ -130,3 +130,13 @@ def test_no_check_depends_on_the_scale(scale, gain_is_known):
     assert alarms(result) == alarms(expected) != []
     assert "hot-pixels" in notes(result)
     assert distance(result.density / (1 if gain_is_known else scale), expected.density) < 0.01
+
+
+def test_a_dim_specimen_does_not_raise_the_measured_offset():
+    z, x = np.ogrid[-1:1:190j, -1:1:170j]
+    body = np.hypot(z, x) < 0.8
+    means = 2.5 * body * np.array(transmissions(0.006 * body))
+    views = counts(np.random.default_rng(0).poisson(means), **CAMERA)
+    result = maec.estimate(views, denoiser="none", **CAMERA | {"offset": "auto"})
+    np.testing.assert_allclose(result.settings.offset, CAMERA["offset"], atol=0.2)
+    assert alarms(result) == []

@@ -69,3 +69,10 @@ def test_what_one_view_recorded_is_extrapolated_and_said_where(specimen, axis):
     assert says(result, f"to {start - 1} and {stop} to", f"along axis {axis}")
     assert result.attenuation.sum() == pytest.approx(attenuation.sum(), rel=0.35)
     assert result.density.sum() == pytest.approx(density.sum(), rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_noisy_outline_leaves_no_spikes_of_attenuation(seed):
+    truth = maec.simulate((36, 36, 50), photons=8, optical_depth=0.8, seed=seed)
+    result = solved([recorded(view, n) for n, view in enumerate(truth.views)])
+    assert result.attenuation.max() < 3 * truth.attenuation.max()

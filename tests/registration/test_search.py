@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
-from truth import alarms, distance, noiseless_views, transmissions
+from truth import alarms, distance, noiseless_views, notes, transmissions
 
 import napari_maec as maec
 from napari_maec.registration.notation import given_warps
@@ -188,3 +188,10 @@ def test_halves_that_barely_overlap_are_not_taken_for_mirror_images(specimen):
 def test_planes_that_jump_far_are_found(specimen):
     second, shown = displaced(noiseless_views(specimen)[1], 3 * np.array(STEPS["planes"]))
     assert error(maec.align([specimen.views[0], second]).settings, specimen, shown) < 0.25
+
+
+def test_views_too_dim_to_register_get_a_note_where_they_fit():
+    light = np.array(transmissions(np.full((100, 110), 0.015)))
+    dim, bright = (maec.estimate(np.random.default_rng(0).poisson(peak * light), denoiser="none") for peak in (8, 800))
+    assert "unregistered" in notes(dim)
+    assert "unregistered" in alarms(bright)

@@ -11,6 +11,7 @@ _LEAST_LIT_SHARE = 0.85
 # What loses more than this share to the trimming is all rim, and has no inside to tell its surface from.
 _MOST_TRIMMED = 0.4
 _SPILLED = 1 / 3  # of its neighbour: a blur of up to 0.8 cells takes less across a surface
+_SPECK = 8  # cells: no more than the noise leaves standing in the rim
 _MAJORITY = 0.62  # of the cells around overrule a cell. A bare majority would round off the specimen
 
 
@@ -30,8 +31,20 @@ def visible_body(outline: np.ndarray, lit: np.ndarray, brightness: np.ndarray) -
     for _ in range(_RIM):
         body &= ~(spilled & _brightest_neighbour(~body))
     votes = box_mean(body)  # against the noise
-    body = outline & (votes > np.where(body, 1 - _MAJORITY, _MAJORITY))
+    body = _without_specks(outline & (votes > np.where(body, 1 - _MAJORITY, _MAJORITY)))
     return body if np.count_nonzero(body) > (1 - _MOST_TRIMMED) * np.count_nonzero(outline) else None
+
+
+def _without_specks(body: np.ndarray) -> np.ndarray:
+    """Nothing smooths across the surface, so a few cells by themselves would take up all the noise of their rays."""
+    open_faces = np.zeros(body.shape, np.uint8)
+    for axis in range(body.ndim):
+        early, late = along(axis, slice(-1)), along(axis, slice(1, None))
+        open_faces[early] += ~body[late]
+        open_faces[late] += ~body[early]
+    body = body & (open_faces <= sum(n > 1 for n in body.shape))  # as many as a corner has
+    labels, count = ndimage.label(body)
+    return body & (np.bincount(labels.ravel()) > _SPECK)[labels] if count > 1 else body
 
 
 def _brightest_neighbour(values: np.ndarray) -> np.ndarray:

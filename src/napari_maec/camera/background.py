@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from .survey import Survey
 _USUAL_READ_NOISE, _LOUDEST_READ_NOISE = 1.5, 8.0  # electrons
 _RADIUS = 4  # cells
 _NEGLIGIBLE = 0.015  # of the bright parts' signal: real backgrounds are this uneven, to no harm
+_ROUNDING = 5e-6  # of the level, in float32
+_LEAST_UNLIT = 0.15  # of the field: less may be the darkest spots of the specimen
 
 
 @dataclass(frozen=True)
@@ -40,18 +43,54 @@ class Background:
 
 
 def backgrounds(samples: Sequence[NoiseSamples], surveys: Sequence[Survey]) -> list[Background]:
-    plateaus = [(level, math.sqrt(variance)) for level, variance in (sample.darkest() for sample in samples)]
+    levels, variances = np.transpose([sample.darkest() for sample in samples])
     common = tuple(slice(n) for n in np.min([survey.grid.cells for survey in surveys], axis=0))
-    dark, even = [], True
-    for (level, deviation), survey in zip(plateaus, surveys, strict=True):
-        image = box_mean(survey.thumbnail(0), _RADIUS) - np.float32(level)
-        deviation += 1e-5 * abs(level)  # rounding
-        negligible = _NEGLIGIBLE * bright_level(image)
-        dark.append(image[common] <= max(0.5 * deviation, negligible))
-        _, zeros, numbers = survey.sums
-        recorded = image[~dilate((zeros > 0) | (numbers == 0), _RADIUS)]
-        averaged = survey.grid.cell_volume * math.prod(min(n, 2 * _RADIUS + 1) for n in image.shape)
-        below = max(deviation * (0.1 + 3 / math.sqrt(averaged)), negligible)
-        even &= bool(np.sum(recorded < -below) <= 0.003 * recorded.size)
+    views = [_BlurredView.of(*each) for each in zip(surveys, levels, np.sqrt(variances), strict=True)]
+    if not all(view.is_even for view in views):
+        # A specimen of a few photons hides in the noise of the plateau, and raises it. Wider means show it.
+        unlit = _lowest_plateau(sum(view.image[common] for view in views), math.hypot(*(each.noise for each in views)))
+        lowered = [view.lowered_to(float(view.image[common][unlit].mean())) for view in views]
+        views = lowered if unlit.mean() > _LEAST_UNLIT and all(view.is_even for view in lowered) else views
+    dark = [view.image[common] <= max(0.5 * view.deviation, view.negligible) for view in views]
     shared = bool(np.all(dark, axis=0).sum() >= 0.25 * dark[0].sum())
-    return [Background(*plateau, shared, even) for plateau in plateaus]
+    return [Background(view.level, view.deviation, shared, all(each.is_even for each in views)) for view in views]
+
+
+@dataclass(frozen=True)
+class _BlurredView:
+    image: np.ndarray
+    """Over the ``level``."""
+    recorded: np.ndarray
+    level: float
+    deviation: float
+    noise: float
+    """What the blur leaves of that."""
+
+    @classmethod
+    def of(cls, survey: Survey, level: float, deviation: float) -> "_BlurredView":
+        image = box_mean(survey.thumbnail(0), _RADIUS) - np.float32(level)
+        _, zeros, numbers = survey.sums
+        averaged = survey.grid.cell_volume * math.prod(min(n, 2 * _RADIUS + 1) for n in image.shape)
+        recorded = ~dilate((zeros > 0) | (numbers == 0), _RADIUS)
+        return cls(image, recorded, float(level), float(deviation), deviation / math.sqrt(averaged))
+
+    @cached_property
+    def negligible(self) -> float:
+        return max(_NEGLIGIBLE * bright_level(self.image), _ROUNDING * abs(self.level))
+
+    @cached_property
+    def is_even(self) -> bool:
+        below = self.image[self.recorded] < -max(0.1 * self.deviation + 3 * self.noise, self.negligible)
+        return bool(below.sum() <= 0.003 * below.size)
+
+    def lowered_to(self, level: float) -> "_BlurredView":
+        return replace(self, image=self.image - np.float32(level), level=self.level + level)
+
+
+def _lowest_plateau(image: np.ndarray, noise: float) -> np.ndarray:
+    centre = float(np.percentile(image, 3))
+    for _ in range(4):
+        distance = np.abs(image - centre)
+        chosen = distance <= max(3 * noise, distance.min())
+        centre = float(image[chosen].mean())
+    return chosen

@@ -27,6 +27,18 @@ CONSEQUENCES: dict[str, set[str]] = {
 }
 
 
+_TOO_DIM_TO_REGISTER = Finding(
+    "unregistered",
+    "note",
+    "The views have too few photons to be registered, and are left in place. There they agree to within their noise.",
+)
+
+
+def excused_by_noise(findings: Iterable[Finding]) -> list[Finding]:
+    """For dim views that the model fits: a mismatch that the noise hides does no harm."""
+    return [_TOO_DIM_TO_REGISTER if finding.code == "unregistered" else finding for finding in findings]
+
+
 def root_causes(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     """The gravest first, and a cause before what is independent of it. A note is dealt with, and has no effects."""
     ranks = {code: rank for rank, code in enumerate(CONSEQUENCES)}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..attenuation.binning import Binned
 from ..attenuation.fitting import Fitted
+from ..attenuation.observation import Observed
 from ..density.restoring import Restored
 from ..filters import box_mean
 from ..findings import Finding, StageOutput
@@ -20,6 +21,8 @@ from .mistakes import mistakes
 from .stray_light import stray_light
 
 _FAINT_DEPTH = 0.08
+_DIM = 15  # photons in a mean voxel of the specimen: the noise is then as strong as most textures
+_WHOLE = 0.9  # of the specimen
 # Haze has a texture of its own, which no model predicts. In a turbid specimen, so much is a sound fit.
 _LEAST_EXPLAINED = 0.3
 _MOST_IN_THE_MEDIUM = 0.3  # of the attenuation: a sparse label leaves up to a quarter outside its outline
@@ -28,6 +31,8 @@ _MOST_IN_THE_MEDIUM = 0.3  # of the attenuation: a sparse label leaves up to a q
 @dataclass(frozen=True, eq=False)
 class Assessed(StageOutput):
     explained: float | None
+    is_only_noise: bool = False
+    """Whether the views are so dim that noise hides their detail, and differ from the fit by no more than that."""
 
 
 def assess(fitted: Fitted, restored: Restored, known: str | None, settings: Settings) -> Assessed:
@@ -49,7 +54,17 @@ def assess(fitted: Fitted, restored: Restored, known: str | None, settings: Sett
         *about_missing_data(observed),
         *([] if known == "attenuation" else _about_the_medium(observed.geometries, observed.media, shading)),
     )
-    return Assessed(None if whole is None else whole.explained, findings=findings)
+    is_only_noise = agreement is not None and not agreement.is_poor and _is_dim(observed)
+    return Assessed(None if whole is None else whole.explained, is_only_noise, findings=findings)
+
+
+def _is_dim(observed: Observed) -> bool:
+    """Of views that both cover the specimen."""
+    binned, lit = observed.binned, observed.lit
+    if not lit.any() or (binned.coverage is not None and binned.coverage[:, lit].mean() < _WHOLE):
+        return False
+    photons = float(binned.brightness.mean(where=lit)) / observed.grids.coarse.cell_volume
+    return photons < _DIM * observed.prepared.photon_size
 
 
 def _about_the_medium(

@@ -13,7 +13,7 @@ from ..camera.calibration import calibrate
 from ..density.correction import FROM_VIEWS
 from ..density.rendering import render, tune_density
 from ..density.restoring import Restored, restore
-from ..diagnostics.causes import root_causes
+from ..diagnostics.causes import excused_by_noise, root_causes
 from ..diagnostics.profiles import FittedModel
 from ..diagnostics.trust import Assessed, assess
 from ..findings import StageOutput, warnings_of
@@ -90,7 +90,7 @@ def _result(plan: Plan, fitted: Fitted, assessed: Assessed, images: dict[str, An
     request, observed = plan.request, fitted.observed
     stages = (*others, fitted, assessed)
     found = [finding for stage in (*stages, plan) for finding in stage.findings]
-    findings = root_causes(found)
+    findings = root_causes(excused_by_noise(found) if assessed.is_only_noise else found)
     settings = resolved_settings(plan, *stages)
     if plan.follows_budget(observed.geometries):  # only the same budget repeats it
         settings = with_resolved(settings, {"memory": plan.executor.budget})
