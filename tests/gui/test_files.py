@@ -88,6 +88,15 @@ def test_a_saved_result_comes_back_as_it_was(viewer, dock, two_files, finish, sa
     np.testing.assert_array_equal(finish(widget).density, result.density)
 
 
+def test_the_form_words_the_axes_of_a_saved_stack(viewer, dock, tmp_path):
+    views = maec.simulate((6, 30, 32), axis=1).views
+    maec.io.save_result(maec.estimate(views, axis=1, denoiser="none", preset="published"), tmp_path / "saved", views)
+    widget = dock()
+    widget.open(tmp_path / "saved")
+    widget.wait()
+    assert widget.form.views.axes["axis"].box.currentText() == "top ↔ bottom (y)"
+
+
 @pytest.mark.parametrize("folder", RELEASED, ids=lambda path: f"{path.parent.name}-{path.name}")
 def test_a_result_of_an_earlier_release_opens(viewer, dock, folder):
     viewer.open(folder, plugin="napari-maec")

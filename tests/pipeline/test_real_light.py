@@ -3,6 +3,7 @@
 import dask.array
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 from truth import alarms, distance, notes, snr, transmissions
 
@@ -172,3 +173,18 @@ def test_the_settings_repeat_the_run_and_the_scattering_is_saved(turbid, restore
     saved = maec.io.load_result(tmp_path / "out")
     np.testing.assert_array_equal(saved.scattering, restored.scattering)
     np.testing.assert_array_equal(maec.estimate(turbid.views, settings=saved.settings).density, restored.density)
+
+
+@pytest.mark.parametrize(
+    ("names", "axis", "wrong"),
+    [
+        (("top", "bottom"), 0, []),
+        (("bottom", "top"), 0, ["swapped"]),
+        (("right", "left"), 1, ["swapped"]),
+        (("left", "right"), 0, ["wrong-axis"]),
+    ],
+)
+def test_real_cameras_that_lose_only_detail_show_their_order_and_axis(public_data, names, axis, wrong):
+    views = [tifffile.imread(public_data / "opposed-cameras" / f"{name}.tif") for name in names]
+    findings = maec.estimate(views, axis=axis, denoiser="none", registration="shift").findings
+    assert [each.code for each in findings if each.level == "wrong"] == wrong

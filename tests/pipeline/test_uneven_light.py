@@ -100,3 +100,9 @@ def test_one_sheet_of_four_views_dips():
     views = np.random.default_rng(0).poisson([[made.density * sheet * lens for lens in lenses] for sheet in sheets])
     result, even = (maec.estimate_spim(each, denoiser="none") for each in (views, made.views))
     assert distance(result.density, made.density) < distance(even.density, made.density) + 0.01
+
+
+def test_the_stripes_of_a_thin_stack_are_no_uneven_light():
+    grid = {"axis": 1, "spacing": (2, 1, 1)}
+    views = maec.simulate((16, 220, 200), photons=500, turbidity=1.5, refraction=0.001, seed=5, **grid).views
+    assert "uneven-light" not in notes(maec.estimate(views, denoiser="none", shift=(0, 0, 0), **grid))

@@ -25,6 +25,8 @@ class Trend:
     strength: float
     """The χ² that straight lines explain."""
     rising: bool
+    in_the_detail: bool
+    """Whether the loss of detail alone is certain of that sense."""
 
 
 class DetailTrend(NamedTuple):
@@ -51,7 +53,7 @@ def light_trends(first: np.ndarray, second: np.ndarray) -> list[Trend]:
         score = float(np.sum(excess * position, dtype=float)) / math.sqrt(spread) if spread > 0 else 0.0
         if abs((detail := detail_trend(pooled[0], pooled[1], axis)).certainty) > CERTAIN:
             score += detail.score
-        trends.append(Trend(axis, score**2, score > 0))
+        trends.append(Trend(axis, score**2, score > 0, detail.certainty * np.sign(score) > CERTAIN))
     return sorted(trends, key=lambda trend: -trend.strength)
 
 

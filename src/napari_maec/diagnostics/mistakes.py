@@ -11,6 +11,8 @@ from ..registration.alignment import is_checked, mismatches
 from ..settings import Settings
 from .agreement import Agreement
 
+# A trend's χ² over what the fit leaves. A loss of detail has passed a test of its own, and needs less.
+_PLAIN, _PLAIN_IN_THE_DETAIL = 50, 15
 _AXIS_SETTINGS = {"attenuation": "axis", "excitation_attenuation": "sheet_axis", "emission_attenuation": "camera_axis"}
 
 
@@ -29,7 +31,8 @@ def _misdirected(geometry: MapGeometry, binned: Binned, agreement: Agreement) ->
         return None
     first, second = geometry.pooled(binned.counts)
     best, *others = light_trends(first, second)
-    if best.strength < 50 * max(agreement.fitted, 1) * float(np.mean(first + second) > 0):
+    least = _PLAIN_IN_THE_DETAIL if best.in_the_detail else _PLAIN
+    if best.strength < least * max(agreement.fitted, 1) * float(np.mean(first + second) > 0):
         return None
     setting = _AXIS_SETTINGS[geometry.name]
     # Angles reverse two views without another order. Four views have no such setting.

@@ -79,6 +79,7 @@ class Opening(QWidget):
         self._runs.describe(finished)
         settings = with_resolved(finished.result.settings, ONE_IMAGE)  # the next layers name their own axes
         if self._form.is_pristine:
+            self._form.expect(finished.letters)
             self._saving.load(set_to_auto(settings, chosen_names(settings)), f"Opened {finished.folder}.")
             self._form.show_chosen(finished.first_settings)
         else:

@@ -37,7 +37,7 @@ class Report(QObject):
             self.verdict.say(None)
         letters = task.letters if task else self._form.letters
         if finished is not None and finished.task is None and not self._check.on_show:
-            letters = "zyx"[len(finished.result.settings.series_axes) - finished.result.density.ndim :]
+            letters = finished.letters
         self.findings.fill(findings, partial(_reworded, letters, task), letters)
 
 

@@ -49,8 +49,8 @@ class Form(QObject):
         super().__init__(parent)
         self._viewer, self.spim = viewer, spim
         self._watched: list[Any] = []
-        self.letters = "yx"
-        """Of the views' spatial axes."""
+        self.letters = "zyx" if spim else "yx"
+        """Of the views' spatial axes. They stay while no view is chosen."""
         self._stated: set[str] = set()
         self._proposed: dict[str, Any] = {}
         self._in_files: dict[str, Any] = {}
@@ -169,6 +169,11 @@ class Form(QObject):
             self.propose(**state.values)
             self._stated = set(state.users)
 
+    def expect(self, letters: str) -> None:
+        """Word the axes for views that are not there."""
+        self.letters = letters
+        self._describe()
+
     def show_chosen(self, settings: Settings | None) -> None:
         self.sections.show_chosen(settings)
         for name, axis in self.views.axes.items():
@@ -276,7 +281,7 @@ class Form(QObject):
         self._new_inputs()
 
     def _describe(self) -> None:
-        first, stated, letters = self.views.layers[0], {}, "yx"
+        first, stated, letters = self.views.layers[0], {}, self.letters
         if first is not None:
             try:
                 stated = self._from_layers()

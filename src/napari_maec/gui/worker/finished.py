@@ -61,5 +61,11 @@ class Finished:
         return replace(self.result, findings=findings, warnings=warnings_of(findings))
 
     @property
+    def letters(self) -> str:
+        """Of the spatial axes."""
+        spatial = self.result.density.ndim - len(self.result.settings.series_axes)
+        return self.task.letters if self.task else "zyx"[-spatial:]
+
+    @property
     def title(self) -> str:
         return " + ".join(view.name for view in self.task.views) if self.task else Path(self.folder or "").name

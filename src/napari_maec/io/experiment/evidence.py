@@ -86,7 +86,7 @@ def _softening(own: np.ndarray, other: np.ndarray, axis: int) -> Trend | None:
     """Between opposed cameras, scattering may be all that there is to see."""
     found = detail_trend(own, other, axis)
     clear = abs(found.certainty) > CERTAIN and abs(found.depth) > _CLEAR_SOFTENING
-    return Trend(axis, found.certainty**2, found.depth > 0) if clear else None
+    return Trend(axis, found.certainty**2, found.depth > 0, in_the_detail=True) if clear else None
 
 
 def mirror_between(first: Sequence[Glimpse], second: Sequence[Glimpse]) -> tuple[int, ...] | None:
