@@ -48,7 +48,9 @@ def backgrounds(samples: Sequence[NoiseSamples], surveys: Sequence[Survey]) -> l
     views = [_BlurredView.of(*each) for each in zip(surveys, levels, np.sqrt(variances), strict=True)]
     if not all(view.is_even for view in views):
         # A specimen of a few photons hides in the noise of the plateau, and raises it. Wider means show it.
-        unlit = _lowest_plateau(sum(view.image[common] for view in views), math.hypot(*(each.noise for each in views)))
+        unlit = _lowest_plateau(
+            np.sum([view.image[common] for view in views], axis=0), math.hypot(*(each.noise for each in views))
+        )
         lowered = [view.lowered_to(float(view.image[common][unlit].mean())) for view in views]
         views = lowered if unlit.mean() > _LEAST_UNLIT and all(view.is_even for view in lowered) else views
     dark = [view.image[common] <= max(0.5 * view.deviation, view.negligible) for view in views]
