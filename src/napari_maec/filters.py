@@ -109,10 +109,13 @@ def dilate(mask: np.ndarray, radius: int | list[int]) -> np.ndarray:
 
 
 def ratio(numerator: np.ndarray | float, denominator: np.ndarray) -> np.ndarray:
-    """The quotient where the denominator is positive, and zero elsewhere."""
+    """The quotient where the denominator is positive, and zero elsewhere.
+
+    Subnormal numbers count as zero. A spline's tails leave them in a black background, and their inverse overflows.
+    """
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         quotient = np.asarray(numerator / denominator)
-    np.copyto(quotient, 0, where=denominator <= 0)
+    np.copyto(quotient, 0, where=denominator < np.finfo(quotient.dtype).smallest_normal)
     return quotient
 
 

@@ -140,3 +140,11 @@ def test_a_dim_specimen_does_not_raise_the_measured_offset():
     result = maec.estimate(views, denoiser="none", **CAMERA | {"offset": "auto"})
     np.testing.assert_allclose(result.settings.offset, CAMERA["offset"], atol=0.2)
     assert alarms(result) == []
+
+
+def test_a_background_that_fades_to_subnormal_numbers_is_black():
+    specimen = maec.simulate((128, 128), turbidity=1.5, refraction=0.002)
+    gap = ndimage.distance_transform_edt(~ndimage.binary_dilation(np.pad(specimen.density, 90) > 0, iterations=3))
+    black = [np.pad(view, 90).astype(np.float32) * (gap == 0) for view in specimen.views]
+    tails = (0.01 * 0.27**gap * (gap > 0)).astype(np.float32)  # as a cubic spline leaves them
+    assert distance(maec.estimate([view + tails for view in black]).density, maec.estimate(black).density) < 0.05

@@ -48,9 +48,9 @@ def texture_correlation(pair: np.ndarray, lit: np.ndarray, axis: int, photon_siz
         weights = inside * ratio(light[0] * light[1], light[0] + light[1])
         weights[along(axis, [0, -1])] = 0
         first, second = (ratio(_detail(view, axis), around) for view, around in zip(views, light, strict=True))
-        noises = (photon_size * _noise_gain(views[0].shape, axis) * ratio(1, around) for around in light)
-        products = (first * second, first**2, second**2, *noises)
-        sums += [*(np.sum(weights * each, dtype=float) for each in products), np.count_nonzero(weights)]
+        noises = (photon_size * _noise_gain(views[0].shape, axis) * ratio(weights, around) for around in light)
+        products = (weights * first * second, weights * first * first, weights * second * second, *noises)
+        sums += [*(np.sum(each, dtype=float) for each in products), np.count_nonzero(weights)]
     shared, powers, noises_left, cells = sums[0], sums[1:3], sums[3:5], sums[5]
     if cells < _LEAST_CELLS or np.any(powers <= _LEAST_TEXTURE * noises_left):
         return None
