@@ -1,5 +1,7 @@
 """Warps that scipy applies to simulated views, judged by where the specimen's voxels end up."""
 
+from types import SimpleNamespace
+
 import dask.array
 import numpy as np
 import pytest
@@ -104,6 +106,17 @@ def test_a_slide_that_was_turned_over(specimen):
     assert error(found.settings, specimen, shown) < 0.15
     assert all(words in found.description for words in ("turned 53° about axis 0", "tilted 3", "% smaller"))
     assert alarms(found) == []
+
+
+def test_a_spheroid_is_placed_by_its_inside_since_its_outline_fits_any_turn():
+    shape, centre = (40, 72, 72), np.array([19.5, 35.5, 35.5])
+    centred = np.moveaxis(np.indices(shape), 0, -1) - centre
+    ball = 1.0 * (np.linalg.norm(centred / centre, axis=-1) < 0.88)
+    nuclei = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal(shape), 0.8)
+    first, second = (3000 * ball * np.exp(0.05 * nuclei / nuclei.std()) * light for light in transmissions(0.07 * ball))
+    shown = np.moveaxis(centred @ Rotation.from_euler("xy", (50, 180), degrees=True).as_matrix().T + centre, -1, 0)
+    found = maec.align([counted(first), counted(ndimage.map_coordinates(second, shown), 1)], flip="auto", axis=0)
+    assert error(found.settings, SimpleNamespace(density=ball, attenuation=ball), shown) < 0.2
 
 
 def test_a_transform_is_the_start(specimen):

@@ -19,6 +19,8 @@ _STEP_AT_THE_RIM = 1.6  # cells, from one angle to the next
 _STEPS_IN_A_RIGHT_ANGLE = 8, 45  # at least, and at most
 _FARTHEST_PLANE = 10  # voxels
 _PLAIN_PEAK = 4.0  # standard deviations of the products at all lags
+_BESIDE_THE_SPECIMEN = 0.3  # of the light around it: a darker cell marks the outline
+_BEST_OF_ALL_WARPS = 8.0  # over the root of the cells that count
 _KEPT = 6  # orientations that are worth refining
 
 
@@ -35,6 +37,16 @@ def texture(picture: Picture) -> Picture:
     return replace(picture, values=ratio(band, contrast + contrast.mean()), valid=None)
 
 
+def inner_texture(picture: Picture) -> Picture:
+    """The finest detail, away from the outline."""
+    root = np.sqrt(np.maximum(picture.values, 0))
+    outside = picture.values <= _BESIDE_THE_SPECIMEN * box_mean(picture.values, _WIDE)
+    band = (root - box_mean(root)) * ~dilate(outside if picture.valid is None else outside | ~picture.valid, 2)
+    contrast = np.sqrt(np.maximum(box_mean(band**2), 0))
+    usual = ratio(np.vdot(contrast, root**2), np.vdot(root, root))
+    return replace(picture, values=ratio(band, contrast + usual), valid=None)
+
+
 @dataclass(frozen=True, eq=False)
 class Textures:
     fixed: Picture
@@ -45,6 +57,21 @@ class Textures:
     @classmethod
     def of(cls, pair: PicturePair) -> "Textures":
         return cls(texture(pair.fixed), texture(pair.moving))
+
+    @classmethod
+    def inside(cls, pair: PicturePair) -> "Textures":
+        return cls(inner_texture(pair.fixed), inner_texture(pair.moving))
+
+    @property
+    def by_chance(self) -> float:
+        """The correlation that unrelated textures stay below, whatever warps are tried."""
+        squares = self.fixed.values**2
+        return _BEST_OF_ALL_WARPS * float(np.linalg.norm(squares) / squares.sum()) if squares.any() else np.inf
+
+    def correlation(self, warp: Warp) -> float:
+        fixed, (moved, _) = self.fixed.values, self.moving.through(warp, self.fixed)
+        most = float(np.linalg.norm(fixed) * np.linalg.norm(moved))
+        return float(np.vdot(fixed, moved)) / most if most else 0.0
 
     def best_lag(self, moved: np.ndarray) -> tuple[np.ndarray, float]:
         """The whole-cell displacement of ``moved`` against the fixed texture, and the sum of their products there."""
@@ -88,16 +115,16 @@ def plane_lags(columns: Sequence[PicturePair], warp: Warp) -> np.ndarray:
 
 
 def orientations(
-    pair: PicturePair, warp: Warp, planes: Sequence[tuple[int, int]], spacing: np.ndarray, monitor: Monitor
+    pair: Textures, warp: Warp, planes: Sequence[tuple[int, int]], spacing: np.ndarray, monitor: Monitor
 ) -> list[Warp]:
     """The most promising of all mirrors of ``warp``, each turned by up to a right angle in one of the ``planes``."""
-    textures, peaks = Textures.of(pair), list[tuple[Warp, float]]()
+    warp, peaks = replace(warp, deformation=None, planes=None), list[tuple[Warp, float]]()
     long_axes = [axis for axis, n in enumerate(pair.moving.values.shape) if n > 3]
     flips = [axes for count in range(len(long_axes) + 1) for axes in combinations(long_axes, count)]
     sweeps = [_turns(plane, pair.fixed.values.shape, spacing) for plane in planes if set(plane) <= set(long_axes)]
     for turns, flip in product(sweeps or [[np.eye(len(spacing))]], flips):
         monitor.check()
-        found = spread(partial(slid, textures), [replace(warp, flip=flip, linear=turn) for turn in turns])
+        found = spread(partial(slid, pair), [replace(warp, flip=flip, linear=turn) for turn in turns])
         matches = np.pad([match for _, match in found], 1, constant_values=-np.inf)
         peaks += [found[n] for n in np.flatnonzero(matches[1:-1] >= np.maximum(matches[:-2], matches[2:]))]
     return [each for each, _ in sorted(peaks, key=lambda peak: -peak[1])[:_KEPT]]

@@ -26,6 +26,7 @@ _BEST_BY_CHANCE = 0.9  # times the root of the blocks: the match of unrelated st
 _PLAIN_AGREEMENT = 0.75  # a wrong mirror stays below it, even where the outline is symmetric
 _POOR_AGREEMENT = 0.6  # two specimens of one outline stay below it
 _OF_THE_OUTLINE = 0.5  # the agreement that a symmetric outline alone reaches where detail can be seen
+_PLAIN_INSIDE = 0.4  # the correlation of inner textures: warps that fit the outline alone reach 0.33
 _SAME_SECTION = 0.9  # the agreement of two planes that are surely one cut through the specimen
 _ERROR_PER_UNCERTAINTY = 1.45  # a fit knows only its noise. With this, the failures in the benchmark are named
 _LEAST_WOBBLE = 0.2  # voxels, r.m.s.
@@ -90,7 +91,7 @@ class Search:
 
     def run(self, given: Warp) -> Found:
         """The ``given`` warp itself, unless the views call for another. That may have another mirror."""
-        found = self._finely(self._oriented(given))
+        found = self._checked_inside(self._finely(self._oriented(given)), given)
         if found.fit is None or found.agreement < _POOR_AGREEMENT:
             return Found(given, found.evidence)
         evidence = found.fit.evidence
@@ -110,17 +111,35 @@ class Search:
 
     def _oriented(self, given: Warp) -> Found:
         """The best start. Mirrors and turns are tried only if the views do not plainly match without."""
-        moved, _ = slid(Textures.of(self.levels[0]), given)
+        coarsest = Textures.of(self.levels[0])
+        moved, _ = slid(coarsest, given)
         tried = [self._roughly(start) for start in ([given] if moved.shift == given.shift else [given, moved])]
-        plain = replace(given, linear=None, deformation=None, planes=None)
         rare = [plane for plane in combinations(range(len(given.onto)), 2) if plane not in self.planes]
         if _best_of(tried, given).evidence.agreement < _PLAIN_AGREEMENT:
             finest, _ = slid(Textures.of(self.levels[-1]), given)  # fine structure may be all that the views share
-            turned = orientations(self.levels[0], plain, self.planes, self.spacing, self.monitor)
+            turned = orientations(coarsest, given, self.planes, self.spacing, self.monitor)
             tried += map(self._roughly, [finest, *turned])
         if rare and _best_of(tried, given).agreement < _POOR_AGREEMENT:
-            tried += map(self._roughly, orientations(self.levels[0], plain, rare, self.spacing, self.monitor))
+            tried += map(self._roughly, orientations(coarsest, given, rare, self.spacing, self.monitor))
         return _best_of(tried, given)
+
+    def _checked_inside(self, found: Found, given: Warp) -> Found:
+        """A plain outline fits many warps. If the detail within it does not fit too, that alone is searched."""
+        inside = Textures.inside(self.levels[:2][-1])
+        held = inside.correlation(found.warp)
+        to_beat = max(_FAR_BETTER * held, inside.by_chance)
+        if held > _PLAIN_INSIDE or to_beat >= 1:
+            return found
+
+        def merit(start: Warp) -> float:
+            return inside.correlation(start) * (_FAR_BETTER if start.flip == given.flip else 1)
+
+        turned = orientations(Textures.inside(self.levels[0]), given, self.planes, self.spacing, self.monitor)
+        start = max((slid(inside, each)[0] for each in turned), key=merit)
+        if inside.correlation(start) < to_beat:
+            return found
+        rival = self._finely(Found(start, WarpEvidence.none(len(start.onto))))
+        return rival if rival.fit is not None and inside.correlation(rival.warp) > to_beat else found
 
     def _roughly(self, start: Warp) -> _Start:
         """On the two coarsest levels, which is enough to compare starts."""
