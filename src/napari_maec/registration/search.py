@@ -26,7 +26,9 @@ _BEST_BY_CHANCE = 0.9  # times the root of the blocks: the match of unrelated st
 _PLAIN_AGREEMENT = 0.75  # a wrong mirror stays below it, even where the outline is symmetric
 _POOR_AGREEMENT = 0.6  # two specimens of one outline stay below it
 _OF_THE_OUTLINE = 0.5  # the agreement that a symmetric outline alone reaches where detail can be seen
-_PLAIN_INSIDE = 0.4  # the correlation of inner textures: warps that fit the outline alone reach 0.33
+# Correlations of inner textures. A warp that fits the outline alone reaches 0.03, or 0.15 with a deformation.
+_FITS_INSIDE, _BENT_TO_FIT_INSIDE = 0.1, 0.25
+_OUT_OF_REACH = 0.4  # for most starts, which are a cell off
 _SAME_SECTION = 0.9  # the agreement of two planes that are surely one cut through the specimen
 _ERROR_PER_UNCERTAINTY = 1.45  # a fit knows only its noise. With this, the failures in the benchmark are named
 _LEAST_WOBBLE = 0.2  # voxels, r.m.s.
@@ -125,10 +127,11 @@ class Search:
 
     def _checked_inside(self, found: Found, given: Warp) -> Found:
         """A plain outline fits many warps. If the detail within it does not fit too, that alone is searched."""
-        inside = Textures.inside(self.levels[:2][-1])
+        inside = Textures.inside(self.levels[-1])
         held = inside.correlation(found.warp)
         to_beat = max(_FAR_BETTER * held, inside.by_chance)
-        if held > _PLAIN_INSIDE or to_beat >= 1:
+        enough = _FITS_INSIDE if found.warp.deformation is None else _BENT_TO_FIT_INSIDE
+        if held > enough or to_beat > _OUT_OF_REACH:
             return found
 
         def merit(start: Warp) -> float:
