@@ -5,6 +5,9 @@ import pytest
 
 # The layer that allows one caller: it aborts the process if a kernel ever uses parallel=True beside napari's.
 os.environ.setdefault("NUMBA_THREADING_LAYER", "workqueue")
+if "PYTEST_XDIST_WORKER" in os.environ:  # the workers fill the cores, and the tests of threads ask for more
+    os.environ.setdefault("NAPARI_MAEC_THREADS", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")
