@@ -119,6 +119,11 @@ def ratio(numerator: np.ndarray | float, denominator: np.ndarray) -> np.ndarray:
     return quotient
 
 
+def correlation(first: np.ndarray, second: np.ndarray) -> float:
+    """Of two images of detail, whose means are not taken off. Zero if either is blank."""
+    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
+
+
 def clipped_fairly(values: np.ndarray) -> np.ndarray:
     """Non-negative, with the local mean kept: what clipping adds to noise is taken back from dim voxels nearby."""
     if values.min() >= 0:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..attenuation.trends import light_trends
-from ..filters import box_mean
+from ..filters import box_mean, correlation
 
 IN_ORDER = (0, 1, 2, 3)
 _ALIKE = 0.5  # of the best correlation with view 1; a mirrored camera has far less
@@ -18,7 +18,7 @@ def by_camera(images: Sequence[np.ndarray], camera_axis: int) -> tuple[int, ...]
     ``images`` are thumbnails, each on its own grid.
     """
     first = images[0]
-    likeness = {n: _correlation(first, images[n]) for n in IN_ORDER[1:] if images[n].shape == first.shape}
+    likeness = {n: _likeness(first, images[n]) for n in IN_ORDER[1:] if images[n].shape == first.shape}
     fading = {
         n: next(trend.strength for trend in light_trends(first, images[n]) if trend.axis == camera_axis % first.ndim)
         for n in likeness
@@ -47,7 +47,7 @@ def _fades_along(first: np.ndarray, second: np.ndarray, axis: int) -> bool:
     return _FAR_STRONGER**2 * strengths[axis % first.ndim] > max(strengths.values())
 
 
-def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    """Of the fine structure, without the fading."""
+def _likeness(first: np.ndarray, second: np.ndarray) -> float:
+    """The correlation of the fine structure, without the fading."""
     one, other = (np.sqrt(image) - box_mean(np.sqrt(image)) for image in (first, second))
-    return float(np.sum(one * other, dtype=float) / max(np.linalg.norm(one) * np.linalg.norm(other), 1e-30))
+    return correlation(one, other)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..compute import spread
-from ..filters import box_mean, dilate, ratio
+from ..filters import box_mean, correlation, dilate, ratio
 from ..progress import Monitor
 from .pictures import Picture, PicturePair
 from .warp import Warp
@@ -69,9 +69,8 @@ class Textures:
         return _BEST_OF_ALL_WARPS * float(np.linalg.norm(squares) / squares.sum()) if squares.any() else np.inf
 
     def correlation(self, warp: Warp) -> float:
-        fixed, (moved, _) = self.fixed.values, self.moving.through(warp, self.fixed)
-        most = float(np.linalg.norm(fixed) * np.linalg.norm(moved))
-        return float(np.vdot(fixed, moved)) / most if most else 0.0
+        moved, _ = self.moving.through(warp, self.fixed)
+        return correlation(self.fixed.values, moved)
 
     def best_lag(self, moved: np.ndarray) -> tuple[np.ndarray, float]:
         """The whole-cell displacement of ``moved`` against the fixed texture, and the sum of their products there."""

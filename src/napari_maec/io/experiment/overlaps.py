@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_maec.blocks.regions import Region, extent
+from napari_maec.filters import correlation
 from napari_maec.io.experiment.mosaic import Mosaic, common
 from napari_maec.io.formats.scene import Scene
 
@@ -29,8 +30,8 @@ def overlap_warnings(mosaic: Mosaic) -> list[str]:
     likeness = []
     for pair, region in samples[:_OVERLAPS_TRIED]:
         first, second = (_detail(tile.patch(region, tile.stored(region)).values) for tile in pair)
-        if min(_correlation(each[2:, 2:], each[:-2, :-2]) for each in (first, second)) > _STRUCTURED:
-            likeness.append(_correlation(first, second))
+        if min(correlation(each[2:, 2:], each[:-2, :-2]) for each in (first, second)) > _STRUCTURED:
+            likeness.append(correlation(first, second))
     if not likeness or np.median(likeness) > _MATCHING:
         return []
     return [
@@ -65,7 +66,3 @@ def _middle(region: Region) -> Region:
 def _detail(values: np.ndarray) -> np.ndarray:
     plane = np.nan_to_num(values).reshape(-1, values.shape[-1])
     return ndimage.gaussian_filter(plane, 1) - ndimage.gaussian_filter(plane, 6)
-
-
-def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
