@@ -19,7 +19,7 @@ from scipy import ndimage
 
 import napari_maec as maec
 from napari_maec.attenuation import scattering, softened_fit
-from napari_maec.density import strips
+from napari_maec.fusion import strips
 
 SEED = 23
 

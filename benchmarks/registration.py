@@ -17,12 +17,12 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import napari_maec as maec
-from napari_maec.camera.calibration import calibrate
+from napari_maec.acquisition.camera.calibration import calibrate
 from napari_maec.pipeline.plan import plan_job
-from napari_maec.pipeline.request import Request
+from napari_maec.pipeline.request import Request, as_views
 from napari_maec.progress import Monitor
-from napari_maec.registration.aligned import Aligned
-from napari_maec.registration.alignment import register
+from napari_maec.registration.registered import Aligned
+from napari_maec.registration.stage import register
 
 Shape = tuple[int, ...]
 USUAL, SMALL = ((64, 96, 96), (70, 108, 112)), ((40, 72, 64), (46, 80, 80))
@@ -92,7 +92,7 @@ def recording(seed: int, shape: Shape, second_shape: Shape, most_bend: float = 3
 
 def registered(views: list[np.ndarray], **keywords) -> tuple[Aligned, float]:
     """The registration stage's output, and its processor time."""
-    plan = plan_job(Request(views, maec.Settings(**keywords)))
+    plan = plan_job(Request(as_views(views, 2), maec.Settings(**keywords)))
     calibrated, start = calibrate(views, plan.settings, plan.executor, Monitor()), time.process_time()
     return register(calibrated, (0, 1), plan.settings, Monitor()), time.process_time() - start
 

@@ -8,22 +8,25 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import io, lidar, special
+    from .acquisition.camera.photons import Camera
+    from .acquisition.view import Optics, View
     from .arrays import FloatImage, ImageLike
+    from .attenuation.direct import direct_inversion
     from .errors import Cancelled, InputError
     from .findings import Finding
-    from .model.direct import direct_inversion
-    from .model.paths import Cone, LightPath, Ray
-    from .model.simulation import Simulation, Specimen, SpimSimulation, simulate, simulate_spim
-    from .pipeline.aligning import Alignment
+    from .operators.paths import Cone, LightPath, Ray
     from .pipeline.api import align, correct_density, estimate, estimate_spim, fit_attenuation
+    from .pipeline.resampled_views import Alignment
     from .pipeline.result import Outcome, Part, Result, SpimResult
     from .progress import Progress
     from .settings import Settings
     from .settings.keywords import SettingKeywords
+    from .simulation.specimens import Simulation, Specimen, SpimSimulation, simulate, simulate_spim
 
 __version__ = "0.1.0"
 __all__ = [
     "Alignment",
+    "Camera",
     "Cancelled",
     "Cone",
     "Finding",
@@ -31,6 +34,7 @@ __all__ = [
     "ImageLike",
     "InputError",
     "LightPath",
+    "Optics",
     "Outcome",
     "Part",
     "Progress",
@@ -42,6 +46,7 @@ __all__ = [
     "Specimen",
     "SpimResult",
     "SpimSimulation",
+    "View",
     "align",
     "correct_density",
     "direct_inversion",
@@ -56,14 +61,16 @@ __all__ = [
 ]
 
 _HOMES = {
+    "acquisition.camera.photons": ("Camera",),
+    "acquisition.view": ("Optics", "View"),
     "arrays": ("FloatImage", "ImageLike"),
     "findings": ("Finding",),
     "settings.keywords": ("SettingKeywords",),
     "errors": ("Cancelled", "InputError"),
-    "model.direct": ("direct_inversion",),
-    "model.paths": ("Cone", "LightPath", "Ray"),
-    "model.simulation": ("Simulation", "Specimen", "SpimSimulation", "simulate", "simulate_spim"),
-    "pipeline.aligning": ("Alignment",),
+    "attenuation.direct": ("direct_inversion",),
+    "operators.paths": ("Cone", "LightPath", "Ray"),
+    "simulation.specimens": ("Simulation", "Specimen", "SpimSimulation", "simulate", "simulate_spim"),
+    "pipeline.resampled_views": ("Alignment",),
     "pipeline.api": ("align", "correct_density", "estimate", "estimate_spim", "fit_attenuation"),
     "pipeline.result": ("Outcome", "Part", "Result", "SpimResult"),
     "progress": ("Progress",),

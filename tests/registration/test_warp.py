@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage
 
 import napari_maec as maec
+from napari_maec.acquisition.camera.photons import Photons
 from napari_maec.blocks.regions import between, edges, whole
-from napari_maec.camera.view import Photons
 from napari_maec.registration.displacement import Displacement
 from napari_maec.registration.interpolation import interpolate
 from napari_maec.registration.notation import as_settings, given_warps

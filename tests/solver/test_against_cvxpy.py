@@ -6,9 +6,9 @@ import pytest
 from truth import distance
 
 import napari_maec as maec
-from napari_maec.model.paths import opposite_rays
+from napari_maec.operators.paths import opposite_rays
 from napari_maec.solver.attenuation import AttenuationProblem
-from napari_maec.solver.data_terms import Evidence
+from napari_maec.solver.data_terms import Observations
 from napari_maec.solver.sdmm import Stopping
 
 TIGHT = {"preset": "published", "tolerance": 1e-5, "max_iterations": 4000}
@@ -75,7 +75,7 @@ def test_the_warm_start_with_a_free_surface(shape, axis, spacing):
     model, body = Model(shape, axis, spacing), np.indices(shape).sum(axis=0) % 9 > 4
     model.differences = [rows * (rows @ body.ravel() == 0)[:, None] for rows in model.differences]
     paths = opposite_rays(axis, len(shape))
-    problem = AttenuationProblem(Evidence(np.float32(model.views), paths, spacing, axis, (1, 1), body=body))
+    problem = AttenuationProblem(Observations(np.float32(model.views), paths, spacing, axis, (1, 1), body=body))
     problem.solve(15, Stopping(1e-5, 4000), lambda *_: None)
     assert distance(problem.attenuation, model.minimiser(lambda x: model.warm_start(x, 15))) < 0.005
 

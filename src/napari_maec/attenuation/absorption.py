@@ -10,7 +10,7 @@ import numpy as np
 from ..filters import along, box_mean, bright_level, dilate, ratio
 from .odds import change, odds_terms, pooled_change
 
-_MOST_CELLS = 100_000
+_MOST_BINS = 100_000
 _SHELLS, _SHELL_FACTOR = 18, 1.6  # from the bright parts down to a 3000th of them
 _BRIGHTEST_MEDIUM = _SHELLS - 2  # shells from this one on, above 40 % of the bright parts, are never medium
 _PARTS = 12
@@ -35,7 +35,7 @@ class Slopes(NamedTuple):
 class Absorption:
     """What a sample of the rays of two opposite views says of their attenuation, shell by shell.
 
-    A shell holds the cells that lie, along their ray, between two cells of at least a certain level.
+    A shell holds the bins that lie, along their ray, between two bins of at least a certain level.
     """
 
     edges: np.ndarray
@@ -54,7 +54,7 @@ class Absorption:
     ) -> "Absorption | None":
         """None if the views show no attenuation. ``levels`` is their smoothed brightness."""
         lag = max(2, levels.shape[axis] // 32)
-        stride = int(np.ceil((levels.size / _MOST_CELLS) ** (1 / max(levels.ndim - 1, 1))))
+        stride = int(np.ceil((levels.size / _MOST_BINS) ** (1 / max(levels.ndim - 1, 1))))
         rays = tuple(slice(None, None, 1 if each == axis else stride) for each in range(levels.ndim))
         pair, levels = pair[(slice(None), *rays)], levels[rays]
         behind = np.flip(np.maximum.accumulate(np.flip(levels, axis), axis), axis)
@@ -75,7 +75,7 @@ class Absorption:
 
     @cached_property
     def usual(self) -> float:
-        """The specimen's own slope, per cell; zero if no bright shell has one."""
+        """The specimen's own slope, per bin; zero if no bright shell has one."""
         slopes, noises, _ = self._slopes(self.terms, 1.0)
         sense = np.sign(np.sum(slopes / noises**2))
         sure = self.shares * (self.edges[1:] > self.default) * (sense * slopes > _SURE * noises)
@@ -152,7 +152,7 @@ def without_beads(lit: np.ndarray, pair: np.ndarray, axis: int, usual: float, ph
 
 
 def unshaded_levels(local: np.ndarray, pair: np.ndarray) -> np.ndarray:
-    """The brighter view at each cell, on the scale of their mean ``local``: medium is in full light from one side."""
+    """The brighter view at each bin, on the scale of their mean ``local``: medium is in full light from one side."""
     sums = pair.reshape(2, -1).sum(axis=1, dtype=float)
     scaled = [view * np.float32(local.sum(dtype=float) / total) for view, total in zip(pair, sums, strict=True)]
     return np.maximum(local, np.maximum(box_mean(scaled[0]), box_mean(scaled[1])))

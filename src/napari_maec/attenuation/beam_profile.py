@@ -15,7 +15,7 @@ from ..filters import along, ratio
 
 _BUNDLES = {1: 24, 2: 9}  # along each axis across the light, by the number of those axes
 _LAYERS, _LAYER = 3, 1 / 9  # at each end of a ray, as shares of its length
-_SHORTEST_RAY = 9  # cells
+_SHORTEST_RAY = 9  # bins
 _LEAST_SPREAD = 0.03  # of the log ratio
 # The profile must stand this far above what is left between bundles, and above the doubt in the ends' values.
 _ABOVE_RESIDUALS, _ABOVE_DOUBT = 1.3, 2.5
@@ -27,14 +27,14 @@ class BeamProfile:
     """``log(beam 2 / beam 1)`` as a sum of one polynomial for each axis across the light, with a mean of zero."""
 
     polynomials: dict[int, legendre.Legendre]
-    """Of the position in cells."""
+    """Of the position in bins."""
     spread: float
     """Its standard deviation over the specimen."""
 
-    def along(self, axis: int, cells: np.ndarray) -> np.ndarray:
+    def along(self, axis: int, bins: np.ndarray) -> np.ndarray:
         """Level beyond the specimen."""
         polynomial = self.polynomials[axis]
-        return polynomial(np.clip(cells, *polynomial.domain))
+        return polynomial(np.clip(bins, *polynomial.domain))
 
 
 def fit_beam_profile(pair: np.ndarray, body: np.ndarray, axis: int, photon_size: float) -> BeamProfile | None:

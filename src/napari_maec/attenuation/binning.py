@@ -1,4 +1,4 @@
-"""Sums the views over the cells of a grid. Sums of counts are still Poisson."""
+"""Sums the views over the bins of a grid. Sums of counts are still Poisson."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -16,15 +16,15 @@ from ..blocks.resampling import resample
 from ..filters import box_mean, clipped_fairly, ratio
 from ..progress import Monitor
 from ..registration.comparison import Prepared
-from ..registration.warp import WarpedView
+from ..registration.warp import RegisteredView
 
 
 @dataclass(frozen=True)
 class Binned:
     counts: np.ndarray
-    """Photons, as (view, *cells), from the voxels at which enough views can be compared."""
+    """Photons, as (view, *bins), from the voxels at which enough views can be compared."""
     exposures: np.ndarray | None
-    """The share of each cell's light that those voxels hold; None if it is the same in every view."""
+    """The share of each bin's light that those voxels hold; None if it is the same in every view."""
     brightness: np.ndarray
     """The known density, or else the mean of whichever views have a value."""
     left_out: tuple[float, ...]
@@ -32,14 +32,12 @@ class Binned:
     recorded: np.ndarray
     """Like ``counts``, with all that each view recorded, unweighted."""
     coverage: np.ndarray | None
-    """The share of each cell's voxels that are in ``recorded``; None if all are."""
+    """The share of each bin's voxels that are in ``recorded``; None if all are."""
 
-    def part(self, cells: Region) -> "Binned":
-        each = (slice(None), *cells)
+    def part(self, bins: Region) -> "Binned":
+        each = (slice(None), *bins)
         exposures, coverage = (None if shares is None else shares[each] for shares in (self.exposures, self.coverage))
-        return Binned(
-            self.counts[each], exposures, self.brightness[cells], self.left_out, self.recorded[each], coverage
-        )
+        return Binned(self.counts[each], exposures, self.brightness[bins], self.left_out, self.recorded[each], coverage)
 
 
 def bin_views(
@@ -48,16 +46,16 @@ def bin_views(
     density: ImageLike | None,
     executor: Executor,
     monitor: Monitor,
-    cells: Region | None = None,
+    bins: Region | None = None,
 ) -> Binned:
-    """On ``cells`` of ``grid``, or on all. With a known ``density``, a view is compared with that."""
-    views, cells = prepared.views, cells or whole(grid.cells)
+    """On ``bins`` of ``grid``, or on all. With a known ``density``, a view is compared with that."""
+    views, bins = prepared.views, bins or whole(grid.bins)
     if density is not None:
         binning = Binning(views, ArrayReader(density), 1, grid)
     else:
-        shares_a_camera = len(set(prepared.aligned.groups)) < len(views)  # such views are pooled, and all are needed
+        shares_a_camera = len(set(prepared.registered.groups)) < len(views)  # such views are pooled, and all are needed
         binning = Binning(views, None, len(views) if shares_a_camera else min(len(views), 2), grid)
-    binned = binning.combine(executor.sweep(binning, grid.voxels_under(cells), monitor), cells, prepared.photon_size)
+    binned = binning.combine(executor.sweep(binning, grid.voxels_under(bins), monitor), bins, prepared.photon_size)
     blurs = np.max([view.warp.resampling_error for view in views], axis=0) / grid.widths
     return _without_sharp_edges(binned, blurs, prepared.photon_size) if blurs.any() and density is None else binned
 
@@ -66,7 +64,7 @@ def bin_views(
 class Binning:
     """Bins tile by tile. A voxel counts where at least ``needed`` views are valid."""
 
-    views: Sequence[WarpedView]
+    views: Sequence[RegisteredView]
     density: ArrayReader | None
     needed: int
     grid: Grid
@@ -99,23 +97,23 @@ class Binning:
         images = [known, *(values * used), *(known * ~used), *(known * ~valid), *(values * ~used), *~has_value]
         return tile, np.array([resample(image, summing) for image in images])
 
-    def combine(self, tiles: Iterable[tuple[Region, np.ndarray]], cells: Region, photon_size: float) -> Binned:
-        """Add up the tiles' sums on ``cells``. ``photon_size`` is the size of one photon."""
+    def combine(self, tiles: Iterable[tuple[Region, np.ndarray]], bins: Region, photon_size: float) -> Binned:
+        """Add up the tiles' sums on ``bins``. ``photon_size`` is the size of one photon."""
         grid, views = self.grid, len(self.views)
-        reached = grid.cells_under(grid.voxels_under(cells))
+        reached = grid.bins_under(grid.voxels_under(bins))
         sums, gaps = np.zeros((1 + views, *extent(reached)), np.float32), None
         for tile, part in tiles:
-            place = (slice(None), *within(grid.cells_under(tile), reached))
+            place = (slice(None), *within(grid.bins_under(tile), reached))
             sums[place] += part[: 1 + views]
             if len(part) > 1 + views:
                 gaps = np.zeros((4 * views, *extent(reached)), np.float32) if gaps is None else gaps
                 gaps[place] += part[1 + views :]
-        kept = (slice(None), *within(cells, reached))
+        kept = (slice(None), *within(bins, reached))
         brightness, counts = sums[kept][0], sums[kept][1:]
         if gaps is None:
             return Binned(_non_negative(counts, photon_size), None, brightness, (0.0,) * views, counts, None)
         unused, left_out, uncompared, blank = np.split(gaps[kept], 4)
-        recorded, coverage = counts + uncompared, np.clip(1 - blank / np.float32(grid.cell_volume), 0, 1)
+        recorded, coverage = counts + uncompared, np.clip(1 - blank / np.float32(grid.bin_volume), 0, 1)
         exposures = None
         if self.needed < views or self.density is not None:
             exposures = np.clip(1 - ratio(unused, brightness), 0, 1)

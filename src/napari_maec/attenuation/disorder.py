@@ -6,22 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acquisition.geometry import MapGeometry
+from ..acquisition.trends import CERTAIN, detail_trend
 from ..blocks.grid import Grid
 from ..filters import along, bright_level
-from ..model.geometry import MapGeometry
 from .binning import Binned
-from .trends import CERTAIN, detail_trend
 
-BROAD_CELL = 4  # of the finest voxels, at least: a stripe or a blurred edge then lies within a cell or two
-_MOST_BROAD_CELLS = 2**18
-# Below these, on cells of that size, the plain model loses less than the coarser fit would.
+BROAD_BIN = 4  # of the finest voxels, at least: a stripe or a blurred edge then lies within a bin or two
+_MOST_BROAD_BINS = 2**18
+# Below these, on bins of that size, the plain model loses less than the coarser fit would.
 _LEAST_ROUGHNESS = 0.04
 _LEAST_IMBALANCE = 0.15
 _LEAST_DETAIL_LOSS = 0.18
 _FAINTEST = 1 / 3  # of the first two. Steep dimming alone reaches less
-_END = 3  # cells at either end of a ray
-_MISPLACED = 0.5  # cells by which an end's light is off its place. Under steep dimming that shifts its ratio
-_FEWEST_CELLS = 8  # along the light, to tell the ends of the specimen apart
+_END = 3  # bins at either end of a ray
+_MISPLACED = 0.5  # bins by which an end's light is off its place. Under steep dimming that shifts its ratio
+_FEWEST_BINS = 8  # along the light, to tell the ends of the specimen apart
 
 
 @dataclass(frozen=True)
@@ -32,15 +32,15 @@ class Disorder:
     """The root mean square of the part of their log ratio that breaks its rules, beyond the noise."""
     loses_detail: bool
     is_faint: bool
-    """Whether the plain fit is still the better one, so long as bright cells do not outvote the rest."""
+    """Whether the plain fit is still the better one, so long as bright bins do not outvote the rest."""
 
 
 def broad_grid(coarse: Grid, spacing: Sequence[float]) -> Grid:
-    """Cells that are as near to cubes as the voxels allow, and no smaller than those of ``coarse``."""
-    size = float(BROAD_CELL)
+    """Bins that are as near to cubes as the voxels allow, and no smaller than those of ``coarse``."""
+    size = float(BROAD_BIN)
     while True:
         grid = Grid.of(coarse.shape, np.maximum(size * voxels_per_pitch(coarse.shape, spacing), coarse.widths).tolist())
-        if math.prod(grid.cells) <= _MOST_BROAD_CELLS:
+        if math.prod(grid.bins) <= _MOST_BROAD_BINS:
             return grid
         size *= 1.1
 
@@ -55,12 +55,12 @@ def find_disorder(
     geometry: MapGeometry, binned: Binned, coarse: Grid, broad: Grid, photon_size: float, body: np.ndarray | None
 ) -> Disorder | None:
     """``body`` is the specimen on the coarse grid, if it is known where it ends."""
-    ndim, axis = len(broad.cells), geometry.axis
-    if not geometry.is_two_sided(ndim) or broad.cells[axis] < _FEWEST_CELLS:
+    ndim, axis = len(broad.bins), geometry.axis
+    if not geometry.is_two_sided(ndim) or broad.bins[axis] < _FEWEST_BINS:
         return None
     pair = coarse.binned_to(broad).sum(geometry.pooled(binned.counts)) / np.float32(photon_size)
     first, second = pair if geometry.runs_forwards(ndim) else pair[::-1]
-    visible = min(BROAD_CELL / min(broad.widths[axis], 4 * BROAD_CELL), 1)  # wider cells average both away
+    visible = min(BROAD_BIN / min(broad.widths[axis], 4 * BROAD_BIN), 1)  # wider bins average both away
     trend, roughness = detail_trend(first, second, axis), _roughness(first, second, axis)
     imbalance = 0.0 if body is None else _imbalance(pair, coarse.binned_to(broad).mean(body) > 0.9, axis)
     loses_detail = trend.certainty > CERTAIN and trend.depth > visible * _LEAST_DETAIL_LOSS
@@ -81,7 +81,7 @@ def _imbalance(pair: np.ndarray, body: np.ndarray, axis: int) -> float:
     lengths = steps[along(axis, slice(-1, None))]
 
     def photons(skipped: int) -> np.ndarray:
-        """As (end, view, *rays), in the cells that follow those ``skipped`` at either end."""
+        """As (end, view, *rays), in the bins that follow those ``skipped`` at either end."""
         inwards = (steps - skipped, lengths + 1 - steps - skipped)
         return np.maximum([np.sum(pair * (body & (way > 0) & (way <= _END)), axis=1 + axis) for way in inwards], 1)
 
@@ -108,7 +108,7 @@ def _imbalance(pair: np.ndarray, body: np.ndarray, axis: int) -> float:
 def _roughness(first: np.ndarray, second: np.ndarray, axis: int) -> float:
     """Under dimming alone the log ratio never falls along the light, nor rises if the views are swapped."""
     total, here, there = first + second, along(axis, slice(-2)), along(axis, slice(2, None))
-    # With a handful of photons a logarithm is not normal, and in dim cells stray light decides it.
+    # With a handful of photons a logarithm is not normal, and in dim bins stray light decides it.
     good = (np.minimum(first, second) > 8) & (total > 0.1 * bright_level(total))
     good = good[here] & good[there]
     if np.count_nonzero(good) < 30:

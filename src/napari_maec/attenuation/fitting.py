@@ -4,15 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acquisition.camera.survey import Surveying
 from ..arrays import ImageLike
 from ..blocks.grid import Grid
 from ..blocks.reader import ArrayReader
 from ..blocks.regions import within
-from ..camera.survey import Surveying
 from ..errors import InputError
 from ..findings import StageOutput
-from ..model.forward import transmissions
-from ..model.shading import Shading
+from ..operators.likelihood import transmissions
 from ..progress import Monitor
 from ..settings import Settings
 from ..solver.constants import Constants, constant_settings, given_constants
@@ -20,14 +19,15 @@ from ..solver.sdmm import Convergence, Stopping, unconverged
 from .map_fit import MapFit
 from .observation import Observed
 from .ratios import given_ratios, ratio_setting, ratios_under
+from .transmission import Transmission
 from .weights import Weighted
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted(StageOutput):
     observed: Observed
-    coarse: Shading
-    shading: Shading
+    coarse: Transmission
+    transmission: Transmission
     """On the fine grid."""
     solves: tuple[Convergence, ...] = ()
     is_known: bool = False
@@ -56,21 +56,21 @@ def fit_maps(weighted: Weighted, settings: Settings, monitor: Monitor, start: np
         else:
             constants[index] = solve(index, fit, constants[index], part, show=index == 0)
         maps.append(fit.attenuation)
-    coarse = shading = observed.shading(maps, grids.coarse, ratios, settings.round_trip)
+    coarse = transmission = observed.transmission(maps, grids.coarse, ratios, settings.round_trip)
     if refined:
         for index, whole_map in enumerate(monitor.part(0.2, 1).parts(count)):
-            maps[index], bundles = np.empty(grids.fine.cells, np.float32), grids.bundles(observed.geometries[index])
-            for (core, cells), part in zip(bundles, whole_map.parts(len(bundles)), strict=True):
+            maps[index], bundles = np.empty(grids.fine.bins, np.float32), grids.bundles(observed.geometries[index])
+            for (core, bins), part in zip(bundles, whole_map.parts(len(bundles)), strict=True):
                 del fit  # before the next bundle takes its memory
-                fit = observed.fine_fit(index, ratios, cells, part.part(0, 0.2))
+                fit = observed.fine_fit(index, ratios, bins, part.part(0, 0.2))
                 constants[index] = solve(index, fit, constants[index], part.part(0.2, 1))  # the first one's serve all
-                maps[index][core] = fit.attenuation[within(core, cells)]
-        shading = observed.shading(maps, grids.fine, ratios, settings.round_trip)
+                maps[index][core] = fit.attenuation[within(core, bins)]
+        transmission = observed.transmission(maps, grids.fine, ratios, settings.round_trip)
     converged = all(each.converged for each in solves)
     return Fitted(
         observed,
         coarse,
-        shading,
+        transmission,
         tuple(solves),
         findings=(*weighted.findings, *([] if converged else [unconverged("attenuation", stopping)])),
         resolved={**weighted.resolved, **constant_settings(constants)},
@@ -83,21 +83,21 @@ def take_map(observed: Observed, attenuation: ImageLike, settings: Settings, mon
     survey = Surveying(ArrayReader(attenuation), fine).run(
         "The attenuation", observed.executor, monitor, may_be_zero=True
     )
-    if survey.least < 0 or survey.sums[2].min() < 0.999 * fine.cell_volume:
+    if survey.least < 0 or survey.sums[2].min() < 0.999 * fine.bin_volume:
         raise InputError("The attenuation holds negative values or NaN. Set them to zero.")
     both_ways = survey.thumbnail(0) * np.float32(1 + settings.round_trip)
 
-    def shading(grid: Grid, ratios: tuple[float, ...]) -> Shading:
-        return observed.shading([fine.binned_to(grid).mean(both_ways)], grid, ratios, settings.round_trip)
+    def transmission(grid: Grid, ratios: tuple[float, ...]) -> Transmission:
+        return observed.transmission([fine.binned_to(grid).mean(both_ways)], grid, ratios, settings.round_trip)
 
     if (ratios := given_ratios(settings, len(binned.counts))) is None:
         equal = (1.0,) * len(binned.counts)
-        light = transmissions(shading(coarse, equal).depths, equal, binned.exposures)
+        light = transmissions(transmission(coarse, equal).depths, equal, binned.exposures)
         ratios = ratios_under(light, binned.counts, observed.prepared.photon_size)
     return Fitted(
         observed,
-        shading(coarse, ratios),
-        shading(fine, ratios),
+        transmission(coarse, ratios),
+        transmission(fine, ratios),
         is_known=True,
         resolved={"view_ratio": ratio_setting(ratios)},
     )

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..acquisition.geometry import MapGeometry
 from ..blocks.grid import Grid
 from ..filters import ratio
-from ..model.geometry import MapGeometry
 from ..progress import Monitor
 from ..settings.values import rounded
 from ..solver.attenuation import AttenuationProblem
 from ..solver.constants import Constants
-from ..solver.data_terms import Evidence
+from ..solver.data_terms import Observations
 from ..solver.sdmm import Convergence, Stopping
 from .binning import Binned
 from .ratios import cross_ratio
@@ -25,7 +25,7 @@ _LEAST_RATIO_ERROR, _OF_A_CUT_END, _OF_A_CLEAR_END = 0.003, 0.6, 0.25
 
 
 class MapFit:
-    """One map's problem on ``cells`` of a grid, in the user's units. A solve goes on from the last one."""
+    """One map's problem on ``bins`` of a grid, in the user's units. A solve goes on from the last one."""
 
     def __init__(
         self,
@@ -45,26 +45,26 @@ class MapFit:
             counts = counts.copy()
             counts[3] /= cross_ratio(binned.counts, ratios)
             own_ratios = ratios and (1.0, ratios[geometry.members.index(1)])
-        cell_spacing = tuple(np.multiply(spacing, grid.widths).tolist())
+        bin_spacing = tuple(np.multiply(spacing, grid.widths).tolist())
         density = np.maximum(binned.brightness, 0) if density_known else None
         counts = geometry.pooled(counts)
         if outside is not None:
             weights = 1 - np.float32(1 - _MEDIUM_WEIGHT) * outside
             counts, density = counts * weights, None if density is None else density * weights
         body = ~outside if free_surface and outside is not None else None
-        self._evidence = Evidence(
-            counts, geometry.paths, cell_spacing, geometry.axis, own_ratios, binned.exposures, density, body
+        self._observations = Observations(
+            counts, geometry.paths, bin_spacing, geometry.axis, own_ratios, binned.exposures, density, body
         )
         self._outside, self._members = outside, list(geometry.members)
-        self._step = np.float32(cell_spacing[geometry.axis])
-        # TV over the voxels of a cell, of an attenuation that is per voxel and not per cell.
-        self._cell_weight = grid.cell_volume / grid.widths[geometry.axis] ** 2
+        self._step = np.float32(bin_spacing[geometry.axis])
+        # TV over the voxels of a bin, of an attenuation that is per voxel and not per bin.
+        self._bin_weight = grid.bin_volume / grid.widths[geometry.axis] ** 2
         self._problem: AttenuationProblem | None = None
 
     @property
     def problem(self) -> AttenuationProblem:
         if self._problem is None:
-            self._problem = AttenuationProblem(self._evidence, self._outside)
+            self._problem = AttenuationProblem(self._observations, self._outside)
         return self._problem
 
     @property
@@ -78,24 +78,24 @@ class MapFit:
         return self.problem.data.ratios()[self._members]
 
     def ratio_error(self, photon_size: float) -> float:
-        """Only the rays' ends tell a ratio from attenuation, so a part of an end cell's attenuation passes for one."""
-        first, second = self._evidence.counts[:2]
+        """Only the rays' ends tell a ratio from attenuation, so a part of an end bin's attenuation passes for one."""
+        first, second = self._observations.counts[:2]
         photons = float(ratio(first * second, first + second).sum(dtype=float)) / photon_size
         end_share = _OF_A_CUT_END if self._outside is None or not self._outside.any() else _OF_A_CLEAR_END
         return math.hypot(_LEAST_RATIO_ERROR, 3 / math.sqrt(max(photons, 1)), end_share * self.problem.typical)
 
     def start_from(self, attenuation: np.ndarray) -> None:
-        self._problem = AttenuationProblem(self._evidence, self._outside, attenuation * self._step)
+        self._problem = AttenuationProblem(self._observations, self._outside, attenuation * self._step)
 
     def choose_lambda(self, photon_size: float, tuning: int, monitor: Monitor) -> float:
         """A solve that follows is quick, but on most of the counts only. That is enough for the ratios."""
         monitor.report(0)
-        weight, tried = choose_weight(self._evidence, self._outside, photon_size, RULES[tuning], monitor.check)
+        weight, tried = choose_weight(self._observations, self._outside, photon_size, RULES[tuning], monitor.check)
         self._problem = tried if tuning > 1 else None
-        return rounded(weight / self._cell_weight)
+        return rounded(weight / self._bin_weight)
 
     def constants(self, lambda_alpha: float, given: Constants) -> Constants:
-        found = self.problem.constants(lambda_alpha * self._cell_weight, given)
+        found = self.problem.constants(lambda_alpha * self._bin_weight, given)
         return Constants(
             *(mine if mine is not None else rounded(auto or 0) for mine, auto in zip(given, found, strict=True))
         )
@@ -113,4 +113,4 @@ class MapFit:
             done = min(1.0, max(done, closeness, iteration / stopping.max_iterations))
             monitor.report(done, distance if show else None, snapshot)
 
-        return self.problem.solve(lambda_alpha * self._cell_weight, stopping, observe, constants)
+        return self.problem.solve(lambda_alpha * self._bin_weight, stopping, observe, constants)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..acquisition.geometry import MapGeometry
+from ..acquisition.trends import light_trends
 from ..arrays import ImageLike
 from ..blocks.executor import Executor
 from ..blocks.grid import Grid
 from ..blocks.regions import Region
 from ..findings import Finding, StageOutput
-from ..model.geometry import MapGeometry
-from ..model.shading import Shading
 from ..progress import Monitor
 from ..registration.comparison import Prepared
 from ..settings import Settings
@@ -21,7 +21,7 @@ from .grids import Grids
 from .map_fit import MapFit
 from .outline import find_outline
 from .softened_fit import SoftenedFit, Softening, TemperedFit, tempered, without_halo
-from .trends import light_trends
+from .transmission import Transmission
 from .uneven_light import LEFT_UNEVEN, Evening
 
 
@@ -36,7 +36,7 @@ class Observed(StageOutput):
     binned: Binned
     lit: np.ndarray
     media: tuple[np.ndarray | None, ...]
-    """For each map, the cells of clear medium; None where the surroundings are unknown."""
+    """For each map, the bins of clear medium; None where the surroundings are unknown."""
     free_surfaces: tuple[bool, ...]
     """For each map, whether the attenuation may step at the medium's edge at no charge."""
     softenings: Mapping[int, Softening] = field(default_factory=dict)
@@ -50,40 +50,40 @@ class Observed(StageOutput):
         binned = bin_views(self.prepared, self.grids.coarse, density, self.executor, monitor)
         return replace(self, binned=binned, density=density)
 
-    def fit(self, index: int, ratios: Sequence[float] | None, cells: Region | None = None) -> MapFit:
-        """Map ``index``'s problem on the coarse grid, or on ``cells`` of it. Without ``ratios`` it fits them too."""
+    def fit(self, index: int, ratios: Sequence[float] | None, bins: Region | None = None) -> MapFit:
+        """Map ``index``'s problem on the coarse grid, or on ``bins`` of it. Without ``ratios`` it fits them too."""
         binned, medium = self.binned, self.media[index]
-        if cells is not None:
-            binned, medium = binned.part(cells), None if medium is None else medium[cells]
+        if bins is not None:
+            binned, medium = binned.part(bins), None if medium is None else medium[bins]
         return self._fit(index, binned, self.grids.coarse, medium, ratios)
 
-    def fine_fit(self, index: int, ratios: Sequence[float], cells: Region, monitor: Monitor) -> MapFit:
-        """The same on ``cells`` of the fine grid, for which the views are read again."""
+    def fine_fit(self, index: int, ratios: Sequence[float], bins: Region, monitor: Monitor) -> MapFit:
+        """The same on ``bins`` of the fine grid, for which the views are read again."""
         grid, medium = self.grids.fine, self.media[index]
         if medium is not None:
-            medium = grid.binned_to(self.grids.coarse).enlarged(medium, cells) > 0.5
-        binned = bin_views(self.prepared, grid, self.density, self.executor, monitor, cells)
+            medium = grid.binned_to(self.grids.coarse).enlarged(medium, bins) > 0.5
+        binned = bin_views(self.prepared, grid, self.density, self.executor, monitor, bins)
         return self._fit(index, binned, grid, medium, ratios)
 
-    def shading(
+    def transmission(
         self,
         maps: Sequence[np.ndarray],
         grid: Grid,
         ratios: Sequence[float],
         round_trip: float,
-        cells: Region | None = None,
-    ) -> Shading:
-        return Shading.of(self.geometries, maps, grid, self.prepared.aligned.spacing, ratios, round_trip, cells)
+        bins: Region | None = None,
+    ) -> Transmission:
+        return Transmission.of(self.geometries, maps, grid, self.prepared.registered.spacing, ratios, round_trip, bins)
 
     def _fit(
         self, index: int, binned: Binned, grid: Grid, medium: np.ndarray | None, ratios: Sequence[float] | None
     ) -> MapFit:
-        spacing, known = self.prepared.aligned.spacing, self.density is not None
+        spacing, known = self.prepared.registered.spacing, self.density is not None
         geometry, free = self.geometries[index], self.free_surfaces[index]
         if (softening := self.softenings.get(index)) is not None and not known:
             return SoftenedFit(geometry, binned, grid, spacing, medium, ratios, softening, free_surface=free)
         if index in self.ceilings and not known:
-            binned = tempered(binned, self.ceilings[index] * grid.cell_volume)
+            binned = tempered(binned, self.ceilings[index] * grid.bin_volume)
             return TemperedFit(geometry, binned, grid, spacing, medium, ratios, free_surface=free)
         return MapFit(geometry, binned, grid, spacing, medium, ratios, density_known=known, free_surface=free)
 
@@ -95,6 +95,7 @@ def observe(
     settings: Settings,
     executor: Executor,
     monitor: Monitor,
+    mask: ImageLike | None = None,
 ) -> Observed:
     def bin_on(views: Prepared, grid: Grid) -> Binned:
         return bin_views(views, grid, None, executor, monitor.part(1, 1))
@@ -123,14 +124,14 @@ def observe(
 def _with_disorder(observed: Observed, free_surface: bool) -> Observed:
     """With a softened fit for each map whose views are hazy or striped."""
     binned, grid, photon_size = observed.binned, observed.grids.coarse, observed.prepared.photon_size
-    photons = float(binned.counts.sum(dtype=float)) / max(int(observed.lit.sum()), 1) / grid.cell_volume
-    broad, softenings, ceilings = broad_grid(grid, observed.prepared.aligned.spacing), {}, {}
+    photons = float(binned.counts.sum(dtype=float)) / max(int(observed.lit.sum()), 1) / grid.bin_volume
+    broad, softenings, ceilings = broad_grid(grid, observed.prepared.registered.spacing), {}, {}
     for index, (geometry, medium) in enumerate(zip(observed.geometries, observed.media, strict=True)):
         body = ~medium if medium is not None and observed.free_surfaces[index] else None
         if (disorder := find_disorder(geometry, binned, grid, broad, photon_size, body)) is None:
             continue
         if disorder.is_faint:  # the log ratio of n photons has a variance of 4 / n
-            ceilings[index] = 4 * photon_size / (disorder.roughness**2 * broad.cell_volume)
+            ceilings[index] = 4 * photon_size / (disorder.roughness**2 * broad.bin_volume)
         else:
             softenings[index] = Softening(disorder, broad, photons, photon_size)
     media, free_surfaces = list(observed.media), list(observed.free_surfaces)

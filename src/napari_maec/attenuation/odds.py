@@ -20,7 +20,7 @@ class Change(NamedTuple):
 
 
 def odds_terms(pair: np.ndarray, axis: int, lag: int = 1) -> np.ndarray:
-    """For each cell of two views and the one ``lag`` further along ``axis``: three terms to sum over a region."""
+    """For each bin of two views and the one ``lag`` further along ``axis``: three terms to sum over a region."""
     near, far = pair[along(1 + axis, slice(-lag))], pair[along(1 + axis, slice(lag, None))]
     first, second = near[0] + far[0], near[1] + far[1]
     inverse, here, there = ratio(1.0, first + second), near[0] + near[1], far[0] + far[1]

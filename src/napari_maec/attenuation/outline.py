@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acquisition.geometry import MapGeometry
 from ..filters import box_mean, bright_level, dilate, smear
-from ..model.geometry import MapGeometry
 from ..settings import Settings
 from .absorption import Absorption, unshaded_levels, without_beads
 from .binning import Binned
@@ -16,9 +16,9 @@ from .surface import visible_body
 @dataclass(frozen=True)
 class Outline:
     lit: np.ndarray
-    """The cells in which the specimen glows."""
+    """The bins in which the specimen glows."""
     bodies: tuple[np.ndarray, ...]
-    """For each map, the cells that the specimen fills."""
+    """For each map, the bins that the specimen fills."""
     free_surfaces: tuple[bool, ...]
     """For each map, whether the views show that body's surface."""
 
@@ -27,9 +27,9 @@ def find_outline(binned: Binned, geometries: Sequence[MapGeometry], photon_size:
     """Without a free surface the outline only steers the attenuation, and the brightness alone draws it."""
     sharp = settings.free_surface and settings.surroundings == "clear"
     if settings.free_surface:
-        lit, glow = specimen_cells(binned, geometries[0], photon_size)
+        lit, glow = specimen_bins(binned, geometries[0], photon_size)
     else:
-        lit, glow = lit_cells(binned.brightness), 0.0
+        lit, glow = lit_bins(binned.brightness), 0.0
     envelopes = [envelope(lit, geometry.lit_axes(lit.ndim)) for geometry in geometries]
     bodies = [visible_body(each, lit, binned.brightness - np.float32(glow)) if sharp else None for each in envelopes]
     return Outline(
@@ -39,7 +39,7 @@ def find_outline(binned: Binned, geometries: Sequence[MapGeometry], photon_size:
     )
 
 
-def specimen_cells(binned: Binned, geometry: MapGeometry, photon_size: float) -> tuple[np.ndarray, float]:
+def specimen_bins(binned: Binned, geometry: MapGeometry, photon_size: float) -> tuple[np.ndarray, float]:
     """Where the specimen glows, and the medium's own glow.
 
     Opposite views show what absorbs. That takes in dim tissue, and leaves out agar, stray light and beads.
@@ -57,7 +57,7 @@ def specimen_cells(binned: Binned, geometry: MapGeometry, photon_size: float) ->
     return without_beads(lit, pair, axis, absorption.usual, photon_size), glow
 
 
-def lit_cells(brightness: np.ndarray) -> np.ndarray:
+def lit_bins(brightness: np.ndarray) -> np.ndarray:
     """Where the specimen glows, by its brightness alone."""
     local = box_mean(brightness)
     return local > _threshold(local)
@@ -75,7 +75,7 @@ def _noise_floor(local: np.ndarray) -> float:
 
 
 def envelope(lit: np.ndarray, axes: Iterable[int]) -> np.ndarray:
-    """The cells between the first and the last signal along every one of ``axes``.
+    """The bins between the first and the last signal along every one of ``axes``.
 
     Gaps narrower than a sixth of the field are closed first, or a sparse label would leave most of its tissue out.
     """

@@ -91,7 +91,7 @@ class PlaneSteps:
 
 
 def _by_part(terms: np.ndarray) -> np.ndarray:
-    """From (term, step, *cells) to (term, step, *parts), over the box that the specimen fills."""
+    """From (term, step, *bins) to (term, step, *parts), over the box that the specimen fills."""
     (box,) = ndimage.find_objects(terms[2].any(axis=0).astype(np.uint8)) or [whole(terms.shape[2:])]
     terms = terms[(slice(None), slice(None), *box)]
     cuts = _CUTS if terms.ndim > 3 else 2 * _CUTS

@@ -9,27 +9,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acquisition.geometry import MapGeometry
 from ..blocks.grid import Grid
 from ..filters import dilate, gaussian, gaussian_taps, ratio
-from ..model.forward import transmissions
-from ..model.geometry import MapGeometry
+from ..operators.likelihood import transmissions
 from ..progress import Monitor
 from ..solver.attenuation import AttenuationProblem
-from ..solver.data_terms import Evidence
+from ..solver.data_terms import Observations
 from ..solver.sdmm import Stopping
 from .disorder import broad_grid, voxels_per_pitch
 from .fitting import Fitted
 from .outline import envelope
 from .softened_fit import noise_weight
 
-_BAND = (1.0, 4.0)  # the widths, in pitches, between which detail is measured, unless the cells are larger
-_FAINT = 0.3  # of the mean detail. Above it, all cells count alike
-_AMPLITUDE_NOISE = 0.4  # of the log ratio of two views' detail, in a broad cell
+_BAND = (1.0, 4.0)  # the widths, in pitches, between which detail is measured, unless the bins are larger
+_FAINT = 0.3  # of the mean detail. Above it, all bins count alike
+_AMPLITUDE_NOISE = 0.4  # of the log ratio of two views' detail, in a broad bin
 _STOPPING = Stopping(0.03, 200)
 
 
 @dataclass(frozen=True)
-class BroadCells:
+class BroadBins:
     """The grid on which scattering is measured, and what each view says on the coarse grid that it sums."""
 
     grid: Grid
@@ -37,64 +37,67 @@ class BroadCells:
     spacing: tuple[float, ...]
     body: np.ndarray
     densities: np.ndarray
-    """As (view, *coarse cells), like the next two. Where a view has no value, those of the others stand in."""
+    """As (view, *coarse bins), like the next two. Where a view has no value, those of the others stand in."""
     light: np.ndarray
     coverage: np.ndarray
 
     @classmethod
-    def of(cls, fitted: Fitted) -> "BroadCells | None":
+    def of(cls, fitted: Fitted) -> "BroadBins | None":
         """None unless the light comes from two opposite sides of a specimen whose density is sought."""
-        observed, shading, coarse = fitted.observed, fitted.coarse, fitted.coarse.grid
-        spacing, binned, medium = observed.prepared.aligned.spacing, observed.binned, observed.media[0]
+        observed, transmission, coarse = fitted.observed, fitted.coarse, fitted.coarse.grid
+        spacing, binned, medium = observed.prepared.registered.spacing, observed.binned, observed.media[0]
         grid = broad_grid(coarse, spacing)
         inside = envelope(observed.lit, [observed.geometries[0].axis]) if medium is None else ~medium
         body = coarse.binned_to(grid).mean(inside) > 0.5
-        opposite = all(each.is_two_sided(body.ndim) and grid.cells[each.axis] > 2 for each in observed.geometries)
+        opposite = all(each.is_two_sided(body.ndim) and grid.bins[each.axis] > 2 for each in observed.geometries)
         if not (opposite and body.any()) or observed.density is not None:
             return None
-        light, photons = transmissions(shading.depths, shading.ratios), binned.recorded / np.float32(coarse.cell_volume)
+        light, photons = (
+            transmissions(transmission.depths, transmission.ratios),
+            binned.recorded / np.float32(coarse.bin_volume),
+        )
         coverage = np.ones_like(light) if binned.coverage is None else binned.coverage
         together = ratio(photons.sum(axis=0), np.sum(light * coverage, axis=0))
         return cls(grid, coarse, spacing, body, photons / light + (1 - coverage) * together, light, coverage)
 
     @property
-    def cell_spacing(self) -> tuple[float, ...]:
+    def bin_spacing(self) -> tuple[float, ...]:
         return tuple(np.multiply(self.spacing, self.grid.widths).tolist())
 
     def pooled(self, values: np.ndarray) -> np.ndarray:
-        """From the coarse cells, the mean over each broad one."""
+        """From the coarse bins, the mean over each broad one."""
         return self.coarse.binned_to(self.grid).mean(values)
 
     def depths(self, geometry: MapGeometry, coefficient: np.ndarray) -> np.ndarray:
-        """For each of two opposite paths, the sum of ``coefficient`` up to the middle of each cell."""
+        """For each of two opposite paths, the sum of ``coefficient`` up to the middle of each bin."""
         coefficient = coefficient.astype(np.float32)
-        own = coefficient * np.float32(self.cell_spacing[geometry.axis] / 2)
-        return np.maximum([path.forward(coefficient, self.cell_spacing) - own for path in geometry.paths], 0)
+        own = coefficient * np.float32(self.bin_spacing[geometry.axis] / 2)
+        return np.maximum([path.forward(coefficient, self.bin_spacing) - own for path in geometry.paths], 0)
 
 
-def measure_scattering(cells: BroadCells, geometry: MapGeometry, photon_size: float, monitor: Monitor) -> np.ndarray:
-    """How fast the detail of one band fades along the map's axis: on the broad cells, per unit of the spacing."""
-    grid, body, cell_spacing = cells.coarse, cells.body, cells.cell_spacing
-    pitch = voxels_per_pitch(grid.shape, cells.spacing) / grid.widths * np.greater(grid.cells, 1)
+def measure_scattering(bins: BroadBins, geometry: MapGeometry, photon_size: float, monitor: Monitor) -> np.ndarray:
+    """How fast the detail of one band fades along the map's axis: on the broad bins, per unit of the spacing."""
+    grid, body, bin_spacing = bins.coarse, bins.body, bins.bin_spacing
+    pitch = voxels_per_pitch(grid.shape, bins.spacing) / grid.widths * np.greater(grid.bins, 1)
     fine, wide = _BAND[0] * pitch, max(_BAND[1], 1.5 / pitch.max()) * pitch
-    light = geometry.pooled(cells.light)
-    pair = geometry.pooled(cells.densities * cells.light) / light
+    light = geometry.pooled(bins.light)
+    pair = geometry.pooled(bins.densities * bins.light) / light
     smooth = gaussian(pair, wide)
-    noise = photon_size / grid.cell_volume * np.maximum(smooth, 0) / light
+    noise = photon_size / grid.bin_volume * np.maximum(smooth, 0) / light
     # Stripes have hardly any slope along the light.
     amplitudes = shared_detail(np.gradient(gaussian(pair, fine) - smooth, axis=1 + geometry.axis))
     amplitudes -= noise * np.float32(noise_share(fine, wide, geometry.axis))
-    amplitudes *= ~dilate(cells.coverage.min(axis=0) < 0.9, 1)
-    amplitudes = np.maximum(gaussian(cells.pooled(amplitudes), [1] * body.ndim), 0) * body
+    amplitudes *= ~dilate(bins.coverage.min(axis=0) < 0.9, 1)
+    amplitudes = np.maximum(gaussian(bins.pooled(amplitudes), [1] * body.ndim), 0) * body
     total = amplitudes.sum(axis=0)
     if not total.any():
         return total
     counts = amplitudes / (total + np.float32(_FAINT) * total[body].mean())
     problem = AttenuationProblem(
-        Evidence(counts, geometry.paths, cell_spacing, geometry.axis, (1, 1), body=body), ~body
+        Observations(counts, geometry.paths, bin_spacing, geometry.axis, (1, 1), body=body), ~body
     )
-    problem.solve(_AMPLITUDE_NOISE * noise_weight(cells.grid, geometry.axis), _STOPPING, monitor.check)
-    return problem.attenuation * body / np.float32(cell_spacing[geometry.axis])
+    problem.solve(_AMPLITUDE_NOISE * noise_weight(bins.grid, geometry.axis), _STOPPING, monitor.check)
+    return problem.attenuation * body / np.float32(bin_spacing[geometry.axis])
 
 
 def shared_detail(pair: np.ndarray) -> np.ndarray:

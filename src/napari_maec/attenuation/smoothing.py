@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.forward import predict, transmissions
+from ..operators.likelihood import predict, transmissions
 from ..solver.attenuation import AttenuationProblem
-from ..solver.data_terms import Evidence
+from ..solver.data_terms import Observations
 from ..solver.sdmm import Stopping
 from ..solver.search import least_score
 
@@ -39,27 +39,31 @@ RULES = {1: Rules(0.5, 1, -math.inf), 2: Rules(0.75, 2, 5)}  # by the setting `t
 
 
 def choose_weight(
-    evidence: Evidence, outside: np.ndarray | None, noise: float, rules: Rules, observe: Callable[[int, float], None]
+    observations: Observations,
+    outside: np.ndarray | None,
+    noise: float,
+    rules: Rules,
+    observe: Callable[[int, float], None],
 ) -> tuple[float, AttenuationProblem]:
     """The weight of TV for this grid, and the problem that it was tried on, which is solved for a similar one.
 
     ``noise`` is a first guess at the counts' variance over their mean.
     """
-    blocks, held = _blocks(evidence.counts.shape[1:])
-    kept = replace(evidence, counts=evidence.counts * ~held)
-    if evidence.density is not None:
-        kept = replace(kept, density=evidence.density * ~held)
+    blocks, held = _blocks(observations.counts.shape[1:])
+    kept = replace(observations, counts=observations.counts * ~held)
+    if observations.density is not None:
+        kept = replace(kept, density=observations.density * ~held)
     problem = AttenuationProblem(kept, outside)
-    counts = evidence.counts[:, held]
-    exposures = None if evidence.exposures is None else evidence.exposures[:, held]
-    density = None if evidence.density is None else evidence.density[held]
+    counts = observations.counts[:, held]
+    exposures = None if observations.exposures is None else observations.exposures[:, held]
+    density = None if observations.density is None else observations.density[held]
     labels = blocks[held]
     excess: list[float] = []  # the variance of the blocks' residuals over that of photon noise
 
     def score(weight: float) -> float:
         problem.solve(weight, _ROUGH, observe)
         attenuation = problem.attenuation
-        depths = np.array([path.forward(attenuation, problem.frame.spacing)[held] for path in evidence.paths])
+        depths = np.array([path.forward(attenuation, problem.frame.spacing)[held] for path in observations.paths])
         light = transmissions(depths, problem.data.ratios().tolist(), exposures)
         expected, variance = predict(counts, light, density)
         squares = sum(float(np.sum(np.bincount(labels, residual) ** 2)) for residual in counts - expected)
@@ -87,10 +91,10 @@ def choose_weight(
 def _scaling_law(information: float, typical: float, across: Sequence[tuple[int, float]]) -> float:
     """``across`` holds the length and the TV slope of each axis across the light, the most weakly coupled first."""
     factor, power = _SCALING_LAW[len(across)]
-    cells_per_cube = math.prod(slope for _, slope in across)
-    isotropic = information * cells_per_cube
-    weight = factor * math.sqrt(isotropic) * (isotropic * typical**2) ** -power / cells_per_cube
-    weight *= cells_per_cube**0.38  # wide cells smooth by themselves
+    bins_per_cube = math.prod(slope for _, slope in across)
+    isotropic = information * bins_per_cube
+    weight = factor * math.sqrt(isotropic) * (isotropic * typical**2) ** -power / bins_per_cube
+    weight *= bins_per_cube**0.38  # wide bins smooth by themselves
     if not across:
         return weight
     # A thin stack acts as one brighter plane, and widely spaced planes act alone.

@@ -1,4 +1,4 @@
-"""The fit for hazy or striped views: on broad, blurred cells, where both average out and dimming does not."""
+"""The fit for hazy or striped views: on broad, blurred bins, where both average out and dimming does not."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..acquisition.geometry import MapGeometry
 from ..blocks.grid import Grid
 from ..blocks.regions import whole
 from ..filters import box_mean, bright_level, gaussian, ratio
-from ..model.geometry import MapGeometry
 from ..progress import Monitor
 from ..settings.values import rounded
 from .binning import Binned
@@ -17,8 +17,8 @@ from .disorder import Disorder
 from .map_fit import MapFit
 from .outline import envelope
 
-_BLUR = 1.0  # in broad cells
-_DIM = 0.1  # of the mean brightness. Above it stripes outweigh photon noise, so all cells count alike
+_BLUR = 1.0  # in broad bins
+_DIM = 0.1  # of the mean brightness. Above it stripes outweigh photon noise, so all bins count alike
 _AGAINST_STRIPES = 1.5  # on λα. Smooth maps would gain from up to 4, and maps with grains of pigment lose
 _HALO = 0.3  # of the specimen's dimmer tissue
 _LEAST_NOISE = 0.1  # of the log ratio: what is left of haze and stripes, even where it never runs backwards
@@ -33,25 +33,25 @@ class Softening:
     photon_size: float
 
     def weight(self, axis: int) -> float:
-        """Of TV, for one count per broad cell."""
-        shot_noise = 4 * self.photon_size / (self.photons * self.broad.cell_volume)
+        """Of TV, for one count per broad bin."""
+        shot_noise = 4 * self.photon_size / (self.photons * self.broad.bin_volume)
         return noise_weight(self.broad, axis) * math.sqrt(
             self.disorder.roughness**2 + _LEAST_NOISE**2 + shot_noise / 10
         )
 
 
 def noise_weight(grid: Grid, axis: int) -> float:
-    """The weight of TV, for one count per cell, that outweighs a unit noise in the log ratio.
+    """The weight of TV, for one count per bin, that outweighs a unit noise in the log ratio.
 
-    Noise pulls on a region of R cells across with the power 1 + D / 2 of R, and TV with the power D - 1. The factors
-    are those for 64 cells along the light; ``benchmarks/real_light.py --constants`` shows how much they matter.
+    Noise pulls on a region of R bins across with the power 1 + D / 2 of R, and TV with the power D - 1. The factors
+    are those for 64 bins along the light; ``benchmarks/real_light.py --constants`` shows how much they matter.
     """
-    volumetric = sorted((1, 1, *grid.cells))[-3] > 2
-    return 3.3 * math.sqrt(grid.cells[axis] / 64) if volumetric else 6.6 * grid.cells[axis] / 64
+    volumetric = sorted((1, 1, *grid.bins))[-3] > 2
+    return 3.3 * math.sqrt(grid.bins[axis] / 64) if volumetric else 6.6 * grid.bins[axis] / 64
 
 
 def tempered(binned: Binned, ceiling: float) -> Binned:
-    """Faint stripes err in proportion to the light, so no cell is worth more than ``ceiling`` counts."""
+    """Faint stripes err in proportion to the light, so no bin is worth more than ``ceiling`` counts."""
     total = np.maximum(box_mean(binned.counts.sum(axis=0)), 0)
     return replace(binned, counts=binned.counts / (1 + total / np.float32(ceiling)))
 
@@ -72,7 +72,7 @@ def without_halo(body: np.ndarray, brightness: np.ndarray, axes: Iterable[int]) 
 
 
 class SoftenedFit(MapFit):
-    """Takes and gives arrays on the cells of ``grid``, like any other fit."""
+    """Takes and gives arrays on the bins of ``grid``, like any other fit."""
 
     def __init__(
         self,
@@ -88,9 +88,9 @@ class SoftenedFit(MapFit):
     ) -> None:
         self._softening, self._axis, self._fine_outside = softening, geometry.axis, outside
         self._pooling = Grid.of(binned.brightness.shape, np.maximum(np.divide(softening.broad.widths, grid.widths), 1))
-        broad = Grid(grid.shape, self._pooling.cells, tuple(np.multiply(grid.widths, self._pooling.widths).tolist()))
-        self._photons = softening.photons * broad.cell_volume
-        counts = gaussian(self._pooling.sum(binned.counts), [_BLUR] * len(broad.cells))
+        broad = Grid(grid.shape, self._pooling.bins, tuple(np.multiply(grid.widths, self._pooling.widths).tolist()))
+        self._photons = softening.photons * broad.bin_volume
+        counts = gaussian(self._pooling.sum(binned.counts), [_BLUR] * len(broad.bins))
         counts *= np.float32(self._photons) / (counts.sum(axis=0) + np.float32(_DIM * self._photons))
         if outside is not None:
             outside = self._pooling.mean(outside) > 0.5
@@ -101,13 +101,13 @@ class SoftenedFit(MapFit):
     @property
     def attenuation(self) -> np.ndarray:
         """Each side of the surface is enlarged by itself, so that the step stays sharp."""
-        broad, cells = super().attenuation, whole(self._pooling.shape)
-        enlarged = self._pooling.enlarged(broad, cells)
+        broad, bins = super().attenuation, whole(self._pooling.shape)
+        enlarged = self._pooling.enlarged(broad, bins)
         if self._outside is None or self._fine_outside is None:
             return enlarged
         for side, fine_side in ((self._outside, self._fine_outside), (~self._outside, ~self._fine_outside)):
-            share = self._pooling.enlarged(side, cells)
-            own = ratio(self._pooling.enlarged(broad * side, cells), share)
+            share = self._pooling.enlarged(side, bins)
+            own = ratio(self._pooling.enlarged(broad * side, bins), share)
             enlarged = np.where(fine_side & (share > 1e-3), own, enlarged)
         return enlarged
 
@@ -115,5 +115,5 @@ class SoftenedFit(MapFit):
         super().start_from(self._pooling.mean(attenuation))
 
     def choose_lambda(self, photon_size: float, tuning: int, monitor: Monitor) -> float:
-        """Blurred cells predict each other, so they cannot be cross-validated."""
-        return rounded(self._softening.weight(self._axis) * self._photons / self._cell_weight)
+        """Blurred bins predict each other, so they cannot be cross-validated."""
+        return rounded(self._softening.weight(self._axis) * self._photons / self._bin_weight)

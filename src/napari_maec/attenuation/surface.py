@@ -1,18 +1,18 @@
-"""The specimen's surface, to the cell: each cell of medium that is taken for tissue gets filled with attenuation."""
+"""The specimen's surface, to the bin: each bin of medium that is taken for tissue gets filled with attenuation."""
 
 import numpy as np
 from scipy import ndimage
 
 from ..filters import along, box_mean, dilate
 
-_RIM = 2  # cells by which blur and the outline's own averaging may have widened the specimen
+_RIM = 2  # bins by which blur and the outline's own averaging may have widened the specimen
 # A sparse label lights only a part of its outline, which then says little of where the tissue ends.
 _LEAST_LIT_SHARE = 0.85
 # What loses more than this share to the trimming is all rim, and has no inside to tell its surface from.
 _MOST_TRIMMED = 0.4
-_SPILLED = 1 / 3  # of its neighbour: a blur of up to 0.8 cells takes less across a surface
-_SPECK = 8  # cells: no more than the noise leaves standing in the rim
-_MAJORITY = 0.62  # of the cells around overrule a cell. A bare majority would round off the specimen
+_SPILLED = 1 / 3  # of its neighbour: a blur of up to 0.8 bins takes less across a surface
+_SPECK = 8  # bins: no more than the noise leaves standing in the rim
+_MAJORITY = 0.62  # of the bins around overrule a bin. A bare majority would round off the specimen
 
 
 def visible_body(outline: np.ndarray, lit: np.ndarray, brightness: np.ndarray) -> np.ndarray | None:
@@ -26,7 +26,7 @@ def visible_body(outline: np.ndarray, lit: np.ndarray, brightness: np.ndarray) -
     inner = np.where(dilate(~outline, _RIM + 1), np.inf, box_mean(brightness))
     tissue = ndimage.minimum_filter(inner, 2 * _RIM + 3)
     body = outline & ~(rim & np.isfinite(tissue) & (brightness < tissue / 2))
-    # Beside a bright spot, its blur outshines the tissue. Such cells are peeled off from the outside.
+    # Beside a bright spot, its blur outshines the tissue. Such bins are peeled off from the outside.
     spilled = rim & (brightness < _SPILLED * _brightest_neighbour(brightness))
     for _ in range(_RIM):
         body &= ~(spilled & _brightest_neighbour(~body))
@@ -36,7 +36,7 @@ def visible_body(outline: np.ndarray, lit: np.ndarray, brightness: np.ndarray) -
 
 
 def _without_specks(body: np.ndarray) -> np.ndarray:
-    """Nothing smooths across the surface, so a few cells by themselves would take up all the noise of their rays."""
+    """Nothing smooths across the surface, so a few bins by themselves would take up all the noise of their rays."""
     open_faces = np.zeros(body.shape, np.uint8)
     for axis in range(body.ndim):
         early, late = along(axis, slice(-1)), along(axis, slice(1, None))
@@ -48,7 +48,7 @@ def _without_specks(body: np.ndarray) -> np.ndarray:
 
 
 def _brightest_neighbour(values: np.ndarray) -> np.ndarray:
-    """Of a cell and those that share a face with it."""
+    """Of a bin and those that share a face with it."""
     highest = values.copy()
     for axis in range(values.ndim):
         early, late = along(axis, slice(-1)), along(axis, slice(1, None))

@@ -5,21 +5,21 @@ from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
+from ..acquisition.camera.photons import Photons
+from ..acquisition.geometry import MapGeometry
+from ..acquisition.trends import light_trends
 from ..blocks.grid import Grid, automatic_binning
 from ..blocks.regions import Region, whole
 from ..blocks.resampling import resample
-from ..camera.view import Photons
 from ..filters import along, dilate
 from ..findings import Finding
-from ..model.geometry import MapGeometry
 from ..registration.comparison import Prepared
-from ..registration.warp import WarpedView
+from ..registration.warp import RegisteredView
 from .beam_profile import BeamProfile, fit_beam_profile
 from .binning import Binned
 from .plane_steps import PlaneSteps
-from .trends import light_trends
 
-_MOST_CELLS = 150_000  # for the search, which every job pays for
+_MOST_BINS = 150_000  # for the search, which every job pays for
 _DIMMEST = 0.15  # a plane with less of its usual light would only add noise, and counts as missing
 _LEAST_TREND = 0.04  # along the light, of the strongest: below it the "profile" is the attenuation of a wrong axis
 _WIDE_SPREAD = 0.3  # beams that differ so much also share a profile that matters
@@ -32,15 +32,15 @@ LEFT_UNEVEN = Finding(
 
 
 @dataclass(frozen=True)
-class EvenedView(WarpedView):
+class EvenedView(RegisteredView):
     """A view divided by its light's brightness, which is a product of one factor for each axis."""
 
     brightness: tuple[np.ndarray, ...] = field(kw_only=True)
 
     @classmethod
-    def of(cls, view: WarpedView, logs: Sequence[np.ndarray]) -> "EvenedView":
+    def of(cls, view: RegisteredView, logs: Sequence[np.ndarray]) -> "EvenedView":
         factors = tuple(np.exp(each).astype(np.float32) for each in logs)
-        return cls(**{each.name: getattr(view, each.name) for each in fields(WarpedView)}, brightness=factors)
+        return cls(**{each.name: getattr(view, each.name) for each in fields(RegisteredView)}, brightness=factors)
 
     def read(self, region: Region) -> Photons:
         photons = super().read(region)
@@ -81,7 +81,7 @@ class Evening:
                         own[axis] += by_side[side]
                 if gains:
                     views = tuple(map(EvenedView.of, prepared.views, logs))
-                    prepared = replace(prepared, aligned=replace(prepared.aligned, views=views))
+                    prepared = replace(prepared, registered=replace(prepared.registered, views=views))
                     binned = self.bin_on(prepared, self.grid)
         return prepared, binned, tuple(findings)
 
@@ -107,14 +107,14 @@ class Evening:
     def _plane_by_plane(self, axis: int) -> Grid:
         shape = self.grid.shape
         one_plane = [1 if each == axis else n for each, n in enumerate(shape)]
-        return Grid.of(shape, automatic_binning(one_plane, max(_MOST_CELLS // shape[axis], 400)))
+        return Grid.of(shape, automatic_binning(one_plane, max(_MOST_BINS // shape[axis], 400)))
 
     def _profile(
         self, prepared: Prepared, geometry: MapGeometry, pair: np.ndarray, body: np.ndarray
     ) -> tuple[dict[int, np.ndarray], list[Finding]]:
         if not self.has_surface:
             return {}, []
-        stride = 2 if body.ndim == 3 and body.size > _MOST_CELLS and min(body.shape) >= 24 else 1
+        stride = 2 if body.ndim == 3 and body.size > _MOST_BINS and min(body.shape) >= 24 else 1
         rays = tuple(slice(None, None, 1 if axis == geometry.axis else stride) for axis in range(body.ndim))
         pair = pair[(slice(None), *rays)]
         if (profile := fit_beam_profile(pair, body[rays], geometry.axis, prepared.photon_size)) is None:
@@ -124,8 +124,8 @@ class Evening:
             return {}, []
         gains = {}
         for axis in profile.polynomials:
-            cells = (np.arange(self.grid.shape[axis]) + 0.5) / self.grid.widths[axis] - 0.5
-            gains[axis] = np.outer([-0.5, 0.5], profile.along(axis, cells / stride))
+            bins = (np.arange(self.grid.shape[axis]) + 0.5) / self.grid.widths[axis] - 0.5
+            gains[axis] = np.outer([-0.5, 0.5], profile.along(axis, bins / stride))
         return gains, [_about_the_profile(profile)]
 
 
@@ -136,7 +136,7 @@ def _stretched(mask: np.ndarray, shape: Sequence[int]) -> np.ndarray:
 def _thinned(pair: np.ndarray, axis: int) -> np.ndarray:
     """Summed within the planes across ``axis``, if they are large."""
     shape = pair.shape[1:]
-    factor = int((pair[0].size / _MOST_CELLS) ** (1 / (len(shape) - 1)) + 0.8)
+    factor = int((pair[0].size / _MOST_BINS) ** (1 / (len(shape) - 1)) + 0.8)
     if factor < 2:
         return pair
     grid = Grid.of(shape, [1 if each == axis or n < 16 else factor for each, n in enumerate(shape)], whole_voxels=True)

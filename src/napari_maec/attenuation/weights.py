@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acquisition.camera.survey import Surveying
+from ..acquisition.geometry import blind_spots
 from ..arrays import ImageLike
 from ..blocks.reader import ArrayReader
-from ..camera.survey import Surveying
 from ..errors import InputError
 from ..findings import StageOutput
-from ..model.geometry import blind_spots
 from ..progress import Monitor
 from ..settings import Settings
 from ..settings.values import collapsed, one_each
@@ -36,8 +36,8 @@ def choose_weights(observed: Observed, density: ImageLike | None, settings: Sett
     lambdas = one_each(settings.lambda_alpha, len(maps), "lambda_alpha", "attenuation map")
     findings = []
     if density is None:
-        cell_spacing = np.multiply(observed.prepared.aligned.spacing, grid.widths).tolist()
-        findings = [found for each in observed.geometries for found in blind_spots(each, grid.cells, cell_spacing)]
+        bin_spacing = np.multiply(observed.prepared.registered.spacing, grid.widths).tolist()
+        findings = [found for each in observed.geometries for found in blind_spots(each, grid.bins, bin_spacing)]
         if not observed.binned.counts.any():
             text = "The views share no voxels with signal. Check shift, transform and saturation."
             raise InputError(text, code="misaligned")

@@ -63,10 +63,10 @@ def bright_crops(brightness: np.ndarray, shape: Sequence[int], voxels: int = 70_
         return [whole(shape)]
     boxes = between(edges(shape, compact_box(shape, voxels)))
     scales = np.divide(brightness.shape, shape)
-    cells = [
+    bins = [
         tuple(slice(int(p.start * s), math.ceil(p.stop * s)) for p, s in zip(box, scales, strict=True)) for box in boxes
     ]
-    light = np.array([brightness[part].mean(dtype=float) for part in cells])
+    light = np.array([brightness[part].mean(dtype=float) for part in bins])
     order = np.argsort(-light, kind="stable")
     running = np.cumsum(light[order] - 0.9 * max(light.min(), 0) - min(light.min(), 0))
     drawn = np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_maec import io
-from napari_maec.camera.calibration import same_image
+from napari_maec.acquisition.camera.calibration import same_image
 from napari_maec.cli.choices import general_settings
 from napari_maec.cli.options import Options
 from napari_maec.errors import InputError

@@ -35,7 +35,7 @@ def simulate(
     from napari_maec import io
     from napari_maec.cli.choices import axis_value
     from napari_maec.io.results import PER_VOXEL
-    from napari_maec.model import simulation
+    from napari_maec.simulation import specimens
 
     lengths = _lengths(shape or ("48,96,96" if spim else "256,256"), least_axes=1 + spim)
     if spim and axis is not None:
@@ -47,12 +47,12 @@ def simulate(
     io.check_folder(output, _ENTRIES, overwrite=overwrite, needed_bytes=4 * (7 if spim else 4) * math.prod(lengths))
     common: dict[str, Any] = {"photons": photons, "optical_depth": optical_depth, "specimen": specimen, "seed": seed}
     common |= {"turbidity": turbidity, "refraction": refraction}
-    made: simulation.Simulation | simulation.SpimSimulation
+    made: specimens.Simulation | specimens.SpimSimulation
     if spim:
-        made = simulation.simulate_spim(lengths, spacing=light.spacing, **common)
+        made = specimens.simulate_spim(lengths, spacing=light.spacing, **common)
         views = [view for sheet in made.views for view in sheet]
     else:
-        made = simulation.simulate(lengths, axis=light.axis, spacing=light.spacing, **common)
+        made = specimens.simulate(lengths, axis=light.axis, spacing=light.spacing, **common)
         views = made.views
     images = {f"view_{number}": view for number, view in enumerate(views, 1)}
     images |= {f"true_{name}": getattr(made, name) for name in _TRUTHS if hasattr(made, name)}

@@ -16,9 +16,9 @@ from napari_maec.io.results import SETTINGS_FILE, check_result_folder
 from napari_maec.io.settings_file import read_report
 from napari_maec.io.summary import verdict
 from napari_maec.pipeline import api
-from napari_maec.pipeline.aligning import align_request
 from napari_maec.pipeline.loading import fits_in_memory, loaded
-from napari_maec.pipeline.request import Request
+from napari_maec.pipeline.request import Request, as_views
+from napari_maec.pipeline.resampled_views import align_request
 from napari_maec.pipeline.result import Outcome
 from napari_maec.progress import Monitor, Progress
 
@@ -94,7 +94,9 @@ def _call(sample: Sample, views: Sequence[Any], known: Any, progress: Callable[[
 
 
 def _aligned(sample: Sample, views: Sequence[Any], result: Outcome) -> Sequence[Any]:
-    return align_request(Request(views, result.settings, spim=sample.command == "spim"), Monitor(cancel=cancel)).views
+    return align_request(
+        Request(as_views(views, 1), result.settings, spim=sample.command == "spim"), Monitor(cancel=cancel)
+    ).views
 
 
 def _within(show: Callable[[Progress], None], start: float, stop: float) -> Callable[[Progress], None]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..attenuation.binning import Binned
+from ..attenuation.transmission import Transmission
 from ..filters import ratio
-from ..model.forward import chi_squared, transmissions
-from ..model.shading import Shading
+from ..operators.likelihood import chi_squared, transmissions
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,14 @@ class Agreement:
 
     @classmethod
     def of(
-        cls, binned: Binned, shading: Shading, lit: np.ndarray, photon_size: float, density_known: bool
+        cls, binned: Binned, transmission: Transmission, lit: np.ndarray, photon_size: float, density_known: bool
     ) -> "Agreement | None":
         """None where there is nothing to compare: one view of an unknown density."""
         views, chosen = len(binned.counts), np.flatnonzero(lit)
         chosen = chosen[:: len(chosen) // 100_000 + 1]
-        counts, depths = (values.reshape(views, -1).take(chosen, axis=1) for values in (binned.counts, shading.depths))
+        counts, depths = (
+            values.reshape(views, -1).take(chosen, axis=1) for values in (binned.counts, transmission.depths)
+        )
         exposures = None if binned.exposures is None else binned.exposures.reshape(views, -1).take(chosen, axis=1)
         freedom = int(np.count_nonzero(counts.any(axis=0))) * (views - (not density_known))
         if freedom == 0:
@@ -41,7 +43,9 @@ class Agreement:
             return float(squares.sum(dtype=float)) / freedom / photon_size
 
         return cls(
-            statistic(transmissions(depths, shading.ratios, exposures)), statistic(covered * levels[:, None]), freedom
+            statistic(transmissions(depths, transmission.ratios, exposures)),
+            statistic(covered * levels[:, None]),
+            freedom,
         )
 
     @property

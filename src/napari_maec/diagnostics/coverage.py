@@ -12,7 +12,7 @@ from ..findings import Finding, views_named
 
 _LEAST_SHARE = 0.03  # of the signal, or of the specimen
 _MOST_COVERED = 0.1  # of the signal: the other views make up for so much
-_BRIDGED = 2  # cells: so near to a measurement, the smoothing would have set the attenuation anyway
+_BRIDGED = 2  # bins: so near to a measurement, the smoothing would have set the attenuation anyway
 _LEAST_CUT = 0.2  # of the rays
 _HALO = 0.2  # of a ray's mean brightness: fainter light at the edge of the field has spilled from the specimen
 
@@ -47,19 +47,19 @@ def about_extrapolation(observed: Observed) -> Iterator[Finding]:
 def _where(part: np.ndarray, specimen: np.ndarray, grid: Grid) -> str:
     """In voxels: the slabs that hold most of ``part`` and little else, or else the box around it."""
 
-    def voxels(cells: slice, axis: int) -> str:
-        return f"{round(cells.start * grid.widths[axis])} to {round(cells.stop * grid.widths[axis]) - 1}"
+    def voxels(bins: slice, axis: int) -> str:
+        return f"{round(bins.start * grid.widths[axis])} to {round(bins.stop * grid.widths[axis]) - 1}"
 
     for axis in range(part.ndim):
-        own, all_cells = (
+        own, all_bins = (
             np.moveaxis(mask, axis, 0).reshape(part.shape[axis], -1).sum(axis=1) for mask in (part, specimen)
         )
-        slabs = own > 0.8 * all_cells
+        slabs = own > 0.8 * all_bins
         if own[slabs].sum() > 0.8 * own.sum():
             runs = ndimage.find_objects(ndimage.label(slabs)[0])
             return f"at {' and '.join(voxels(run, axis) for (run,) in runs)} along axis {axis}"
     (box,) = ndimage.find_objects(part.astype(np.uint8))
-    return f"within the indices ({', '.join(voxels(cells, axis) for axis, cells in enumerate(box))})"
+    return f"within the indices ({', '.join(voxels(bins, axis) for axis, bins in enumerate(box))})"
 
 
 def about_the_field(observed: Observed) -> Iterator[Finding]:

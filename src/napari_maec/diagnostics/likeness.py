@@ -13,8 +13,8 @@ from ..findings import Finding
 # A real pair, whose far view is hazy and striped, stays well above this. Two dyes share little but their outline.
 _LEAST_CORRELATION = 0.45
 _LEAST_TEXTURE = 2.0  # its variance over that of the noise
-_LEAST_CELLS = 400
-_DETAIL, _LIGHT = 1.2, 5  # cells: the scale of the texture that is compared, and the radius of the light around it
+_LEAST_BINS = 400
+_DETAIL, _LIGHT = 1.2, 5  # bins: the scale of the texture that is compared, and the radius of the light around it
 
 
 def different_specimens(observed: Observed) -> Iterator[Finding]:
@@ -51,8 +51,8 @@ def texture_correlation(pair: np.ndarray, lit: np.ndarray, axis: int, photon_siz
         noises = (photon_size * _noise_gain(views[0].shape, axis) * ratio(weights, around) for around in light)
         products = (weights * first * second, weights * first * first, weights * second * second, *noises)
         sums += [*(np.sum(each, dtype=float) for each in products), np.count_nonzero(weights)]
-    shared, powers, noises_left, cells = sums[0], sums[1:3], sums[3:5], sums[5]
-    if cells < _LEAST_CELLS or np.any(powers <= _LEAST_TEXTURE * noises_left):
+    shared, powers, noises_left, bins = sums[0], sums[1:3], sums[3:5], sums[5]
+    if bins < _LEAST_BINS or np.any(powers <= _LEAST_TEXTURE * noises_left):
         return None
     return float(shared / np.sqrt(np.prod(powers - noises_left)))
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..acquisition.geometry import MapGeometry
+from ..acquisition.trends import light_trends
 from ..attenuation.binning import Binned
 from ..attenuation.observation import Observed
-from ..attenuation.trends import light_trends
 from ..findings import Finding
-from ..model.geometry import MapGeometry
-from ..registration.alignment import is_checked, mismatches
+from ..registration.stage import is_checked, mismatches
 from ..settings import Settings
 from .agreement import Agreement
 
@@ -18,8 +18,8 @@ _AXIS_SETTINGS = {"attenuation": "axis", "excitation_attenuation": "sheet_axis",
 
 def mistakes(observed: Observed, agreement: Agreement | None, settings: Settings) -> list[Finding]:
     """A mirrored or misaligned view; or else swapped views or the wrong axis."""
-    aligned, poor = observed.prepared.aligned, agreement is not None and agreement.is_poor
-    about_the_warps = mismatches(aligned, settings) if poor and not is_checked(settings) else aligned.findings
+    registered, poor = observed.prepared.registered, agreement is not None and agreement.is_poor
+    about_the_warps = mismatches(registered, settings) if poor and not is_checked(settings) else registered.findings
     found = [finding for finding in about_the_warps if finding.level == "wrong"]
     if found or agreement is None or not agreement.views_differ or not (poor or agreement.explained < 0.02):
         return found

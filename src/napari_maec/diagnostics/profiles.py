@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..acquisition.geometry import MapGeometry
 from ..arrays import ImageLike
+from ..attenuation.transmission import Transmission
 from ..blocks.regions import Region, grown
 from ..filters import ratio
-from ..model.geometry import MapGeometry
-from ..model.paths import opposite_rays
-from ..model.shading import Shading
-from ..registration.warp import WarpedView
+from ..operators.paths import opposite_rays
+from ..registration.warp import RegisteredView
 
 _BAND = 2  # voxels to either side of a ray, which alone is mostly noise
 
@@ -41,15 +41,17 @@ class RayProfile(Comparison):
 class FittedModel:
     """What a result keeps of how one image was explained. It holds none of the views' voxels."""
 
-    views: tuple[WarpedView, ...]
+    views: tuple[RegisteredView, ...]
     geometries: tuple[MapGeometry, ...]
-    shading: Shading
+    transmission: Transmission
 
     @classmethod
-    def of(cls, views: Sequence[WarpedView], geometries: tuple[MapGeometry, ...], shading: Shading) -> "FittedModel":
-        return cls(tuple(_of_image(view, None) for view in views), geometries, shading)
+    def of(
+        cls, views: Sequence[RegisteredView], geometries: tuple[MapGeometry, ...], transmission: Transmission
+    ) -> "FittedModel":
+        return cls(tuple(_of_image(view, None) for view in views), geometries, transmission)
 
-    def reading(self, images: Sequence[ImageLike]) -> list[WarpedView]:
+    def reading(self, images: Sequence[ImageLike]) -> list[RegisteredView]:
         """The ``images`` that it was fitted to, as photons on view 1's grid."""
         return [_of_image(view, image) for view, image in zip(self.views, images, strict=True)]
 
@@ -57,13 +59,13 @@ class FittedModel:
         """On a box, such as one ray or one plane. Only the box is read."""
         photons = [view.read(region) for view in self.reading(images)]
         valid = np.array([np.ones(view.values.shape, bool) if view.valid is None else view.valid for view in photons])
-        counts, light = np.array([view.values for view in photons]), self.shading.light(region)
+        counts, light = np.array([view.values for view in photons]), self.transmission.on(region)
         density = np.maximum(ratio(counts.sum(axis=0), np.sum(light * valid, axis=0)), 0)
         return Comparison(np.where(valid, counts, np.nan), light * density, density)
 
     def along_light(self, images: Sequence[ImageLike], voxel: Sequence[int], which_map: int = 0) -> RayProfile:
         """The mean over a narrow band of rays through ``voxel``. Of four views, map 1 runs between the cameras."""
-        geometry, shape = self.geometries[which_map], self.shading.grid.shape
+        geometry, shape = self.geometries[which_map], self.transmission.grid.shape
         axis, members = geometry.axis, np.array(geometry.members)
         margins = [n if along == axis else _BAND for along, n in enumerate(shape)]
         found = self.compare(images, grown(tuple(slice(at, at + 1) for at in voxel), margins, shape))
@@ -78,5 +80,5 @@ class FittedModel:
         return RayProfile(views, fits, mean(found.density[None]), axis, opposite)
 
 
-def _of_image(view: WarpedView, image: ImageLike | None) -> WarpedView:
+def _of_image(view: RegisteredView, image: ImageLike | None) -> RegisteredView:
     return replace(view, own=replace(view.own, reader=replace(view.own.reader, array=image, held=None), padding=None))

@@ -12,7 +12,7 @@ from ..settings import Settings, to_text
 from ..settings.values import collapsed, rounded
 
 _HARMFUL = 0.025  # of the specimen's mean signal
-_LEAST_CELLS = 50
+_LEAST_BINS = 50
 _LEAST_SHADOW = 0.08  # of the light of the views' mean
 _ALL_STRAY = 0.8  # of the medium's level: the shadows are known too roughly to tell the rest from agar
 
@@ -26,7 +26,7 @@ def stray_light(fitted: Fitted, settings: Settings) -> Iterator[Finding]:
     brightness, medium = binned.brightness[sample], medium[sample]
     least = _HARMFUL * float(brightness[~medium].mean(dtype=float))
     far = ~dilate(~medium, 2)
-    if np.count_nonzero(far) < 2 * _LEAST_CELLS or brightness[far].mean(dtype=float) <= least:
+    if np.count_nonzero(far) < 2 * _LEAST_BINS or brightness[far].mean(dtype=float) <= least:
         return
     local = box_mean(brightness)[far]
     light = np.exp(-fitted.coarse.depths[(slice(None), *sample)][:, far]).mean(axis=0)
@@ -34,7 +34,7 @@ def stray_light(fitted: Fitted, settings: Settings) -> Iterator[Finding]:
         return
     counts = binned.counts[(slice(None), *sample)][:, far][:, local < 2 * np.median(local)].sum(axis=1, dtype=float)
     shares = counts / counts.sum() if counts.any() else np.full(len(counts), 1 / len(counts))
-    photons = level * len(counts) * shares / observed.grids.coarse.cell_volume
+    photons = level * len(counts) * shares / observed.grids.coarse.bin_volume
     cameras = [view.own.camera for view in observed.prepared.views]
     offsets = collapsed(
         [rounded(camera.offset + camera.gain * own) for camera, own in zip(cameras, photons, strict=True)]
@@ -56,7 +56,7 @@ def stray_light(fitted: Fitted, settings: Settings) -> Iterator[Finding]:
 def _unshaded_level(local: np.ndarray, light: np.ndarray) -> float:
     """The part of the medium's level ``local`` that does not follow its ``light``; zero if that cannot be told."""
     shaded = light < (np.percentile(light, 2) + np.percentile(light, 98)) / 2
-    if min(np.count_nonzero(shaded), np.count_nonzero(~shaded)) < _LEAST_CELLS:
+    if min(np.count_nonzero(shaded), np.count_nonzero(~shaded)) < _LEAST_BINS:
         return 0.0
     (dim, bright), (less, more) = (
         [float(np.median(each[part])) for part in (shaded, ~shaded)] for each in (local, light)

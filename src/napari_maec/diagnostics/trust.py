@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acquisition.geometry import MapGeometry
 from ..attenuation.binning import Binned
 from ..attenuation.fitting import Fitted
 from ..attenuation.observation import Observed
-from ..density.restoring import Restored
+from ..attenuation.transmission import Transmission
 from ..filters import box_mean
 from ..findings import Finding, StageOutput
-from ..model.geometry import MapGeometry
-from ..model.shading import Shading
+from ..fusion.restoring import Restored
 from ..settings import Settings
 from .agreement import Agreement
 from .coverage import about_extrapolation, about_missing_data, about_the_field
@@ -37,22 +37,22 @@ class Assessed(StageOutput):
 
 def assess(fitted: Fitted, restored: Restored, known: str | None, settings: Settings) -> Assessed:
     """``known`` names the image that the user gave, if any."""
-    observed, shading = fitted.observed, fitted.coarse
+    observed, transmission = fitted.observed, fitted.coarse
     binned, lit, photon_size = observed.binned, observed.lit, observed.prepared.photon_size
-    agreement = Agreement.of(binned, shading, lit, photon_size, observed.density is not None)
+    agreement = Agreement.of(binned, transmission, lit, photon_size, observed.density is not None)
     mistaken = mistakes(observed, agreement, settings)
     whole = Agreement(*restored.misfits, agreement.freedom) if agreement and restored.misfits else agreement
     turbid = whole is not None and restored.misfits is not None and whole.explained > _LEAST_EXPLAINED
     findings = (
         *mistaken,
         *(different_specimens(observed) if agreement is not None and agreement.is_poor else ()),
-        *_about_the_fit(whole, shading, bool(mistaken), turbid),
-        *_about_darkness(binned, shading, lit, photon_size),
+        *_about_the_fit(whole, transmission, bool(mistaken), turbid),
+        *_about_darkness(binned, transmission, lit, photon_size),
         *stray_light(fitted, settings),
         *([] if known else about_the_field(observed)),
         *([] if known == "attenuation" else about_extrapolation(observed)),
         *about_missing_data(observed),
-        *([] if known == "attenuation" else _about_the_medium(observed.geometries, observed.media, shading)),
+        *([] if known == "attenuation" else _about_the_medium(observed.geometries, observed.media, transmission)),
     )
     is_only_noise = agreement is not None and not agreement.is_poor and _is_dim(observed)
     return Assessed(None if whole is None else whole.explained, is_only_noise, findings=findings)
@@ -63,19 +63,19 @@ def _is_dim(observed: Observed) -> bool:
     binned, lit = observed.binned, observed.lit
     if not lit.any() or (binned.coverage is not None and binned.coverage[:, lit].mean() < _WHOLE):
         return False
-    photons = float(binned.brightness.mean(where=lit)) / observed.grids.coarse.cell_volume
+    photons = float(binned.brightness.mean(where=lit)) / observed.grids.coarse.bin_volume
     return photons < _DIM * observed.prepared.photon_size
 
 
 def _about_the_medium(
-    geometries: Sequence[MapGeometry], outside: Sequence[np.ndarray | None], shading: Shading
+    geometries: Sequence[MapGeometry], outside: Sequence[np.ndarray | None], transmission: Transmission
 ) -> Iterator[Finding]:
     shares = [
         float(attenuation.sum(where=medium) / max(attenuation.sum(), 1e-30))
         for geometry, medium in zip(geometries, outside, strict=True)
-        if medium is not None and (attenuation := shading.attenuations[geometry.name]).any()
+        if medium is not None and (attenuation := transmission.attenuations[geometry.name]).any()
     ]
-    if max(shares, default=0) >= _MOST_IN_THE_MEDIUM and shading.depths.max() >= 3 * _FAINT_DEPTH:
+    if max(shares, default=0) >= _MOST_IN_THE_MEDIUM and transmission.depths.max() >= 3 * _FAINT_DEPTH:
         yield Finding(
             "uneven-light",
             "doubt",
@@ -84,7 +84,9 @@ def _about_the_medium(
         )
 
 
-def _about_the_fit(agreement: Agreement | None, shading: Shading, mistaken: bool, turbid: bool) -> Iterator[Finding]:
+def _about_the_fit(
+    agreement: Agreement | None, transmission: Transmission, mistaken: bool, turbid: bool
+) -> Iterator[Finding]:
     if agreement is not None and (agreement.is_poor if mistaken else agreement.is_bad):
         yield Finding(
             "poor-fit",
@@ -93,7 +95,7 @@ def _about_the_fit(agreement: Agreement | None, shading: Shading, mistaken: bool
             f"the views, and what is left is {agreement.fitted**0.5:.1f} times the noise. Scattering, stripes, "
             "movement or a wrong offset do that. The misfit map shows where.",
         )
-    elif not mistaken and float(shading.depths.max()) < _FAINT_DEPTH:
+    elif not mistaken and float(transmission.depths.max()) < _FAINT_DEPTH:
         yield Finding(
             "nothing-to-correct",
             "doubt",
@@ -107,8 +109,8 @@ def _about_the_fit(agreement: Agreement | None, shading: Shading, mistaken: bool
             "There is too little attenuation to measure at this photon level: the views differ by no more than their "
             "noise, so there may be nothing to correct. Record more photons.",
         )
-    if not all(0.4 < value < 2.5 for value in shading.ratios):
-        factors = ", ".join(f"{value:.3g}" for value in shading.ratios[1:])
+    if not all(0.4 < value < 2.5 for value in transmission.ratios):
+        factors = ", ".join(f"{value:.3g}" for value in transmission.ratios[1:])
         yield Finding(
             "uneven-light",
             "doubt",
@@ -117,12 +119,14 @@ def _about_the_fit(agreement: Agreement | None, shading: Shading, mistaken: bool
         )
 
 
-def _about_darkness(binned: Binned, shading: Shading, lit: np.ndarray, photon_size: float) -> Iterator[Finding]:
+def _about_darkness(
+    binned: Binned, transmission: Transmission, lit: np.ndarray, photon_size: float
+) -> Iterator[Finding]:
     sample = (slice(None, None, 2),) * lit.ndim
-    shaded = shading.depths[(slice(None), *sample)].min(axis=0) > 1.5
+    shaded = transmission.depths[(slice(None), *sample)].min(axis=0) > 1.5
     if not shaded.any():
         return
-    photons = box_mean(binned.brightness[sample]) * (len(binned.counts) / shading.grid.cell_volume)
+    photons = box_mean(binned.brightness[sample]) * (len(binned.counts) / transmission.grid.bin_volume)
     lost = _share(shaded & (photons < 4 * photon_size), shaded | lit[sample])
     if lost > 0.08:
         yield Finding(

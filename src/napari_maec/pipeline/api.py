@@ -4,23 +4,25 @@ from collections.abc import Callable, Mapping, Sequence
 from threading import Event
 from typing import Any, Unpack, cast
 
-from ..arrays import ImageLike
+from ..acquisition.view import View
+from ..arrays import ImageLike, as_image
 from ..errors import InputError
-from ..model.paths import LightPath
+from ..operators.paths import LightPath
 from ..progress import Monitor, Progress
 from ..settings import Settings
 from ..settings.keywords import SettingKeywords
 from ..settings.model import gather
-from .aligning import Alignment, align_request
-from .request import Request, as_image, as_views
+from .request import Request, as_views
+from .resampled_views import Alignment, align_request
 from .result import Result, SpimResult
 from .series import run
 
 
 def estimate(
-    views: Sequence[ImageLike] | ImageLike,
+    views: Sequence[View | ImageLike] | ImageLike,
     *,
     paths: Sequence[LightPath] | None = None,
+    mask: ImageLike | None = None,
     settings: Settings | Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
     cancel: Event | None = None,
@@ -38,9 +40,12 @@ def estimate(
     Parameters
     ----------
     views
-        NumPy, Dask or Zarr arrays of one to three axes. Of two opposite views, the first is lit from index 0.
+        Each a :class:`View`, or a bare NumPy, Dask or Zarr array of one to three axes, which the settings describe.
+        Of two bare arrays, the first is lit from index 0 and the second from the other end.
     paths
         One light path per view, for geometries that the settings ``angles`` and ``numerical_aperture`` do not cover.
+    mask
+        True in the specimen, on view 1's grid. It replaces the mask that is found from the views.
     settings
         Settings to start from, such as an earlier ``result.settings``. Keywords override them.
     progress
@@ -72,11 +77,13 @@ def estimate(
     >>> result.density.shape, result.explained > 0.8
     ((96, 128), True)
     """
-    return cast(Result, run(Request(as_views(views, 2), gather(settings, keywords), paths), Monitor(progress, cancel)))
+    drawn = None if mask is None else as_image(mask, "The mask")
+    request = Request(as_views(views, 2), gather(settings, keywords), paths, mask=drawn)
+    return cast(Result, run(request, Monitor(progress, cancel)))
 
 
 def correct_density(
-    views: Sequence[ImageLike] | ImageLike,
+    views: Sequence[View | ImageLike] | ImageLike,
     attenuation: ImageLike,
     *,
     paths: Sequence[LightPath] | None = None,
@@ -114,7 +121,7 @@ def correct_density(
 
 
 def fit_attenuation(
-    views: Sequence[ImageLike] | ImageLike,
+    views: Sequence[View | ImageLike] | ImageLike,
     density: ImageLike,
     *,
     paths: Sequence[LightPath] | None = None,
@@ -187,7 +194,7 @@ def estimate_spim(
 
 
 def align(
-    views: Sequence[ImageLike] | Sequence[Sequence[ImageLike]] | ImageLike,
+    views: Sequence[View | ImageLike] | Sequence[Sequence[ImageLike]] | ImageLike,
     *,
     paths: Sequence[LightPath] | None = None,
     settings: Settings | Mapping[str, Any] | None = None,
@@ -224,7 +231,7 @@ def _holds_arrays(items: Sequence[Any]) -> bool:
     return all(getattr(item, "shape", ()) for item in items)
 
 
-def _spim_views(views: Any) -> list[ImageLike]:
+def _spim_views(views: Any) -> list[View]:
     if _length(views) != 2 or any(_length(views[sheet]) != 2 for sheet in (0, 1)):
         raise InputError("Give four views as views[sheet][camera]: two lists of two images.")
     return as_views([views[sheet][camera] for sheet in (0, 1) for camera in (0, 1)], 4)
@@ -234,6 +241,6 @@ def _length(items: Any) -> int:
     return len(items) if isinstance(items, Sequence) else (*getattr(items, "shape", ()), 0)[0]
 
 
-def _listed(views: Any, known: ImageLike) -> list[ImageLike]:
+def _listed(views: Any, known: ImageLike) -> list[View]:
     """The views, of which a single one may come without its list."""
     return as_views([views] if getattr(views, "shape", None) == tuple(known.shape) else views, 1)

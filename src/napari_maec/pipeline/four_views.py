@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..attenuation.trends import light_trends
+from ..acquisition.trends import light_trends
 from ..filters import box_mean, correlation
 
 IN_ORDER = (0, 1, 2, 3)

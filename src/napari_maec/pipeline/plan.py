@@ -5,19 +5,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from ..acquisition.description import stated_settings
+from ..acquisition.geometry import MapGeometry
+from ..acquisition.view import View
 from ..attenuation.grids import BUNDLE_MARGIN, Grids
 from ..blocks.executor import Executor
 from ..blocks.grid import Grid, automatic_binning
 from ..blocks.resources import size_text
 from ..findings import Finding, StageOutput
-from ..model.geometry import MapGeometry
 from ..settings import Settings
-from ..settings.model import chosen_names, set_to_auto
+from ..settings.model import chosen_names, set_to_auto, with_resolved
 from ..settings.origin import SOLVER_CONSTANTS
 from ..settings.values import collapsed, normalised, one_each
 from .request import Request
 
-_MOST_CELLS_OFF_THE_FAST_PATH = 2**17
+_MOST_BINS_OFF_THE_FAST_PATH = 2**17
 
 
 class SeriesShare(NamedTuple):
@@ -32,6 +34,8 @@ class Plan(StageOutput):
     request: Request
     settings: Settings
     """The request's, with every axis counted from zero."""
+    views: tuple[View, ...]
+    """The request's, with what the settings say of them."""
     executor: Executor
     grids: Grids
 
@@ -44,9 +48,9 @@ class Plan(StageOutput):
 class _Footprint(NamedTuple):
     """What a job needs, in bytes."""
 
-    held_per_cell: int
-    solving_per_cell: int
-    earlier_per_cell: int
+    held_per_bin: int
+    solving_per_bin: int
+    earlier_per_bin: int
     """Of each earlier image of a series there stay the attenuations, the optical depths and the padding."""
     output: int
     series: int
@@ -56,27 +60,29 @@ def plan_job(request: Request, share: SeriesShare = SeriesShare()) -> Plan:  # n
     request.check_shapes()
     executor = Executor.of(request.images, share.budget or request.settings.memory)
     shape = executor.shape
-    settings = normalised(_without_foreign_choices(request), len(shape))
+    settings = _without_foreign_choices(request)
+    settings = normalised(with_resolved(settings, stated_settings(request.views, settings)), len(shape))
     geometries = request.geometries(settings)
     fast = all(each.is_opposite_pair(len(shape)) for each in geometries)
-    automatic = automatic_binning(shape, None if fast else _MOST_CELLS_OFF_THE_FAST_PATH)
+    automatic = automatic_binning(shape, None if fast else _MOST_BINS_OFF_THE_FAST_PATH)
     if not all(each.is_built_in for each in geometries):
         automatic = (1,) * len(shape)  # a user's path may know no other grid
     need = _footprint(request, len(geometries), fast, executor, share.images)
     binning, findings = _binning(request, settings, automatic, need, executor)
     fine, coarse = Grid.of(shape, binning), Grid.of(shape, automatic)
-    if math.prod(fine.cells) <= 1.5 * math.prod(coarse.cells):
+    if math.prod(fine.bins) <= 1.5 * math.prod(coarse.bins):
         coarse = fine
-    held = (need.held_per_cell + need.earlier_per_cell) * math.prod(fine.cells) + need.series
-    solved_cells = math.prod(coarse.cells)
+    held = (need.held_per_bin + need.earlier_per_bin) * math.prod(fine.bins) + need.series
+    solved_bins = math.prod(coarse.bins)
     if fine != coarse and request.known != "attenuation":
-        solved_cells = max(solved_cells, *(_smallest_bundle(each, fine) for each in geometries))
-    _check_budget(executor, need, held, solved_cells, math.prod(fine.cells))
+        solved_bins = max(solved_bins, *(_smallest_bundle(each, fine) for each in geometries))
+    _check_budget(executor, need, held, solved_bins, math.prod(fine.bins))
     return Plan(
         request,
         settings,
+        request.described(settings),
         replace(executor, reserved=held + need.output),
-        Grids(fine, coarse, (executor.budget - held) / need.solving_per_cell),
+        Grids(fine, coarse, (executor.budget - held) / need.solving_per_bin),
         findings=findings,
         resolved={"binning": collapsed(binning)},
     )
@@ -94,9 +100,9 @@ def _footprint(request: Request, maps: int, fast: bool, executor: Executor, imag
     views = len(request.views)
     output = 0 if executor.lazy else 4 * (3 + 2 * maps) * math.prod(executor.shape)
     return _Footprint(
-        held_per_cell=4 * (2 * maps + views + 2),
-        solving_per_cell=90 * maps + 10 * views if fast and request.known is None else 130 + 50 * views,
-        earlier_per_cell=(images - 1) * (4 * maps + 5 * views),
+        held_per_bin=4 * (2 * maps + views + 2),
+        solving_per_bin=90 * maps + 10 * views if fast and request.known is None else 130 + 50 * views,
+        earlier_per_bin=(images - 1) * (4 * maps + 5 * views),
         output=output,
         series=output * images if images > 1 else 0,
     )
@@ -110,7 +116,7 @@ def _binning(
         return one_each(settings.binning, len(automatic), "binning", "axis"), ()
     if request.known != "attenuation" or max(automatic) == 1:
         return automatic, ()
-    unbinned = (3 * need.held_per_cell + need.earlier_per_cell) * math.prod(executor.shape)
+    unbinned = (3 * need.held_per_bin + need.earlier_per_bin) * math.prod(executor.shape)
     needed = unbinned + need.series + executor.tile_bytes + executor.chunk_bytes
     if needed <= executor.budget:
         return (1,) * len(automatic), ()
@@ -122,19 +128,19 @@ def _binning(
 
 
 def _smallest_bundle(geometry: MapGeometry, grid: Grid) -> int:
-    whole_axes = [axis == geometry.axis or not geometry.is_straight for axis in range(len(grid.cells))]
-    return math.prod(n if whole else min(n, 4 * BUNDLE_MARGIN) for n, whole in zip(grid.cells, whole_axes, strict=True))
+    whole_axes = [axis == geometry.axis or not geometry.is_straight for axis in range(len(grid.bins))]
+    return math.prod(n if whole else min(n, 4 * BUNDLE_MARGIN) for n, whole in zip(grid.bins, whole_axes, strict=True))
 
 
-def _check_budget(executor: Executor, need: _Footprint, held: int, solved_cells: int, cells: int) -> None:
-    solving = need.solving_per_cell * solved_cells
+def _check_budget(executor: Executor, need: _Footprint, held: int, solved_bins: int, bins: int) -> None:
+    solving = need.solving_per_bin * solved_bins
     streaming = need.output + executor.tile_bytes + executor.chunk_bytes
     remedies = {
-        ", or raise binning": solving + need.held_per_cell * cells,
-        ", or take fewer images at a time": need.earlier_per_cell * cells,
+        ", or raise binning": solving + need.held_per_bin * bins,
+        ", or take fewer images at a time": need.earlier_per_bin * bins,
         ", or give Dask or Zarr arrays": need.output + need.series,
         ", or store the views in smaller chunks": executor.chunk_bytes,
         "": executor.tile_bytes,
     }
-    purpose = "This series" if need.earlier_per_cell else "This job"
+    purpose = "This series" if need.earlier_per_bin else "This job"
     executor.require(held + max(solving, streaming), purpose, max(remedies, key=remedies.__getitem__))

@@ -14,8 +14,8 @@ from ..settings import Settings
 from ..settings.model import with_resolved
 
 _SMOOTHINGS = ("lambda_alpha", "lambda_beta", "nonlocal_strength")
-_CELLS = 2**15
-_LEAST_CELL = 3  # voxels: on smaller cells, noise and the slightest movement hide the likeness
+_BINS = 2**15
+_LEAST_BIN = 3  # voxels: on smaller bins, noise and the slightest movement hide the likeness
 _LEAST_LIKENESS = 0.5  # the correlation of the detail. Two specimens with one outline reach about 0.3
 _MOST_CHANGE = 1.25  # in photons or in dimming. The best weights go as about its root, and then lose under 0.1 dB
 _MOST_RATIO_CHANGE = 0.003  # well within a fitted ratio's own error
@@ -27,7 +27,7 @@ class Look:
     """What an image's smoothing and ratios depend on."""
 
     detail: np.ndarray
-    """On a few cells, with a norm of 1."""
+    """On a few bins, with a norm of 1."""
     photons: np.ndarray
     """Of each view."""
     dimming: float
@@ -37,8 +37,8 @@ class Look:
     @classmethod
     def of(cls, observed: Observed) -> "Look":
         grid, counts = observed.grids.coarse, observed.binned.counts
-        side = max((math.prod(grid.shape) / _CELLS) ** (1 / len(grid.shape)), _LEAST_CELL)
-        counts = Grid.of(grid.cells, np.maximum(side / np.array(grid.widths), 1)).sum(counts).astype(float)
+        side = max((math.prod(grid.shape) / _BINS) ** (1 / len(grid.shape)), _LEAST_BIN)
+        counts = Grid.of(grid.bins, np.maximum(side / np.array(grid.widths), 1)).sum(counts).astype(float)
         photons, total = counts.reshape(len(counts), -1).sum(axis=1), counts.sum(axis=0)
         roots = np.sqrt(np.maximum(total, 0), dtype=np.float32)
         detail = roots - box_mean(roots)

@@ -6,27 +6,27 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..acquisition.camera.calibration import Calibrated, calibrate
+from ..acquisition.geometry import SPIM_MEMBERS
+from ..acquisition.trends import Trend, light_trends
 from ..attenuation.binning import Binning
 from ..attenuation.ratios import given_ratios
-from ..attenuation.trends import Trend, light_trends
 from ..blocks.executor import Executor
 from ..blocks.grid import Grid, automatic_binning
 from ..blocks.regions import whole
-from ..camera.calibration import Calibrated, calibrate
 from ..errors import InputError
 from ..findings import Finding
-from ..model.geometry import SPIM_MEMBERS
 from ..progress import Monitor
-from ..registration.aligned import Aligned
-from ..registration.alignment import register
 from ..registration.comparison import Prepared, compare_views
+from ..registration.registered import Registered
+from ..registration.stage import register
 from ..settings import Settings
 from ..settings.values import collapsed, rounded
 from .four_views import IN_ORDER, by_camera, by_sheet
 from .plan import plan_job
 from .request import Request
 
-_OVERLAY_CELLS = 2**22
+_OVERLAY_BINS = 2**22
 _LEAST_TREND = 50  # in χ², of which noise alone gives about 1
 _CLEAR_LEAD = 2  # of the strongest trend over the next, below which an uneven field could have caused it
 _LEAST_OFFSET = 1e-3  # of the highest value; less is rounding
@@ -39,7 +39,7 @@ class Overlay:
     """View 1 and view 2, or the two cameras, aligned and perhaps binned."""
 
     images: tuple[np.ndarray, ...]
-    cell_widths: tuple[float, ...]
+    bin_widths: tuple[float, ...]
     """In view 1's voxels. Their corners coincide."""
 
 
@@ -101,35 +101,37 @@ def _as_ordered(request: Request, monitor: Monitor, overlay: bool, may_sort: boo
     searching = request.settings.replace(axis="auto", register=True, flip="auto", shift="auto", angles=None)
     plan = plan_job(replace(request, settings=searching))
     settings = plan.settings
-    calibrated = calibrate(request.views, settings, plan.executor, monitor.part(0, 0.4, "Checking the views"))
+    calibrated = calibrate(plan.views, settings, plan.executor, monitor.part(0, 0.4, "Checking the views"))
     if may_sort and (order := by_camera(_own_thumbnails(calibrated), settings.camera_axis)) != IN_ORDER:
         return order
-    aligned = register(calibrated, request.cameras, settings, monitor.part(0.4, 0.8, "Checking the alignment"))
-    prepared, flip = compare_views(calibrated, aligned, settings), aligned.resolved["flip"]
-    thumbnails, least_trend = _thumbnails(aligned), _LEAST_TREND * prepared.photon_size
+    registered = register(
+        calibrated, plan.views, request.cameras, settings, monitor.part(0.4, 0.8, "Checking the alignment")
+    )
+    prepared, flip = compare_views(calibrated, registered, settings), registered.resolved["flip"]
+    thumbnails, least_trend = _thumbnails(registered), _LEAST_TREND * prepared.photon_size
     if may_sort and (order := by_sheet(thumbnails, least_trend)) != IN_ORDER:
         return order
     trends = [light_trends(*pair) for pair in _opposed(thumbnails, request.spim)]
     light, order, refusals = dict[str, Any](), tuple(range(len(request.views))), list[Finding]()
     if min(best.strength for best, *_ in trends) >= least_trend:
-        light, order, refusals = _directed([best for best, *_ in trends], aligned.views[1].warp.matrix, request)
+        light, order, refusals = _directed([best for best, *_ in trends], registered.views[1].warp.matrix, request)
     leading = all(best.strength >= _CLEAR_LEAD * other.strength for best, *others in trends for other in others)
     return Proposal(
         light,
         bool(light) and leading,
         order,
-        None if any(finding.code == "unregistered" for finding in aligned.findings) else flip,
-        aligned.resolved["warp"] is not None,
+        None if any(finding.code == "unregistered" for finding in registered.findings) else flip,
+        registered.resolved["warp"] is not None,
         _offset(calibrated, settings),
-        (*_alignment(aligned), *refusals),
+        (*_alignment(registered), *refusals),
         _overlay(prepared, request.spim, plan.executor, monitor.part(0.8, 1, "Binning")) if overlay else None,
     )
 
 
-def _alignment(aligned: Aligned) -> tuple[Finding, ...]:
+def _alignment(registered: Registered) -> tuple[Finding, ...]:
     """With the warp in words, even if there is none."""
-    named = any(finding.code == "registered" for finding in aligned.findings)
-    return (*aligned.findings, *[Finding("registered", "note", aligned.description)] * (not named))
+    named = any(finding.code == "registered" for finding in registered.findings)
+    return (*registered.findings, *[Finding("registered", "note", registered.description)] * (not named))
 
 
 def _own_thumbnails(calibrated: Calibrated) -> list[np.ndarray]:
@@ -137,15 +139,15 @@ def _own_thumbnails(calibrated: Calibrated) -> list[np.ndarray]:
     return [np.maximum(survey.thumbnail(view.camera.offset), 0) for survey, view in pairs]
 
 
-def _thumbnails(aligned: Aligned) -> np.ndarray:
-    """Photons per cell of view 1's survey, where every view reaches."""
-    grid, images = aligned.surveys[0].grid, []
-    reached = np.ones(grid.cells, bool)
-    for index, view in enumerate(aligned.views):
-        own = aligned.own_thumbnail(index)
+def _thumbnails(registered: Registered) -> np.ndarray:
+    """Photons per bin of view 1's survey, where every view reaches."""
+    grid, images = registered.surveys[0].grid, []
+    reached = np.ones(grid.bins, bool)
+    for index, view in enumerate(registered.views):
+        own = registered.own_thumbnail(index)
         images.append(grid.mapped(own, view.warp.matrix, order=1))
-        reached &= grid.mapped(np.sign(aligned.surveys[index].sums[2]), view.warp.matrix, order=0) > 0
-    return np.maximum(images, 0) * reached * np.float32(grid.cell_volume)
+        reached &= grid.mapped(np.sign(registered.surveys[index].sums[2]), view.warp.matrix, order=0) > 0
+    return np.maximum(images, 0) * reached * np.float32(grid.bin_volume)
 
 
 def _opposed(images: np.ndarray, spim: bool) -> list[list[np.ndarray]]:
@@ -183,12 +185,12 @@ def _offset(calibrated: Calibrated, settings: Settings) -> Any:
 
 def _overlay(prepared: Prepared, spim: bool, executor: Executor, monitor: Monitor) -> Overlay:
     """With the saturated voxels and sharp edges that a fit leaves out, which would be holes."""
-    grid = Grid.of(executor.shape, automatic_binning(executor.shape, _OVERLAY_CELLS))
+    grid = Grid.of(executor.shape, automatic_binning(executor.shape, _OVERLAY_BINS))
     views = [replace(v, own=replace(v.own, camera=replace(v.own.camera, saturation=np.inf))) for v in prepared.views]
     binning = Binning(views, None, len(views), grid)
     tiles = executor.sweep(binning, whole(grid.shape), monitor)
-    counts = binning.combine(tiles, whole(grid.cells), prepared.photon_size).counts
-    return Overlay(tuple(side / np.float32(grid.cell_volume) for side in _opposed(counts, spim)[-1]), grid.widths)
+    counts = binning.combine(tiles, whole(grid.bins), prepared.photon_size).counts
+    return Overlay(tuple(side / np.float32(grid.bin_volume) for side in _opposed(counts, spim)[-1]), grid.widths)
 
 
 def _reordered(request: Request, order: Sequence[int]) -> dict[str, Any]:

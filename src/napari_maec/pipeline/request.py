@@ -1,17 +1,16 @@
 """What a public function was given, and the checks that come before any work."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from ..arrays import ImageLike
-from ..camera.calibration import same_image
+from ..acquisition.camera.calibration import same_image
+from ..acquisition.description import described
+from ..acquisition.geometry import SPIM_MEMBERS, MapGeometry, map_geometries
+from ..acquisition.view import View
+from ..arrays import ImageLike, as_image
 from ..errors import InputError
-from ..model.geometry import SPIM_MEMBERS, MapGeometry, map_geometries
-from ..model.paths import LightPath
+from ..operators.paths import LightPath
 from ..settings import Settings
 
 
@@ -19,12 +18,14 @@ from ..settings import Settings
 class Request:
     """Four light-sheet views come sheet by sheet, camera by camera. At most one image is known."""
 
-    views: Sequence[ImageLike]
+    views: Sequence[View]
     settings: Settings
     paths: Sequence[LightPath] | None = None
     spim: bool = False
     attenuation: ImageLike | None = None
     density: ImageLike | None = None
+    mask: ImageLike | None = None
+    """The specimen, on view 1's grid, if the user has drawn it."""
     earlier: Settings | None = None
     """Of a neighbour in a series, whose warps the search starts from."""
 
@@ -33,49 +34,41 @@ class Request:
         return "attenuation" if self.attenuation is not None else "density" if self.density is not None else None
 
     @property
+    def recordings(self) -> list[ImageLike]:
+        return [view.data for view in self.views]
+
+    @property
     def images(self) -> list[ImageLike]:
         """The views, and last the known image."""
-        return [*self.views, *(image for image in (self.attenuation, self.density) if image is not None)]
+        return [
+            *self.recordings,
+            *(image for image in (self.attenuation, self.density) if image is not None),
+        ]
 
     @property
     def cameras(self) -> tuple[int, ...]:
         """The camera of each view. Views of one camera move together."""
         return SPIM_MEMBERS[1] if self.spim else tuple(range(len(self.views)))
 
+    def described(self, settings: Settings) -> tuple[View, ...]:
+        return described(self.views, settings, self.paths, self.spim)
+
     def geometries(self, settings: Settings) -> tuple[MapGeometry, ...]:
-        return map_geometries(settings, self.paths, len(self.views), len(self.views[0].shape), self.spim)
+        return map_geometries(self.described(settings), settings)
 
     def check_shapes(self) -> None:
         _check_view_shapes(self.views, self.settings)
         first, last = (tuple(self.images[index].shape) for index in (0, -1))
         if self.known and last != first:
             raise InputError(f"The {self.known} has shape {last}, and view 1 {first}. Give both on one grid.")
+        if self.mask is not None and (shape := tuple(self.mask.shape)) != first:
+            raise InputError(f"The mask has shape {shape}, and view 1 {first}. Draw it on view 1's grid.")
 
 
-def as_image(image: Any, name: str) -> ImageLike:
-    """A NumPy array, or a chunked array that is left where it is."""
-    if isinstance(image, str | os.PathLike):
-        raise InputError(f"{name} is a path, not an array. Read it first: napari_maec.io.read(path).data.")
-    if hasattr(image, "axes") and hasattr(image, "data") and not hasattr(image, "dtype"):
-        raise InputError(f"{name} is an image with its metadata. Give its array, .data, and its voxel size as spacing.")
-    if hasattr(image, "dims") and hasattr(image, "data"):  # xarray
-        image = image.data
-    if isinstance(image, np.ma.MaskedArray):
-        image = np.ma.filled(image.astype(np.float32), np.nan)
-    elif not getattr(image, "chunks", None):
-        try:
-            image = np.asarray(image)
-        except ValueError:
-            raise InputError(f"{name} is not a rectangular array. Give an image.") from None
-    if np.dtype(image.dtype).kind not in "buif":
-        raise InputError(f"{name} holds {image.dtype} values. Give an array of real numbers.")
-    if not all(n > 0 for n in image.shape):
-        raise InputError(f"{name} is empty: its shape is {tuple(image.shape)}. Check that the right image was chosen.")
-    return image
-
-
-def as_views(views: Any, least: int) -> list[ImageLike]:
+def as_views(views: Any, least: int) -> list[View]:
     """A list of views. A single image stands for one view, if it is not a stack of them."""
+    if isinstance(views, View):
+        views = [views]
     if not isinstance(views, Sequence) and not hasattr(views, "shape"):
         raise InputError(f"The views cannot be a {type(views).__name__}. Give a list of images.")
     if hasattr(views, "shape"):
@@ -91,14 +84,19 @@ def as_views(views: Any, least: int) -> list[ImageLike]:
         for earlier in range(later):
             if view is views[earlier]:
                 raise same_image(earlier, later)
-    return [as_image(view, f"View {number}") for number, view in enumerate(views, 1)]
+    return [view if isinstance(view, View) else View(as_image(view, f"View {n}")) for n, view in enumerate(views, 1)]
 
 
-def _check_view_shapes(views: Sequence[ImageLike], settings: Settings) -> None:
+def _check_view_shapes(views: Sequence[View], settings: Settings) -> None:
     shape = tuple(views[0].shape)
     for number, view in enumerate(views, 1):
         own = tuple(view.shape)
-        if len(own) >= 3 and own[-1] in (3, 4) and min(own[-3:-1]) >= 16 and (settings.spacing is None or len(own) > 3):
+        if (
+            len(own) >= 3
+            and own[-1] in (3, 4)
+            and min(own[-3:-1]) >= 16
+            and ((view.spacing or settings.spacing) is None or len(own) > 3)
+        ):
             raise InputError(
                 f"View {number} looks like an RGB colour image: its shape is {own}. Give one channel, such as "
                 "image[..., 0]. If it is a thin stack, give its spacing."

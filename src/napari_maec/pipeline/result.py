@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..arrays import FloatImage
 from ..diagnostics.profiles import FittedModel
 from ..findings import Finding
@@ -48,6 +50,12 @@ class Outcome:
         Of the density before denoising, from photon and read noise. It leaves out the attenuation's error.
     misfit
         How far the views are from the model at each voxel, in standard deviations: about 1 for noise alone.
+    correction_error
+        The standard error of the correction's factor at each voxel, as a share of it.
+    spacing
+        The size of the result's voxels; None if the views have none.
+    matrices
+        For each view, from its voxel indices to the result's: homogeneous, in the arrays' axis order.
     settings
         With each ``"auto"`` that the run used resolved, so that they repeat it. For a series, see ``parts``.
     explained
@@ -67,6 +75,9 @@ class Outcome:
     density: FloatImage = field(repr=False)
     standard_error: FloatImage = field(repr=False)
     misfit: FloatImage = field(repr=False)
+    correction_error: FloatImage = field(default=_NOT_GIVEN, repr=False)
+    spacing: tuple[float, ...] | None = field(default=None, repr=False)
+    matrices: tuple[np.ndarray, ...] = field(default=(), repr=False)
     settings: Settings = field(repr=False)
     explained: float | None
     findings: tuple[Finding, ...] = field(default=(), repr=False)
@@ -87,10 +98,14 @@ class Result(Outcome):
         Per unit of ``spacing``, or per voxel without it.
     scattering
         How fast fine detail is lost, in the same unit. Zeros where none was found.
+    emission_attenuation, emission_scattering
+        Those of the emitted light. None where the views have no way out of their own.
     """
 
     attenuation: FloatImage = field(repr=False)
     scattering: FloatImage = field(default=_NOT_GIVEN, repr=False)
+    emission_attenuation: "FloatImage | None" = field(default=None, repr=False)
+    emission_scattering: "FloatImage | None" = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -115,7 +130,9 @@ class SpimResult(Outcome):
 
 def images_of(result: Outcome) -> dict[str, Any]:
     """Every image of a result by its name, the maps first."""
-    images = {name: getattr(result, name, None) for name in (*MAPS, *SCATTERINGS, "density", *DIAGNOSTICS)}
+    images = {
+        name: getattr(result, name, None) for name in (*MAPS, *SCATTERINGS, "density", "correction_error", *DIAGNOSTICS)
+    }
     return {name: image for name, image in images.items() if image is not None}
 
 

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..acquisition.description import stated_settings
+from ..acquisition.view import View
 from ..arrays import ImageLike, is_loaded
 from ..blocks.executor import OverBudget
 from ..blocks.resources import memory_budget
@@ -61,12 +63,18 @@ def item_of(request: Request, index: tuple[int, ...]) -> Request:
         if image is None or len(image.shape) != len(request.views[0].shape):
             return image
         if any(at >= image.shape[axis] for axis, at in place.items()):
-            raise InputError(f"The {request.known} is a shorter series than the views. Give series of one length.")
+            raise InputError(
+                f"The {request.known or 'mask'} is a shorter series than the views. Give series of one length."
+            )
         return image_at(image, place)
+
+    def view_at(view: View) -> View:
+        return replace(view, data=image_at(view.data, place), exclude=known_at(view.exclude))
 
     return replace(
         request,
-        views=[image_at(view, place) for view in request.views],
+        views=[view_at(view) for view in request.views],
+        mask=known_at(request.mask),
         attenuation=known_at(request.attenuation),
         density=known_at(request.density),
         settings=with_resolved(request.settings, ONE_IMAGE),
@@ -96,11 +104,12 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
         found[index], last, converged = result.findings, result, converged and result.converged
     if last is None:
         raise InputError(f"No image of the series can be solved. {next(iter(blank.values()))}", code="no-light")
+    stated = stated_settings(request.views, request.settings)
     findings = gravest_first([*skipped(blank), *listed_once(found)])
     return replace(
         last,
         **{name: as_series(stack, lengths, axes) for name, stack in stacks.items()},
-        settings=request.settings.replace(memory=last.settings.memory),
+        settings=with_resolved(request.settings, stated).replace(memory=last.settings.memory),
         explained=min((part.explained for part in parts if part.explained is not None), default=None),
         findings=findings,
         warnings=warnings_of(findings),

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from ..acquisition.camera.calibration import calibrate
 from ..arrays import ImageLike
 from ..attenuation.fitting import Fitted, fit_maps, take_map
 from ..attenuation.observation import Observed, observe
 from ..attenuation.weights import Weighted, choose_weights
-from ..camera.calibration import calibrate
-from ..density.correction import FROM_VIEWS
-from ..density.rendering import render, tune_density
-from ..density.restoring import Restored, restore
 from ..diagnostics.causes import excused_by_noise, root_causes
 from ..diagnostics.profiles import FittedModel
 from ..diagnostics.trust import Assessed, assess
 from ..findings import StageOutput, warnings_of
+from ..fusion.correction import FROM_VIEWS
+from ..fusion.rendering import render, tune_density
+from ..fusion.restoring import Restored, restore
 from ..progress import Monitor
-from ..registration.alignment import register
 from ..registration.comparison import Prepared, compare_views
+from ..registration.stage import register
 from ..settings import Settings
 from ..settings.model import with_resolved
 from .plan import Plan
@@ -56,15 +56,17 @@ def solve(plan: Plan, monitor: Monitor, precedents: Precedents | None = None) ->
 def prepare(plan: Plan, monitor: Monitor) -> Prepared:
     """From counts on each view's own grid to photons on view 1's."""
     request, settings = plan.request, plan.settings
-    calibrated = calibrate(request.views, settings, plan.executor, monitor.part(0, 0.7, "Reading the views"))
-    aligned = register(
-        calibrated, request.cameras, settings, monitor.part(0.7, 1, "Aligning the views"), request.earlier
+    calibrated = calibrate(plan.views, settings, plan.executor, monitor.part(0, 0.7, "Reading the views"))
+    registered = register(
+        calibrated, plan.views, request.cameras, settings, monitor.part(0.7, 1, "Aligning the views"), request.earlier
     )
-    return compare_views(calibrated, aligned, settings)
+    return compare_views(calibrated, registered, settings)
 
 
 def bin_and_outline(plan: Plan, prepared: Prepared, monitor: Monitor) -> Observed:
-    return observe(prepared, plan.request.geometries, plan.grids, plan.settings, plan.executor, monitor)
+    return observe(
+        prepared, plan.request.geometries, plan.grids, plan.settings, plan.executor, monitor, plan.request.mask
+    )
 
 
 def resolved_settings(plan: Plan, *stages: StageOutput) -> Settings:
@@ -82,7 +84,7 @@ def _alternate(weighted: Weighted, fitted: Fitted, settings: Settings, monitor: 
     solves, findings = (*fitted.solves, *again.solves), (*fitted.findings, *again.findings)
     chosen = {**tuned.resolved, **fitted.resolved}
     return replace(
-        fitted, coarse=again.coarse, shading=again.shading, solves=solves, findings=findings, resolved=chosen
+        fitted, coarse=again.coarse, transmission=again.transmission, solves=solves, findings=findings, resolved=chosen
     )
 
 
@@ -96,15 +98,19 @@ def _result(plan: Plan, fitted: Fitted, assessed: Assessed, images: dict[str, An
         settings = with_resolved(settings, {"memory": plan.executor.budget})
     if request.known:
         images = images | {request.known: _float_copy(request.images[-1], plan.executor.lazy)}
+    if not request.spim:
+        images = {name.removeprefix("excitation_"): image for name, image in images.items()}
     return (SpimResult if request.spim else Result)(
         **images,
         settings=settings,
+        spacing=settings.spacing and observed.prepared.registered.spacing,
+        matrices=tuple(np.linalg.inv(view.warp.matrix) for view in observed.prepared.views),
         explained=assessed.explained,
         findings=findings,
         warnings=warnings_of(findings),
         converged=all(finding.code != "unconverged" for finding in found),
         convergence=tuple(distance for each in fitted.solves for distance in each.history),
-        _model=FittedModel.of(observed.prepared.views, observed.geometries, fitted.shading),
+        _model=FittedModel.of(observed.prepared.views, observed.geometries, fitted.transmission),
     )
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model.simulation import simulate, simulate_spim
 from ..progress import Monitor
 from ..settings import Settings
-from .request import Request
+from ..simulation.specimens import simulate, simulate_spim
+from .request import Request, as_views
 from .result import MAPS, SCATTERINGS, images_of
 from .series import run
 
@@ -35,7 +35,7 @@ def try_out(shape: Sequence[int], spim: bool, recipe: Mapping[str, Any], monitor
     made = (simulate_spim if spim else simulate)(shape, **recipe)
     truths = {name: image for name, image in vars(made).items() if name in (*MAPS, "density")}
     views = list(np.reshape(vars(made)["views"], (-1, *shape)))
-    result = run(Request(views, Settings(), spim=spim), monitor)
+    result = run(Request(as_views(views, 2), Settings(), spim=spim), monitor)
     recovered = {name: getattr(result, name) for name in truths}
     scatterings = {name: image for name, image in images_of(result).items() if name in SCATTERINGS and image.any()}
     errors = {name: _error(recovered[name], truth) for name, truth in truths.items() if truth.any()}

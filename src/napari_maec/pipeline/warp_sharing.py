@@ -11,8 +11,8 @@ from ..blocks.regions import compact_box
 from ..diagnostics.recurrence import Index
 from ..errors import InputError
 from ..progress import Monitor
-from ..registration.alignment import searches
 from ..registration.notation import FOUND_SETTINGS
+from ..registration.stage import searches
 from ..settings import Settings
 from ..settings.model import with_resolved
 from ..settings.values import axis_number
@@ -79,14 +79,14 @@ class SeriesWarps:
         """None for an image that cannot be used, which its own run will report."""
         item = replace(self.item_at(index), earlier=self._latest)
         try:
-            return with_resolved(item.settings, prepare(plan_job(item), monitor.part(0, 0)).aligned.resolved)
+            return with_resolved(item.settings, prepare(plan_job(item), monitor.part(0, 0)).registered.resolved)
         except InputError:
             return None
 
     def _clearest(self, first: Index, place: int) -> Index:
         """Along one axis of the series. The first stays, unless another is much clearer."""
         indices = [(*first[:place], n, *first[place + 1 :]) for n in range(self.lengths[place])]
-        clarities = [min(_clarity(view) for view in self.item_at(index).views) for index in indices]
+        clarities = [min(_clarity(view.data) for view in self.item_at(index).views) for index in indices]
         return indices[int(np.argmax(clarities))] if max(clarities) > _MUCH_CLEARER * clarities[0] else first
 
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acquisition.camera.photons import CameraView, summed
 from ..blocks.regions import Region, compact_box, extent
-from ..camera.view import CameraView, summed
 from ..compute import spread
 from .evidence import WarpEvidence
 from .pictures import Picture, PicturePair
 from .warp import Warp
 
-_BOX_CELLS = {1: 2**12, 2: 98**2, 3: 26**3}  # by the number of axes; whole blocks, and their rim
+_BOX_BINS = {1: 2**12, 2: 98**2, 3: 26**3}  # by the number of axes; whole blocks, and their rim
 _BOXES = 16
 _COLUMNS, _COLUMN_SIDE = 6, 50
-_LARGEST_STEP = 6  # from the cells of one level to those of the next; a level is good to a tenth of its cell
+_LARGEST_STEP = 6  # from the bins of one level to those of the next; a level is good to a tenth of its bin
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class ViewCloseups:
         widths = self.thumbnails.fixed.widths.astype(int)
         while widths.max() > 1:
             widths = np.maximum(widths // 4, 1) if widths.max() > _LARGEST_STEP else np.ones_like(widths)
-            box = widths * compact_box(np.maximum(warp.onto // widths, 1).tolist(), _BOX_CELLS[len(widths)])
+            box = widths * compact_box(np.maximum(warp.onto // widths, 1).tolist(), _BOX_BINS[len(widths)])
             yield self._read(warp, _places(evidence, np.minimum(box, warp.onto), warp.onto, _BOXES), widths)
 
     def columns(self, warp: Warp, evidence: WarpEvidence) -> list[PicturePair]:

@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..acquisition.camera.calibration import Calibrated, measured, noise_findings
+from ..acquisition.camera.noise import Noise, NoiseSamples
+from ..acquisition.camera.photons import Photons
 from ..blocks.regions import extent
 from ..blocks.resampling import noise_kept
-from ..camera.calibration import Calibrated, measured, noise_findings
-from ..camera.noise import Noise, NoiseSamples
-from ..camera.view import Photons
 from ..findings import StageOutput
 from ..settings import Settings
-from .aligned import Aligned, with_padding
-from .warp import WarpedView
+from .registered import Registered, with_padding
+from .warp import RegisteredView
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared(StageOutput):
     """All that the later stages know of the views. Its findings are those of the camera and the alignment too."""
 
-    aligned: Aligned
+    registered: Registered
     photon_size: float
     """What one photon adds to a value: 1, unless the gain is plainly wrong."""
     read_variance: float
@@ -29,8 +29,8 @@ class Prepared(StageOutput):
     """The highest value of any view."""
 
     @property
-    def views(self) -> tuple[WarpedView, ...]:
-        return self.aligned.views
+    def views(self) -> tuple[RegisteredView, ...]:
+        return self.registered.views
 
     @property
     def dark_variance(self) -> float:
@@ -38,34 +38,34 @@ class Prepared(StageOutput):
         return self.read_variance / len(self.views) / self.photon_size + 0.1 * self.photon_size
 
 
-def compare_views(calibrated: Calibrated, aligned: Aligned, settings: Settings) -> Prepared:
+def compare_views(calibrated: Calibrated, registered: Registered, settings: Settings) -> Prepared:
     if settings.gain == "auto":
-        calibrated = measured(calibrated, calibrated.views[0].camera.gain * _noise(aligned).excess, settings)
-        pairs = zip(aligned.views, calibrated.views, strict=True)
-        aligned = replace(aligned, views=tuple(replace(view, own=own) for view, own in pairs))
+        calibrated = measured(calibrated, calibrated.views[0].camera.gain * _noise(registered).excess, settings)
+        pairs = zip(registered.views, calibrated.views, strict=True)
+        registered = replace(registered, views=tuple(replace(view, own=own) for view, own in pairs))
     if settings.mask_padding:
-        aligned = with_padding(aligned)
-    noise = Noise() if settings.preset == "published" else _noise(aligned)
+        registered = with_padding(registered)
+    noise = Noise() if settings.preset == "published" else _noise(registered)
     cameras = [view.camera for view in calibrated.views]
     return Prepared(
-        aligned,
+        registered,
         noise.photon_size,
         min(sum(camera.read_noise**2 for camera in cameras) + noise.unstated_variance, 1e20),
-        max((s.highest - camera.offset) / camera.gain for s, camera in zip(aligned.surveys, cameras, strict=True)),
-        findings=(*calibrated.findings, *noise_findings(calibrated, noise, settings), *aligned.findings),
-        resolved={**calibrated.resolved, **aligned.resolved},
+        max((s.highest - camera.offset) / camera.gain for s, camera in zip(registered.surveys, cameras, strict=True)),
+        findings=(*calibrated.findings, *noise_findings(calibrated, noise, settings), *registered.findings),
+        resolved={**calibrated.resolved, **registered.resolved},
     )
 
 
-def _noise(aligned: Aligned) -> Noise:
+def _noise(registered: Registered) -> Noise:
     samples = []
-    for view in _meeting_half_way(aligned.views):
-        found = NoiseSamples.of([(crop.values, crop.valid) for crop in map(view.read, aligned.crops)])
-        samples.append(replace(found, detail=found.detail / math.sqrt(_detail_kept(view, aligned))))
-    return Noise.of(samples, [view.own.camera for view in aligned.views])
+    for view in _meeting_half_way(registered.views):
+        found = NoiseSamples.of([(crop.values, crop.valid) for crop in map(view.read, registered.crops)])
+        samples.append(replace(found, detail=found.detail / math.sqrt(_detail_kept(view, registered))))
+    return Noise.of(samples, [view.own.camera for view in registered.views])
 
 
-def _meeting_half_way(views: tuple[WarpedView, ...]) -> list[WarpedView]:
+def _meeting_half_way(views: tuple[RegisteredView, ...]) -> list[RegisteredView]:
     """Resampling then smooths the first two views alike, so that their texture cancels, and the others not at all."""
     moves = [view.warp.translation for view in views]
     steps = [np.zeros(len(views[0].warp.shape)) if move is None else np.rint(move) - move for move in moves]
@@ -74,9 +74,9 @@ def _meeting_half_way(views: tuple[WarpedView, ...]) -> list[WarpedView]:
     return [view.shifted(view.warp.shift + step) for view, step in zip(views, steps, strict=True)]
 
 
-def _detail_kept(view: WarpedView, aligned: Aligned) -> float:
+def _detail_kept(view: RegisteredView, registered: Registered) -> float:
     """The share of white noise's finest detail that the warp leaves."""
-    warp, crop = view.warp, aligned.crops[0]
+    warp, crop = view.warp, registered.crops[0]
     if warp.translation is not None:
         return math.prod(noise_kept(step, seen_through=(1, -2, 1)) for step in warp.translation)
     if min(shape := extent(warp.bounds(crop))) == 0:

@@ -14,8 +14,8 @@ from .regression import BLOCK_SIDE, fit_blocks, lit_blocks, smoothed, times, wit
 from .warp import Warp
 
 SIGNIFICANT = 4.0  # standard errors
-FARTHEST = 5.0  # cells: how far from the truth a search may start
-_LEAST_LENGTH = 8  # cells; a shorter axis shows no displacement
+FARTHEST = 5.0  # bins: how far from the truth a search may start
+_LEAST_LENGTH = 8  # bins; a shorter axis shows no displacement
 _OUTLIER = 8.0  # a block with so many times the usual χ² counts half
 _CHANCE_LIKENESS = 0.2  # the standard deviation of one block's, between unrelated noise
 _LEAST_AGREEMENT = 0.4  # two specimens of one outline reach 0.3
@@ -44,7 +44,7 @@ class WarpEvidence:
     likeness: np.ndarray
     """The correlation of the views' gradients."""
     widths: np.ndarray
-    """Of the cells that the block is made of, in voxels."""
+    """Of the bins that the block is made of, in voxels."""
     neighbours: np.ndarray
     """As (pair, 2): blocks that touch."""
     aslant: np.ndarray
@@ -68,8 +68,8 @@ class WarpEvidence:
         return ratio(traces, traces.sum())
 
     @property
-    def cell(self) -> float:
-        """The width of the cells that the information comes from, in voxels."""
+    def bin_width(self) -> float:
+        """The width of the bins that the information comes from, in voxels."""
         return max(float(self.weights @ self.widths), 1.0)
 
     @property
@@ -148,7 +148,7 @@ def measure(
         first, second = without_absorbing_dye(first, second, axes)
     images = smoothed(first, second, valid, axes)
     evidence = _of_blocks(*lit_blocks(images, axes, staggered=False), axes, pair, warp)
-    if densely:  # every cell then counts twice, and a block's place matters less
+    if densely:  # every bin then counts twice, and a block's place matters less
         return (evidence + _of_blocks(*lit_blocks(images, axes, staggered=True), axes, pair, warp)).weighted(0.5)
     return evidence
 
@@ -160,7 +160,7 @@ def _of_blocks(corners: np.ndarray, blocks: np.ndarray, axes: list[int], pair: P
     parts = [fit_blocks(blocks[:, n : n + _BLOCKS_AT_ONCE], widths[axes]) for n in range(0, count, _BLOCKS_AT_ONCE)]
     centroids, information, pulls, likeness = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     points = (corners + centroids @ np.eye(ndim)[axes]) * widths + pair.fixed.to_voxels[:-1, -1]
-    # A move comes after the warp's linear part, and a step between view 1's cells before it.
+    # A move comes after the warp's linear part, and a step between view 1's bins before it.
     to_steps = np.linalg.inv(warp.jacobian * widths)[axes]
     information = to_steps.T @ information @ to_steps
     aims = pulls @ to_steps + times(information, warp.moves(points))

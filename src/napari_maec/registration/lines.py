@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ..camera.view import Photons
+from ..acquisition.camera.photons import Photons
 from ..filters import dilate
 
 _SIGNIFICANT = 6.0  # standard errors, over the lines

@@ -13,7 +13,7 @@ from .search import Found
 from .warp import Warp
 from .wording import in_words, voxels
 
-# R.m.s., in cells. A sheet that is tilted by one plane is 0.35 apart, and the result then worse than the views' mean.
+# R.m.s., in bins. A sheet that is tilted by one plane is 0.35 apart, and the result then worse than the views' mean.
 _HARMFUL, _NOTICEABLE = 0.25, 0.15
 _HOPELESS, _HOPELESS_IN_A_PLANE = 1.0, 3.0
 _UNSURE = 0.2
@@ -48,17 +48,17 @@ class Mismatch:
                 "deformation, or a cut at another depth. If the plane is the same, set registration to deformable.",
                 {"registration": "deformable", "register": True, "shift": "auto"},
             )
-        elif apart > _NOTICEABLE * evidence.cell and evidence.gain(self.used, best) > SIGNIFICANT**2:
-            yield self._mendable(settings, apart > _HARMFUL * evidence.cell)
-        elif left.exceeds(_HARMFUL * evidence.cell):
+        elif apart > _NOTICEABLE * evidence.bin_width and evidence.gain(self.used, best) > SIGNIFICANT**2:
+            yield self._mendable(settings, apart > _HARMFUL * evidence.bin_width)
+        elif left.exceeds(_HARMFUL * evidence.bin_width):
             yield Finding(
                 "misaligned",
-                "wrong" if left.voxels > _HOPELESS * evidence.cell else "doubt",
+                "wrong" if left.voxels > _HOPELESS * evidence.bin_width else "doubt",
                 f"The views are not aligned everywhere: {self.name} is still about {voxels(left.voxels)} from view 1, "
                 "in a way that no smooth warp mends. That passes for attenuation. Look at the aligned views, and "
                 "at the misfit map.",
             )
-        elif self.used.deformation is not None and self.best.uncertainty > _UNSURE * evidence.cell:
+        elif self.used.deformation is not None and self.best.uncertainty > _UNSURE * evidence.bin_width:
             yield Finding(
                 "misaligned",
                 "doubt",

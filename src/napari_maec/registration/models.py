@@ -13,8 +13,8 @@ from .evidence import FARTHEST, SIGNIFICANT, WarpEvidence
 from .regression import BLOCK_SIDE, times
 from .warp import Warp
 
-NEGLIGIBLE = 0.1  # cells, r.m.s. Mending less gains nothing against the blur of resampling
-_LEAST_FRACTION = 0.08  # cells; a smaller shift is left alone, because resampling changes the noise
+NEGLIGIBLE = 0.1  # bins, r.m.s. Mending less gains nothing against the blur of resampling
+_LEAST_FRACTION = 0.08  # bins; a smaller shift is left alone, because resampling changes the noise
 _USUAL_STRAIN = 0.05  # and tilt, in radians: the prior of an affine map's entries
 _USUAL_WOBBLE = 2.0  # voxels: the prior of a plane's shift
 _CONVINCING = 8.0  # in twice the logarithm of the odds for a deformation
@@ -42,7 +42,7 @@ class WarpFit:
     def warp(self) -> Warp:
         start, ndim = self.start, len(self.start.onto)
         numbers = self._solved.reshape(ndim, -1)
-        warp = start.moved_to(start.shift + numbers[:, 0] * FARTHEST * self.evidence.cell)
+        warp = start.moved_to(start.shift + numbers[:, 0] * FARTHEST * self.evidence.bin_width)
         if self.affine:
             warp = replace(warp, linear=start.jacobian + numbers[:, 1 : 1 + ndim] * _USUAL_STRAIN)
         if self.lattice:
@@ -68,7 +68,7 @@ class WarpFit:
 
     def _functions(self, points: np.ndarray) -> np.ndarray:
         """As (point, function), each as large as its prior."""
-        columns = [np.full((len(points), 1), FARTHEST * self.evidence.cell)]
+        columns = [np.full((len(points), 1), FARTHEST * self.evidence.bin_width)]
         if self.affine:
             columns.append((points - self.start.centre) * _USUAL_STRAIN)
         if self.lattice:
@@ -115,14 +115,14 @@ def simplest(evidence: WarpEvidence, current: Warp, start: Warp, kind: str) -> W
     if kind in ("auto", "deformable") and (deformed := _deformed(affine, current, kind == "deformable")):
         return deformed
     called_for = (
-        affine.beats(shifted.warp) and evidence.distance(shifted.warp, affine.warp) > NEGLIGIBLE * evidence.cell
+        affine.beats(shifted.warp) and evidence.distance(shifted.warp, affine.warp) > NEGLIGIBLE * evidence.bin_width
     )
     return affine if kind == "affine" or called_for else shifted
 
 
 def _deformed(affine: WarpFit, current: Warp, demanded: bool) -> WarpFit | None:
     """The lattice grows finer, axis by axis, while that makes the evidence more probable. None if not called for."""
-    evidence, least, shape = affine.evidence, NEGLIGIBLE * affine.evidence.cell, np.array(current.onto)
+    evidence, least, shape = affine.evidence, NEGLIGIBLE * affine.evidence.bin_width, np.array(current.onto)
     size = evidence.leftover(affine.warp, in_rows_too=True).voxels
     if not demanded and (size < 0.7 * least or evidence.leftover(affine.warp).significance < _HINT):
         return None
@@ -164,7 +164,7 @@ def tidied(warp: Warp, evidence: WarpEvidence, doubt: np.ndarray) -> Warp:
     evidence, ndim = evidence.without_outliers(warp), len(warp.onto)
 
     def allowed(plainer: Warp, errors: float) -> bool:
-        small = evidence.distance(plainer, warp) < max(_LEAST_FRACTION * evidence.cell, doubt[axis])
+        small = evidence.distance(plainer, warp) < max(_LEAST_FRACTION * evidence.bin_width, doubt[axis])
         return small or evidence.gain(plainer, warp) < errors**2
 
     for axis, own in enumerate(np.eye(ndim, dtype=bool) if warp.deformation is None else ()):

@@ -14,18 +14,18 @@ from ..progress import Monitor
 from .pictures import Picture, PicturePair
 from .warp import Warp
 
-_WIDE = 3  # cells: the radius beyond which structure is taken for shading
-_STEP_AT_THE_RIM = 1.6  # cells, from one angle to the next
+_WIDE = 3  # bins: the radius beyond which structure is taken for transmission
+_STEP_AT_THE_RIM = 1.6  # bins, from one angle to the next
 _STEPS_IN_A_RIGHT_ANGLE = 8, 45  # at least, and at most
 _FARTHEST_PLANE = 10  # voxels
 _PLAIN_PEAK = 4.0  # standard deviations of the products at all lags
-_BESIDE_THE_SPECIMEN = 0.3  # of the light around it: a darker cell marks the outline
-_BEST_OF_ALL_WARPS = 8.0  # over the root of the cells that count
+_BESIDE_THE_SPECIMEN = 0.3  # of the light around it: a darker bin marks the outline
+_BEST_OF_ALL_WARPS = 8.0  # over the root of the bins that count
 _KEPT = 6  # orientations that are worth refining
 
 
 def texture(picture: Picture) -> Picture:
-    """Band-passed square roots, in which the noise is even and the shading is gone.
+    """Band-passed square roots, in which the noise is even and the transmission is gone.
 
     Strong contrast is held back, so that the detail decides, and not the outline or a few beads.
     """
@@ -73,7 +73,7 @@ class Textures:
         return correlation(self.fixed.values, moved)
 
     def best_lag(self, moved: np.ndarray) -> tuple[np.ndarray, float]:
-        """The whole-cell displacement of ``moved`` against the fixed texture, and the sum of their products there."""
+        """The whole-bin displacement of ``moved`` against the fixed texture, and the sum of their products there."""
         pairs = list(zip(self.fixed.values.shape, moved.shape, strict=True))
         # Views of one size are sought within a third of it; a smaller view anywhere in the larger.
         lags = [np.arange(min(m - n, 0) - min(n, m) // 3, max(m - n, 0) + min(n, m) // 3 + 1) for n, m in pairs]
@@ -88,7 +88,7 @@ class Textures:
 def slid(pair: Textures, warp: Warp) -> tuple[Warp, float]:
     """``warp`` with the shift at which a ``pair`` of textures match best, and how well they do."""
     fixed, moving = pair.fixed, pair.moving
-    # A canvas of view 1's cells that holds the moving view.
+    # A canvas of view 1's bins that holds the moving view.
     back = np.linalg.solve(warp.matrix @ fixed.to_voxels, moving.to_voxels)
     lengths = np.array(moving.values.shape)
     shape = np.clip(np.rint(np.linalg.norm(back[:-1, :-1] * lengths, axis=1)), 1, 4 * max(lengths)).astype(int)
@@ -129,9 +129,9 @@ def orientations(
     return [each for each, _ in sorted(peaks, key=lambda peak: -peak[1])[:_KEPT]]
 
 
-def _turns(plane: tuple[int, int], cells: tuple[int, ...], spacing: np.ndarray) -> list[np.ndarray]:
+def _turns(plane: tuple[int, int], bins: tuple[int, ...], spacing: np.ndarray) -> list[np.ndarray]:
     """Rotations in lengths, as matrices between voxel indices."""
-    rim = max(cells[axis] for axis in plane) / 2
+    rim = max(bins[axis] for axis in plane) / 2
     steps = int(np.clip(np.pi / 2 * rim / _STEP_AT_THE_RIM, *_STEPS_IN_A_RIGHT_ANGLE))
     turns = []
     for angle in np.linspace(-np.pi / 2, np.pi / 2, 2 * steps + 1):

@@ -14,17 +14,17 @@ from scipy import ndimage
 
 from ..filters import along, box_mean, ratio
 
-BLOCK_SIDE = {1: 32, 2: 12, 3: 6}  # in cells, by the number of axes: short enough for a ramp of light to be straight
-_HALO = 7  # cells, the width over which haze is taken to spread the light
+BLOCK_SIDE = {1: 32, 2: 12, 3: 6}  # in bins, by the number of axes: short enough for a ramp of light to be straight
+_HALO = 7  # bins, the width over which haze is taken to spread the light
 _DARK = 0.02  # of the bright blocks' light
-_PEDESTAL = np.float32(0.3)  # of a block's mean, which keeps the logarithm of dark cells calm
-_LEAST_ERROR = 0.07  # cells. No block counts as more exact, so that a few bright ones cannot outvote the rest
+_PEDESTAL = np.float32(0.3)  # of a block's mean, which keeps the logarithm of dark bins calm
+_LEAST_ERROR = 0.07  # bins. No block counts as more exact, so that a few bright ones cannot outvote the rest
 _FILLED = 0.5  # of a block, by light. An emptier one counts as less exact still: it may hold a bead in the medium
-_CELLS_PER_SAMPLE = 2.3  # along each axis; smoothing makes the noise of nearer cells alike
+_BINS_PER_SAMPLE = 2.3  # along each axis; smoothing makes the noise of nearer bins alike
 
 
 class BlockFits(NamedTuple):
-    """Per block, along the axes that were looked at. A step d, in cells, costs ``d · information · d - 2 pull · d``."""
+    """Per block, along the axes that were looked at. A step d, in bins, costs ``d · information · d - 2 pull · d``."""
 
     centroids: np.ndarray
     """Of its structure, from its corner."""
@@ -57,7 +57,7 @@ def without_absorbing_dye(first: np.ndarray, second: np.ndarray, axes: Sequence[
 
 
 def smoothed(first: np.ndarray, second: np.ndarray, valid: np.ndarray, axes: Sequence[int]) -> np.ndarray:
-    """Four images: both views, filtered with a variance of one cell; where that is sound; and their sum's halo.
+    """Four images: both views, filtered with a variance of one bin; where that is sound; and their sum's halo.
 
     The views are zero where they are not ``valid``.
     """
@@ -74,7 +74,7 @@ def smoothed(first: np.ndarray, second: np.ndarray, valid: np.ndarray, axes: Seq
 
 
 def lit_blocks(images: np.ndarray, axes: Sequence[int], staggered: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The corners of the blocks with light in both views, and the ``images`` as (image, block, *cells) with a rim.
+    """The corners of the blocks with light in both views, and the ``images`` as (image, block, *bins) with a rim.
 
     ``staggered`` blocks lie half way between the usual ones.
     """
@@ -94,11 +94,11 @@ def lit_blocks(images: np.ndarray, axes: Sequence[int], staggered: bool) -> tupl
 
 
 def fit_blocks(blocks: np.ndarray, widths: np.ndarray) -> BlockFits:
-    """``widths`` are those of the cells, in voxels."""
+    """``widths`` are those of the bins, in voxels."""
     count, window, ndim = blocks.shape[1], blocks.shape[2:], blocks.ndim - 2
 
     def inner(image: np.ndarray, axis: int = 0, by: int = 0) -> np.ndarray:
-        """Without the rim, moved ``by`` cells along ``axis``, and with the cells in one row."""
+        """Without the rim, moved ``by`` bins along ``axis``, and with the bins in one row."""
         part = (slice(1 + by * (each == axis), n - 1 + by * (each == axis)) for each, n in enumerate(window))
         return image[(slice(None),) * (image.ndim - ndim) + tuple(part)].reshape(*image.shape[:-ndim], -1)
 
@@ -123,7 +123,7 @@ def fit_blocks(blocks: np.ndarray, widths: np.ndarray) -> BlockFits:
     columns = np.stack([*light, *slopes[0], *slopes[1], centre[1] - centre[0]], axis=1, dtype=float)
     columns *= np.sqrt(weights)[:, None]
     structure = weights * np.sum(shared_slopes**2, axis=0) + np.float32(1e-12)
-    samples = np.maximum(np.sum(sound * lit, axis=1), 1) / _CELLS_PER_SAMPLE**ndim
+    samples = np.maximum(np.sum(sound * lit, axis=1), 1) / _BINS_PER_SAMPLE**ndim
     filled = ratio(np.mean(total - _PEDESTAL, axis=1) ** 2, np.mean((total - _PEDESTAL) ** 2, axis=1))
     least_errors = _LEAST_ERROR / np.clip(filled / _FILLED, 0.2, 1) ** 2
     return BlockFits(

@@ -20,7 +20,7 @@ from .pictures import PicturePair
 from .warp import Warp
 
 _MOST_STEPS = 8
-_SETTLED, _NEAR = 0.03, 0.15  # cells: a step that ends the work on a fine level, and on a coarse one
+_SETTLED, _NEAR = 0.03, 0.15  # bins: a step that ends the work on a fine level, and on a coarse one
 _CLEARLY_BETTER, _FAR_BETTER = 1.1, 1.4  # times the match of a start that is to be preferred
 _BEST_BY_CHANCE = 0.9  # times the root of the blocks: the match of unrelated structure, at the best of all places
 _PLAIN_AGREEMENT = 0.75  # a wrong mirror stays below it, even where the outline is symmetric
@@ -28,7 +28,7 @@ _POOR_AGREEMENT = 0.6  # two specimens of one outline stay below it
 _OF_THE_OUTLINE = 0.5  # the agreement that a symmetric outline alone reaches where detail can be seen
 # Correlations of inner textures. A warp that fits the outline alone reaches 0.03, or 0.15 with a deformation.
 _FITS_INSIDE, _BENT_TO_FIT_INSIDE = 0.1, 0.25
-_OUT_OF_REACH = 0.4  # for most starts, which are a cell off
+_OUT_OF_REACH = 0.4  # for most starts, which are a bin off
 _SAME_SECTION = 0.9  # the agreement of two planes that are surely one cut through the specimen
 _ERROR_PER_UNCERTAINTY = 1.45  # a fit knows only its noise. With this, the failures in the benchmark are named
 _LEAST_WOBBLE = 0.2  # voxels, r.m.s.
@@ -97,7 +97,7 @@ class Search:
         if found.fit is None or found.agreement < _POOR_AGREEMENT:
             return Found(given, found.evidence)
         evidence = found.fit.evidence
-        near = evidence.distance(given, found.warp) < NEGLIGIBLE * evidence.cell
+        near = evidence.distance(given, found.warp) < NEGLIGIBLE * evidence.bin_width
         if given.flip == found.warp.flip and (near or not found.fit.beats(given)):
             return replace(found, warp=given)
         doubt = _moved_by_dye(found)
@@ -178,7 +178,7 @@ class Search:
             fit = simplest(evidence, found.warp, start, self.kind)
             step = evidence.distance(fit.warp, found.warp)
             found = Found(fit.warp, evidence, fit, pairs, max(found.agreement, evidence.agreement))
-            if step < settled * evidence.cell:
+            if step < settled * evidence.bin_width:
                 break
         return found
 
@@ -217,7 +217,7 @@ def _plainest_within(found: Found, doubt: float) -> Found:
         if kind == warp.kind:
             break
         fit = simplest(evidence, smooth, smooth, kind)
-        if evidence.distance(fit.warp, warp) < NEGLIGIBLE * evidence.cell + doubt:
+        if evidence.distance(fit.warp, warp) < NEGLIGIBLE * evidence.bin_width + doubt:
             return replace(found, warp=fit.warp, fit=fit)
     return found
 

@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
+from ..acquisition.camera.photons import CameraView, Photons
 from ..blocks.regions import Region, extent
 from ..blocks.resampling import LANCZOS_REACH, lanczos, noise_kept, resample
-from ..camera.view import CameraView, Photons
 from ..filters import along, dilate
 from .displacement import Displacement
 from .interpolation import SPLINE_REACH, interpolate
@@ -191,16 +191,16 @@ class Warp:
 
 
 @dataclass(frozen=True)
-class WarpedView:
+class RegisteredView:
     """One view as photons on view 1's grid, read box by box."""
 
     own: CameraView
     warp: Warp
 
-    def holding(self, region: Region) -> "WarpedView":
+    def holding(self, region: Region) -> "RegisteredView":
         return replace(self, own=self.own.holding(self.warp.bounds(region)))
 
-    def shifted(self, shift: np.ndarray) -> "WarpedView":
+    def shifted(self, shift: np.ndarray) -> "RegisteredView":
         return replace(self, warp=self.warp.moved_to(shift))
 
     def read(self, region: Region) -> Photons:

@@ -15,6 +15,25 @@ class SettingKeywords(TypedDict, total=False):
     channel_axis: int | None
     sheet_axis: int
     camera_axis: int
+    stage_angles: Sequence[float] | np.ndarray | Literal["auto"] | None
+    illumination: (
+        Literal["+x", "-x", "+y", "-y", "+z", "-z"]
+        | Sequence[Literal["+x", "-x", "+y", "-y", "+z", "-z"]]
+        | np.ndarray
+        | None
+    )
+    detection: (
+        Literal["+x", "-x", "+y", "-y", "+z", "-z"]
+        | Sequence[Literal["+x", "-x", "+y", "-y", "+z", "-z"]]
+        | np.ndarray
+        | None
+    )
+    rotation_axis: int | Literal["auto"]
+    emission_ratio: float | Literal["auto"]
+    voxel_size: float | Literal["auto"]
+    region: Sequence[Sequence[int]] | np.ndarray | None
+    deconvolve: bool
+    psf: Sequence[float] | np.ndarray | Literal["auto"]
     angles: Sequence[float] | np.ndarray | None
     angle_axis: int | None
     round_trip: float

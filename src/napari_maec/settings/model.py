@@ -19,6 +19,7 @@ Number = Annotated[float, Field(ge=-1e30, le=1e30)]
 Weight = Annotated[float, Field(ge=0, le=1e30)]
 Positive = Annotated[float, Field(ge=1e-30, le=1e30)]
 Count = Annotated[int, Field(ge=1)]
+Way = Literal["+x", "-x", "+y", "-y", "+z", "-z"]
 Level = Annotated[float, Field(gt=0)]  # may be infinite, for a view that never saturates
 
 # What the first release did where there is now a choice. Its settings files get these values, and so does the preset.
@@ -82,6 +83,34 @@ class Settings(BaseModel):
         -1, "four views", "Sheet axis", "The axis that the light sheets travel along.", "an axis number")
     camera_axis: int = _setting(
         0, "four views", "Camera axis", "The axis that the cameras look along.", "an axis number")
+    stage_angles: tuple[Number, ...] | Auto | None = _setting(
+        None, "turned specimen", "Stage angles", "By how many degrees the specimen was turned for each view. They may "
+        "be a few degrees off, and in either sense. auto finds them.", 'one angle per view, "auto" or none')
+    illumination: Way | tuple[Way, ...] | None = _setting(
+        None, "turned specimen", "Illumination", "The way that the exciting light travels in each stack. It takes the "
+        "place of the light axis.", "a way such as +x or -y, one per view, or none")
+    detection: Way | tuple[Way, ...] | None = _setting(
+        None, "turned specimen", "Detection", "The way that the emitted light leaves each stack: -z if the camera "
+        "looks from the first plane. None loses no light on the way out.", "a way such as -z, one per view, or none")
+    rotation_axis: int | Auto = _setting(
+        "auto", "turned specimen", "Rotation axis", "The axis of view 1 that the specimen turns about. auto takes the "
+        "one that is square to both the sheet and the camera.", 'an axis number or "auto"')
+    emission_ratio: Weight | Auto = _setting(
+        "auto", "turned specimen", "Emission ratio", "The attenuation of the emitted light over that of the exciting "
+        "light.", 'a number of zero or more, or "auto"')
+    voxel_size: Positive | Auto = _setting(
+        "auto", "turned specimen", "Result's voxel size", "The side of the result's cubic voxels, in the unit of "
+        "spacing. auto takes the views' finest.", 'a positive number, or "auto"')
+    region: tuple[tuple[int, int], ...] | None = _setting(
+        None, "turned specimen", "Region", "The part to return, in view 1's voxels. It may reach beyond view 1. None "
+        "takes view 1's field, and what other views show of the specimen beyond it.",
+        "a start and a stop for each axis, or none")
+    deconvolve: bool = _setting(
+        True, "optics", "Deconvolve", "Undo the point spread and the haze of turned views, and of any views whose "
+        "point spread is given. Without it, the views are only weighted by their light.", "true or false")
+    psf: tuple[Positive, ...] | Auto = _setting(
+        "auto", "optics", "Point spread", "Its standard deviations, in the unit of spacing. auto takes it from the "
+        "views' optics or from beads, or else finds it from the views.", 'one positive number per axis, or "auto"')
     angles: tuple[Number, ...] | None = _setting(
         None, "optics", "View angles", "The direction of each view's light, in degrees from the light axis "
         "towards the angle axis. None means two opposite views.", "one angle per view, or none")
@@ -246,7 +275,7 @@ class Settings(BaseModel):
         chosen = self._chosen - given.keys()
         return set_to_auto(marked(asked, chosen), outdated(chosen, changed))
 
-    @field_validator("flip", "series_axes", "spacing", "angles", "shift", mode="before")
+    @field_validator("flip", "series_axes", "spacing", "angles", "stage_angles", "shift", mode="before")
     @classmethod
     def _one_is_a_list(cls, value: Any) -> Any:
         return (value,) if isinstance(value, int | float) and not isinstance(value, bool) else value
@@ -256,6 +285,11 @@ class Settings(BaseModel):
     def _sheet_by_sheet(cls, value: Any) -> Any:
         nested = isinstance(value, tuple) and value and all(isinstance(row, tuple) for row in value)
         return sum(value, ()) if nested else value
+
+    @field_validator("illumination", "detection", mode="before")
+    @classmethod
+    def _ways_apart(cls, value: Any) -> Any:
+        return tuple(filter(None, re.split(r"[,\s]+", value))) if isinstance(value, str) and "," in value else value
 
     @field_validator("memory", mode="before")
     @classmethod

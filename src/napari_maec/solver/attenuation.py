@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .constants import Constants
-from .data_terms import Evidence, data_term
+from .data_terms import Observations, data_term
 from .priors import Positivity, TotalVariation
 from .sdmm import Convergence, Stopping, minimise
 
@@ -25,11 +25,13 @@ class AttenuationProblem:
     ``outside`` marks the voxels that are taken to be clear medium.
     """
 
-    def __init__(self, evidence: Evidence, outside: np.ndarray | None = None, start: np.ndarray | None = None) -> None:
-        self.data = data_term(evidence)
+    def __init__(
+        self, observations: Observations, outside: np.ndarray | None = None, start: np.ndarray | None = None
+    ) -> None:
+        self.data = data_term(observations)
         self.frame = frame = self.data.frame
         self._x = np.zeros(frame.shape, np.float32) if start is None else frame.pack(start)
-        body = None if evidence.body is None else frame.pack(evidence.body)
+        body = None if observations.body is None else frame.pack(observations.body)
         self._variation = TotalVariation(frame.shape, frame.slopes, body)
         self._positivity = Positivity(frame.shape, None if outside is None else frame.pack(outside))
         self._price = _SURROUNDINGS_PRICE if body is None else _BEYOND_A_SURFACE

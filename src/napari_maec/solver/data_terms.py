@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compute import in_parts
 from ..filters import box_mean, ratio
-from ..model.paths import LightPath, Ray, axis_ray, is_opposite_pair
+from ..operators.paths import LightPath, Ray, axis_ray, is_opposite_pair
 from .frame import Frame
 from .iterative import ConjugateGradients
 from .likelihoods import sweep_depths, sweep_pair, sweep_shares
@@ -18,7 +18,7 @@ from .sdmm import Term
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Observations:
     """Views on one grid: ``counts[j] ~ Poisson(density · ratios[j] · exposures[j] · exp(-paths[j](attenuation)))``."""
 
     counts: np.ndarray
@@ -30,7 +30,7 @@ class Evidence:
     ratios: Sequence[float] | None = None
     """Each view's brightness, or None to fit it."""
     exposures: np.ndarray | None = None
-    """Like ``counts``, where some views cover only a part of a cell."""
+    """Like ``counts``, where some views cover only a part of a bin."""
     density: np.ndarray | None = None
     """None where it is unknown."""
     body: np.ndarray | None = None
@@ -51,10 +51,10 @@ class DataTerm(Term):
     stiffness: float = 1.0
     """A factor on ρ1."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        self.frame = evidence.frame
-        self.scale = float(evidence.counts.mean(dtype=float)) or 1.0
-        self._counts = self._stack(evidence.counts / np.float32(self.scale))
+    def __init__(self, observations: Observations) -> None:
+        self.frame = observations.frame
+        self.scale = float(observations.counts.mean(dtype=float)) or 1.0
+        self._counts = self._stack(observations.counts / np.float32(self.scale))
 
     def _stack(self, images: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
         stack = np.empty((len(images), *self.frame.shape), np.float32)
@@ -74,21 +74,21 @@ class DataTerm(Term):
         """Each view's brightness, as given or as fitted so far."""
 
 
-def data_term(evidence: Evidence) -> DataTerm:
-    if evidence.density is not None:
-        return KnownDensity(evidence)
-    if is_opposite_pair(evidence.paths, evidence.axis, len(evidence.spacing)):
-        return OppositePair(evidence)
-    return SharedDensity(evidence)
+def data_term(observations: Observations) -> DataTerm:
+    if observations.density is not None:
+        return KnownDensity(observations)
+    if is_opposite_pair(observations.paths, observations.axis, len(observations.spacing)):
+        return OppositePair(observations)
+    return SharedDensity(observations)
 
 
 class OppositePair(DataTerm):
     """The warm start's fast path. Given their sum, two opposite views are binomial in one variable, ``d = D x``."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        super().__init__(evidence)
-        assert evidence.exposures is None, "a pair is compared only where both views have a value"
-        forwards = evidence.paths[0] == axis_ray(evidence.axis, len(evidence.spacing))
+    def __init__(self, observations: Observations) -> None:
+        super().__init__(observations)
+        assert observations.exposures is None, "a pair is compared only where both views have a value"
+        forwards = observations.paths[0] == axis_ray(observations.axis, len(observations.spacing))
         self._sense = 1 if forwards else -1
         self._first, self._second = first, second = self._counts.reshape(2, self.frame.shape[0], -1)[:: self._sense]
         self._memory = np.zeros_like(first)
@@ -101,7 +101,7 @@ class OppositePair(DataTerm):
             ratio(sums[0] * sums[1], sums[0] + sums[1]),
         )
         self.typical = abs(slope) / 2
-        given = evidence.ratios
+        given = observations.ratios
         self._level = middle if given is None else self._sense * float(np.log(given[1] / given[0]))
         self._level_pull = 0.0
         self._solver = RaySolver(self.frame.shape, self.frame.slopes, [(1, -1)], free_level=given is None)
@@ -126,12 +126,14 @@ class OppositePair(DataTerm):
 class _AnyPaths(DataTerm):
     """A data term with one optical depth per view. Two opposite ones carry ``|d|² / 2``, hence the doubled ρ1."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        super().__init__(evidence)
-        self._paths = evidence.paths
+    def __init__(self, observations: Observations) -> None:
+        super().__init__(observations)
+        self._paths = observations.paths
         self._memory = np.zeros_like(self._counts)
-        self._ratios = np.ones(len(self._paths)) if evidence.ratios is None else np.array(evidence.ratios)
-        exposures = np.ones_like(self._counts) if evidence.exposures is None else self._stack(evidence.exposures)
+        self._ratios = np.ones(len(self._paths)) if observations.ratios is None else np.array(observations.ratios)
+        exposures = (
+            np.ones_like(self._counts) if observations.exposures is None else self._stack(observations.exposures)
+        )
         self._exposures = exposures * self._ratios[:, None].astype(np.float32)
         self._solver: RaySolver | ConjugateGradients = ConjugateGradients(self.frame, self._gram)
 
@@ -168,10 +170,10 @@ class SharedDensity(_AnyPaths):
     Fitted ratios are the depths' means over the grid, which then leave the linear system too.
     """
 
-    def __init__(self, evidence: Evidence) -> None:
-        super().__init__(evidence)
+    def __init__(self, observations: Observations) -> None:
+        super().__init__(observations)
         counts, views = self._counts, len(self._counts)
-        self._levels = np.zeros((views, 1), np.float32) if evidence.ratios is None else None
+        self._levels = np.zeros((views, 1), np.float32) if observations.ratios is None else None
         self._means = np.zeros((views, 1), np.float32)
         self.stiffness = 0.4 if views > 2 else 1.0  # crossing rays tie the voxels together in more directions
         total = counts.sum(axis=0)
@@ -215,18 +217,18 @@ class SharedDensity(_AnyPaths):
 class KnownDensity(_AnyPaths):
     """The attenuation step: every view is compared with the density."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        super().__init__(evidence)
-        assert evidence.density is not None
-        self._exposures *= self._stack([evidence.density / np.float32(self.scale)])
+    def __init__(self, observations: Observations) -> None:
+        super().__init__(observations)
+        assert observations.density is not None
+        self._exposures *= self._stack([observations.density / np.float32(self.scale)])
         self.information = float(self._counts.sum(axis=0).mean()) / 4
         smooth = self._smoothed(self._counts)
         lengths = self._forward(np.ones(self.frame.shape, np.float32))
         logs = np.log(self._smoothed(self._exposures) / smooth)
         self.typical = abs(float(np.sum(smooth * lengths * logs) / max(np.sum(smooth * lengths**2), 1e-30)))
-        rays = [path for path in self._paths if isinstance(path, Ray) and path.axis == evidence.axis]
+        rays = [path for path in self._paths if isinstance(path, Ray) and path.axis == observations.axis]
         if len(rays) == len(self._paths):
-            senses = [(1.0, 0.0) if ray.direction[evidence.axis] > 0 else (0.0, 1.0) for ray in rays]
+            senses = [(1.0, 0.0) if ray.direction[observations.axis] > 0 else (0.0, 1.0) for ray in rays]
             self._solver = RaySolver(self.frame.shape, self.frame.slopes, senses)
 
     def sweep(self, x: np.ndarray, pull: np.ndarray) -> None:

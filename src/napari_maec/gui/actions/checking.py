@@ -122,7 +122,7 @@ class Check(QObject):
                 self.layers.show(
                     str(number),
                     f"{'camera' if task.spim else 'view'} {number + 1}, aligned",
-                    *task.placed(image, index, 0, overlay.cell_widths),
+                    *task.placed(image, index, 0, overlay.bin_widths),
                     **overlay_style(number, task.spim),
                     contrast_limits=contrast(image),
                 )

@@ -109,4 +109,6 @@ def _profile(
     from ...pipeline.result import model_of
 
     model = model_of(finished.result, task.run_index(channel, index))
-    return None if model is None else model.along_light(task.of_channel(channel).request(index).views, voxel, light)
+    return (
+        None if model is None else model.along_light(task.of_channel(channel).request(index).recordings, voxel, light)
+    )

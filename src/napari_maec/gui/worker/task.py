@@ -144,7 +144,8 @@ class Task:
 
     def request(self, index: tuple[int, ...] = ()) -> "Request":
         """For one image of the series, or for all. Call it in the background: it imports the pipeline."""
-        from ...pipeline.request import Request, as_image, as_views
+        from ...arrays import as_image
+        from ...pipeline.request import Request, as_views
         from ...pipeline.series import item_of
 
         known: dict[str, Any] = {name: as_image(each.data, f"The {name}") for name, each in self.known.items()}

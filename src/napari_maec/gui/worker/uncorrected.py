@@ -56,7 +56,7 @@ def _mean(finished: Finished, task: Task, channel: int, members: range, block_in
     model, total = model_of(finished.result, task.run_index(channel, index)), np.zeros(block_info[None]["chunk-shape"])
     if model is None:  # an image of a series that was skipped
         return total.astype(np.float32)
-    views = model.reading(task.of_channel(channel).request(index).views)
+    views = model.reading(task.of_channel(channel).request(index).recordings)
     photons = [views[member].read(region) for member in members]
     reached = sum(1 if each.valid is None else each.valid | (each.values != 0) for each in photons)
     mean = sum(each.values for each in photons) / np.maximum(reached, 1)

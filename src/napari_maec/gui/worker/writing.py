@@ -35,7 +35,7 @@ def write_result(
     io.save_result(
         result,
         folder,
-        whole.request().views,
+        whole.request().recordings,
         format=format,
         axes=axes,
         unit=whole.unit,
@@ -50,7 +50,7 @@ def write_result(
 
 def save_aligned(task: Task, finished: Finished, folder: Path, overwrite: bool, monitor: Monitor) -> None:
     """In photons on view 1's grid, with NaN where a view does not reach."""
-    views, (axes, voxel_size, channel_names) = [*task.with_all_channels().request().views], _layout(task)
+    views, (axes, voxel_size, channel_names) = [*task.with_all_channels().request().recordings], _layout(task)
     if finished.folder is not None:
         views = [lazy(view) for view in views]
     with io.staged_folder(folder, ALIGNED_FILES, inputs=_files(task), overwrite=overwrite) as staging:

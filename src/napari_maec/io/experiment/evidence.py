@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from napari_maec.attenuation.trends import CERTAIN, Trend, detail_trend, light_trends
+from napari_maec.acquisition.trends import CERTAIN, Trend, detail_trend, light_trends
 from napari_maec.io.experiment.placement import grid_matrix, spatial_shape
 from napari_maec.io.formats.scene import cell_matrix
 from napari_maec.io.image import SPATIAL, Image

@@ -1,0 +1,103 @@
+"""The stage that measures scattering and stripes, and decides how the views are to be fused."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..attenuation.fitting import Fitted
+from ..attenuation.scattering import BroadBins, measure_scattering
+from ..blocks.field import BinField
+from ..findings import Finding, StageOutput
+from ..progress import Monitor
+from ..settings import Settings
+from .band_gains import BandLosses, difference_gains, fusion_gains, view_weights
+from .bands import Bands
+from .restoration import Restoration
+from .stripes import StripeFilter, StripePlane
+from .strips import Strip, band_losses, excess_variance, read_strips, squared_misfits
+from .wide_stripes import wide_stripes
+
+_FAINTEST_DEPTH = 0.15  # of scattering: stripes and noise alone measure up to a tenth
+
+
+@dataclass(frozen=True, eq=False)
+class Restored(StageOutput):
+    restoration: Restoration | None = None
+    """None where the views obey the plain model."""
+    scattering: dict[str, BinField] = field(default_factory=dict)
+    """The maps that are not zero, by name."""
+    misfits: tuple[float, float] | None = None
+    """χ² per degree of freedom on the strips: of the whole model, and of views that differ by a constant factor."""
+
+    @property
+    def is_striped(self) -> bool:
+        return self.restoration is not None and self.restoration.stripes is not None
+
+
+def restore(fitted: Fitted, settings: Settings, monitor: Monitor) -> Restored:
+    observed, geometries = fitted.observed, fitted.observed.geometries
+    if not (observed.softenings or settings.stripes == "remove") or (bins := BroadBins.of(fitted)) is None:
+        return Restored()
+    monitor.report(0)
+    bands = Bands.of(bins)
+    strips = [read_strips(fitted, bands, geometry.axis) for geometry in geometries]
+    maps, depths, losses = {}, [], [BandLosses.none(bands.count, bins.grid.bins)] * len(geometries)
+    for index, geometry in enumerate(geometries if settings.scattering == "auto" else ()):
+        pattern = measure_scattering(bins, geometry, observed.prepared.photon_size, monitor)
+        ways, softening = bins.depths(geometry, pattern), observed.softenings.get(index)
+        if _thick(ways) > (0 if softening and softening.disorder.loses_detail else _FAINTEST_DEPTH):
+            losses[index] = band_losses(strips[index], bands, geometry, ways, observed.prepared.photon_size)
+            maps[geometry.scattering_name] = BinField.of(bins.grid, pattern * losses[index].fastest)
+            depths.append(_thick(ways) * losses[index].fastest)
+    weights = view_weights(bins, geometries, excess_variance(strips[0], observed.prepared))
+    restoration = Restoration(
+        geometries,
+        bands,
+        bands.sum_with(fusion_gains(geometries, losses, weights)),
+        tuple(bands.sum_with(difference_gains(*pair)) for pair in zip(geometries, losses, strict=True)),
+    )
+    if settings.stripes != "keep":
+        restoration = _with_stripes(restoration, bins, strips[0], insist=settings.stripes == "remove")
+    if not maps and restoration.stripes is None:
+        return Restored()
+    misfits = squared_misfits(strips[0], restoration, observed.prepared)
+    return Restored(restoration, maps, misfits, findings=tuple(_notes(depths, restoration.stripes is not None)))
+
+
+def _with_stripes(restoration: Restoration, bins: BroadBins, strips: Sequence[Strip], insist: bool) -> Restoration:
+    """Those along the first map's light: of four views, the sheets'."""
+    bands, geometry = restoration.bands, restoration.geometries[0]
+    mean = np.maximum(bands.coarsest.values[0].mean(axis=0), 0)
+    plane = StripePlane.of(bins.grid.shape, bins.spacing, geometry.axis, float(mean[bins.body].mean()))
+    if plane is None:
+        return restoration
+    samples = [np.array(restoration.with_sides(strip.blurs, strip.region)) for strip in strips]
+    if (stripes := StripeFilter.of(plane, samples, insist)) is None:
+        return restoration
+    # The light's share is put back into the ratio, since the attenuation takes up a part of a wide stripe.
+    dim, light = np.float32(0.1 * plane.brightness), geometry.pooled(bins.pooled(bins.light))
+    odds = restoration.differences[0].on_bins(bands) / (len(bins.light) / 2 * (mean + dim)) + np.log(
+        light[0] / light[1]
+    )
+    density = np.maximum(restoration.fusion.on_bins(bands), 0) + dim
+    factor = wide_stripes(density, odds, bins.body * mean / (mean + 5 * dim), plane)
+    return replace(restoration, stripes=stripes, wide_stripes=BinField.of(bins.grid, factor))
+
+
+def _thick(depths: np.ndarray) -> float:
+    """The optical depth of a thick ray, from those of its two paths. One ray in ten is thicker."""
+    through = depths.sum(axis=0)
+    return float(np.percentile(through[through > 0], 90)) if through.any() else 0.0
+
+
+def _notes(depths: Sequence[float], striped: bool) -> Iterator[Finding]:
+    if depths:
+        text = (
+            f"The specimen scatters: {math.exp(-max(depths)):.0%} of the finest detail gets through its thick parts. "
+            "The detail has been restored, which also raises the noise in the centre."
+        )
+        yield Finding("scattering", "note", text)
+    if striped:
+        yield Finding("stripes", "note", "Stripes along the light have been removed where the views disagree on them.")

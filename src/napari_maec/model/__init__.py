@@ -1,1 +1,0 @@
-"""Light paths, the forward model, the light that reaches each voxel, and simulated specimens."""

@@ -1,0 +1,1 @@
+"""The linear operators of the forward model, each with its adjoint."""
