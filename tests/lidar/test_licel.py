@@ -9,12 +9,12 @@ RANGE_M = (np.arange(100) + 0.5) * 30
 MEAN = 1e9 / RANGE_M**2 * np.exp(-5e-4 * RANGE_M)
 
 
-def write(folder, minute, *, width="30.0", shots=600):
+def write(folder, minute, *, width="30.0", shots=600, zenith=30):
     """A file with an analog, an elastic and a Raman dataset. Returns its path and the Raman counts."""
     counts = np.random.default_rng(minute).poisson(MEAN)
     lines = [
         f" a{minute}",
-        f" Two Words 01/02/2020 23:{minute:02}:00 01/02/2020 23:{minute:02}:59 0250 0011.0 0048.0 30",
+        f" Two Words 01/02/2020 23:{minute:02}:00 01/02/2020 23:{minute:02}:59 0250 0011.0 0048.0 {zenith}",
         " 0000600 0010 0000000 0010 03",
         f" 1 0 1 00100 1 0900 {width} 00607.o 0 0 00 000 12 {shots:06} 0.100 BT0",
         f" 1 1 1 00100 1 0900 {width} 00532.p 0 0 00 000 00 {shots:06} 3.1746 BC0",
@@ -34,6 +34,13 @@ def test_files_are_summed_or_ordered_in_time(tmp_path):
     assert summed.keywords == {"wavelengths_nm": (532, 607), "shots": 1100, "station_altitude_m": 250, "zenith_deg": 30}
     np.testing.assert_array_equal(series.counts, counts[::-1])
     assert (series.keywords["shots"], series.range_m[2]) == ([600, 500], 15)
+
+
+@pytest.mark.parametrize(("stated", "meant"), [(0, 0), (5, 5), (-90, 0), (-85, 5), (-30, 60), (90, 90), (-5, 85)])
+def test_a_negative_angle_counts_from_minus_ninety_and_a_low_beam_is_doubted(tmp_path, stated, meant):
+    found = read_licel(write(tmp_path, 1, zenith=stated)[0])
+    assert found.keywords["zenith_deg"] == meant
+    assert any("--zenith" in text for text in found.warnings) == (meant > 80)
 
 
 def test_a_gap_in_a_series_is_reported(tmp_path):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from napari_maec import InputError
-from napari_maec.io.tables.sounding import read_sounding
+from napari_maec.lidar.tables.sounding import read_sounding
 
 LIST = """<H2>00000 Nowhere Observations at 00Z 01 Jan 2020</H2>
 <PRE>

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from napari_maec import InputError
-from napari_maec.io.tables.columns import lidar_columns
-from napari_maec.io.tables.delimited import read_table
-from napari_maec.io.tables.overlap import read_overlap
-from napari_maec.io.tables.ranges import RangeOptions
+from napari_maec.lidar.tables.columns import lidar_columns
+from napari_maec.lidar.tables.delimited import read_table
+from napari_maec.lidar.tables.overlap import read_overlap
+from napari_maec.lidar.tables.ranges import RangeOptions
 
 PLAIN = "range_m,counts\n307.5,12345\n322.5,2345\n337.5,345\n"
 BODY = PLAIN.split("\n", 1)[1]

@@ -13,8 +13,8 @@ from napari_maec.cli.exits import cancel
 from napari_maec.errors import InputError
 
 if TYPE_CHECKING:
-    from napari_maec.io.tables.counts import LidarCounts
     from napari_maec.lidar import Profile
+    from napari_maec.lidar.tables.counts import LidarCounts
 
 TABLE, PLOT = "extinction.csv", "extinction.png"
 
@@ -77,11 +77,11 @@ def lidar(
 ) -> None:
     """Retrieve an extinction profile from the photon counts of a Raman lidar, or of two facing lidars."""
     from napari_maec.io.destination import check_folder, staged_folder
-    from napari_maec.io.tables.columns import lidar_columns
-    from napari_maec.io.tables.delimited import read_table
-    from napari_maec.io.tables.extinction import write_plot, write_table
-    from napari_maec.io.tables.licel import is_licel, licel_files, read_licel
-    from napari_maec.io.tables.ranges import RangeOptions
+    from napari_maec.lidar.tables.columns import lidar_columns
+    from napari_maec.lidar.tables.delimited import read_table
+    from napari_maec.lidar.tables.extinction import write_plot, write_table
+    from napari_maec.lidar.tables.licel import is_licel, licel_files, read_licel
+    from napari_maec.lidar.tables.ranges import RangeOptions
 
     if separation is not None and (sounding or overlap or max_range is not None):
         raise InputError("--sounding, --overlap and --max-range are for a Raman channel. Drop them or --separation.")
@@ -159,8 +159,8 @@ def _with_files(
     recording: LidarCounts, sounding: Path | None, overlap: Path | None, encoding: str | None
 ) -> LidarCounts:
     """The recording, with the air and the overlap that these files give."""
-    from napari_maec.io.tables.overlap import read_overlap
-    from napari_maec.io.tables.sounding import read_sounding
+    from napari_maec.lidar.tables.overlap import read_overlap
+    from napari_maec.lidar.tables.sounding import read_sounding
 
     keywords, notes, warnings = dict(recording.keywords), list(recording.notes), list(recording.warnings)
     if sounding:

@@ -8,11 +8,11 @@ from napari_maec.io.reading import read
 from napari_maec.io.results import save_result
 from napari_maec.io.saved_result import load_result
 from napari_maec.io.settings_file import load_settings, save_settings
-from napari_maec.io.tables.counts import LidarCounts
-from napari_maec.io.tables.licel import read_licel
 from napari_maec.io.views import Layout, layout, split_views
 from napari_maec.io.write_tiff import write_ome_tiff
 from napari_maec.io.write_zarr import write_ome_zarr
+from napari_maec.lidar.tables.counts import LidarCounts
+from napari_maec.lidar.tables.licel import read_licel
 
 __all__ = [
     "Experiment",

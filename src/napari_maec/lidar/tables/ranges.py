@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from napari_maec.errors import InputError
-from napari_maec.io.tables.delimited import Table
+from napari_maec.lidar.tables.delimited import Table
 
 HEIGHT = r"\balt|height|hght|^z\b|\b(a\.?s\.?l|a?msl|agl)\b"
 BIN = r"\b(bins?|gates?|index|idx)\b"

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from napari_maec.errors import InputError
-from napari_maec.io.tables.delimited import read_table
-from napari_maec.io.tables.ranges import RangeOptions, find_range
+from napari_maec.lidar.tables.delimited import read_table
+from napari_maec.lidar.tables.ranges import RangeOptions, find_range
 
 # A complete overlap has this share of its last value a tenth of the range earlier.
 COMPLETE = 0.98

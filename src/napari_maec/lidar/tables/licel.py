@@ -4,6 +4,7 @@ A file has three lines of text on the measurement, one line for each dataset, an
 as 32-bit integers, summed over the shots, and ends with a line break.
 """
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,11 +15,10 @@ from pathlib import Path
 import numpy as np
 
 from napari_maec.errors import InputError
-from napari_maec.io.destination import PathLike
-from napari_maec.io.tables.counts import LidarCounts
-from napari_maec.io.tables.ranges import bin_centres
-from napari_maec.io.tables.text import read_bytes
-from napari_maec.io.tables.wavelengths import raman_channels, settle_wavelengths
+from napari_maec.lidar.tables.counts import LidarCounts
+from napari_maec.lidar.tables.ranges import bin_centres
+from napari_maec.lidar.tables.text import read_bytes
+from napari_maec.lidar.tables.wavelengths import raman_channels, settle_wavelengths
 
 _TIME = r"\d\d/\d\d/\d{4} +\d\d:\d\d:\d\d"
 _DECIMAL = r"[-+]?\d+(?:[.,]\d*)?"
@@ -34,6 +34,7 @@ _PHOTON_COUNTING = "1"
 _HEADER_BYTES = 4096  # enough for the first dataset's line
 # A series is fitted as evenly spaced. A step this many times the usual one is a gap.
 _GAP = 2.5
+_LOW_BEAM_DEG = 70  # from the zenith. Scanning stations tilt to 60°, and few go further
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def licel_files(folder: Path) -> list[Path]:
 
 
 def read_licel(
-    paths: PathLike | Sequence[PathLike],
+    paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     *,
     channel: str | None = None,
     series: bool = False,
@@ -119,17 +120,27 @@ def read_licel(
         f"Range: bins of {width_m:g} m from bin {zero_bin:g}. Counts: {first.channel.name!r}.",
     ]
     warnings = _gaps(files) if series else []
-    if first.zenith_deg == 90:
-        warnings.append("The header's zenith angle is 90°, a level beam. If it means straight up, give --zenith 0.")
     keywords = {
         "wavelengths_nm": settle_wavelengths([first.channel.name], wavelengths_nm, notes, warnings),
         "shots": shots.tolist() if series else int(shots.sum()),
         "station_altitude_m": first.altitude_m,
-        # Some stations write -90 for straight up.
-        "zenith_deg": 0.0 if first.zenith_deg == -90 else abs(first.zenith_deg),
+        "zenith_deg": _from_the_zenith(first.zenith_deg, notes, warnings),
     }
     range_m = bin_centres(np.arange(counts.shape[1]), width_m, zero_bin)
     return LidarCounts(range_m, counts if series else counts.sum(axis=0), keywords, notes, warnings)
+
+
+def _from_the_zenith(stated: float, notes: list[str], warnings: list[str]) -> float:
+    """Licel counts from 0 for straight up, and Raymetrics from -90. A low beam is rare, and may be the other count."""
+    zenith = abs(90 + stated) if stated < 0 else stated
+    if stated < 0:
+        notes.append(f"The header's angle of {stated:g}° counts from -90, as Raymetrics does: {zenith:g}° off zenith.")
+    if _LOW_BEAM_DEG < zenith <= 90:
+        warnings.append(
+            f"The header's zenith angle of {stated:g}° is taken for a beam {90 - zenith:g}° above level. If it is "
+            f"{90 - zenith:g}° from straight up, give --zenith {90 - zenith:g}."
+        )
+    return zenith
 
 
 def _read(path: Path, channel: str | None, wavelengths_nm: tuple[float, float] | None) -> _LicelFile:

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from napari_maec.errors import InputError
-from napari_maec.io.tables.delimited import Table, read_table
-from napari_maec.io.tables.ranges import HEIGHT, metres
-from napari_maec.io.tables.text import read_lines
 from napari_maec.lidar.atmosphere import EARTH_RADIUS_M
+from napari_maec.lidar.tables.delimited import Table, read_table
+from napari_maec.lidar.tables.ranges import HEIGHT, metres
+from napari_maec.lidar.tables.text import read_lines
 
 PRESSURE = r"^(?!.*vapou?r).*\bpres|^p\b"
 TEMPERATURE = r"^(?!.*(dew|\bice|frost|\bwet|potential|virtual)).*\btemp|^t\b.*\b[ck]\b"

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_maec.errors import InputError
-from napari_maec.io.tables.text import Line, read_lines
+from napari_maec.lidar.tables.text import Line, read_lines
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_maec.errors import InputError
-from napari_maec.io.tables.counts import LidarCounts
-from napari_maec.io.tables.delimited import Table
-from napari_maec.io.tables.ranges import BIN, RangeOptions, find_range
-from napari_maec.io.tables.sounding import PRESSURE, TEMPERATURE, air_columns
-from napari_maec.io.tables.wavelengths import raman_channels, settle_wavelengths
+from napari_maec.lidar.tables.counts import LidarCounts
+from napari_maec.lidar.tables.delimited import Table
+from napari_maec.lidar.tables.ranges import BIN, RangeOptions, find_range
+from napari_maec.lidar.tables.sounding import PRESSURE, TEMPERATURE, air_columns
+from napari_maec.lidar.tables.wavelengths import raman_channels, settle_wavelengths
 
 _ANALOG = r"\b(an|analog\w*|mv)\b"
 
