@@ -1,6 +1,5 @@
 """One sample's files and options, opened and checked. No pixel is read yet."""
 
-import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +13,7 @@ from napari_maec.cli.geometry import in_solved_axes, overruled, with_found
 from napari_maec.cli.opening import open_known, open_views, selection, voxel_size
 from napari_maec.cli.options import Options, option_name
 from napari_maec.errors import InputError
+from napari_maec.io.command_line import joined
 from napari_maec.settings import Settings
 from napari_maec.settings.values import axis_number
 
@@ -108,7 +108,7 @@ def _command_line(command: str, paths: Sequence[Path], options: Options, known_p
     given |= {name: getattr(options, name) for name in ("split", "select", "file_axes")}
     given["series_axes"] = options.typed.get("series_axes")
     reading = [f"{option_name(name)}={value}" for name, value in given.items() if value]
-    return shlex.join(["napari-maec", command, *(str(path.absolute()) for path in paths), *reading])
+    return joined(["napari-maec", command, *(str(path.absolute()) for path in paths), *reading])
 
 
 def _planes_apart(settings: Settings, view: io.Image, options: Options) -> Iterator[str]:

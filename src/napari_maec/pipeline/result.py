@@ -70,6 +70,8 @@ class Outcome:
         The attenuation's estimated distance to the minimiser after each iteration.
     parts
         For a series, each image's figures.
+    known
+        ``"attenuation"`` or ``"density"`` if that image was given, and not measured; otherwise None.
     """
 
     density: FloatImage = field(repr=False)
@@ -85,6 +87,7 @@ class Outcome:
     converged: bool
     convergence: tuple[float, ...] = field(repr=False)
     parts: tuple[Part, ...] = field(default=(), repr=False)
+    known: str | None = field(default=None, repr=False)
     _model: FittedModel | None = field(default=None, repr=False)
 
 

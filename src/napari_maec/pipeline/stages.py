@@ -105,6 +105,7 @@ def _result(plan: Plan, fitted: Fitted, assessed: Assessed, images: dict[str, An
         settings=settings,
         spacing=settings.spacing and observed.prepared.registered.spacing,
         matrices=tuple(np.linalg.inv(view.warp.matrix) for view in observed.prepared.views),
+        known=request.known,
         explained=assessed.explained,
         findings=findings,
         warnings=warnings_of(findings),
