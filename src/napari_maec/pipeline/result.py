@@ -28,12 +28,15 @@ class Part:
         Those that repeat this image alone.
     explained
         The share of its views' disagreement that the model explains. None for a blank image, which is skipped.
+    findings
+        Those of this image, the gravest first.
     """
 
     index: tuple[int, ...]
     settings: Settings
     explained: float | None
     _model: FittedModel | None = field(default=None, repr=False)
+    findings: tuple[Finding, ...] = field(default=(), repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -92,7 +92,7 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
         item = warps.request(index, part)
         if isinstance(result := _solved_or_blank(item, index, share, precedents, part), str):
             blank[index] = result
-            parts.append(Part(index, item.settings, None))
+            parts.append(Part(index, item.settings, None, findings=tuple(skipped({index: result}))))
             continue
         warps.record(result.settings)
         precedents.record(result.settings)
@@ -100,7 +100,7 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
             if name not in stacks:
                 stacks[name] = _blank_stack(image, share.images)
             stacks[name][number] = image
-        parts.append(Part(index, result.settings, result.explained, result._model))
+        parts.append(Part(index, result.settings, result.explained, result._model, findings=result.findings))
         found[index], last, converged = result.findings, result, converged and result.converged
     if last is None:
         raise InputError(f"No image of the series can be solved. {next(iter(blank.values()))}", code="no-light")
