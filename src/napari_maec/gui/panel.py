@@ -36,6 +36,7 @@ _FOLDS = {
     "smoothing": "Smoothing and preview",
     "alignment": "Alignment",
     "optics": "Optics",
+    "turned specimen": "Turned specimen",
     "light": "Layers",
     "solver": "Solver",
 }
