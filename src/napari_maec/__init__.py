@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .attenuation.direct import direct_inversion
     from .errors import Cancelled, InputError
     from .findings import Finding
+    from .measuring.objects import ObjectTable, measure
     from .operators.paths import Cone, LightPath, Ray
     from .pipeline.api import align, correct_density, estimate, estimate_spim, fit_attenuation
     from .pipeline.resampled_views import Alignment
@@ -34,6 +35,7 @@ __all__ = [
     "ImageLike",
     "InputError",
     "LightPath",
+    "ObjectTable",
     "Optics",
     "Outcome",
     "Part",
@@ -55,6 +57,7 @@ __all__ = [
     "fit_attenuation",
     "io",
     "lidar",
+    "measure",
     "simulate",
     "simulate_spim",
     "special",
@@ -73,6 +76,7 @@ _HOMES = {
     "pipeline.resampled_views": ("Alignment",),
     "pipeline.api": ("align", "correct_density", "estimate", "estimate_spim", "fit_attenuation"),
     "pipeline.result": ("Outcome", "Part", "Result", "SpimResult"),
+    "measuring.objects": ("ObjectTable", "measure"),
     "progress": ("Progress",),
     "settings": ("Settings",),
 }

@@ -26,13 +26,17 @@ def test_estimate_writes_what_the_library_returns(run, pair):
     done = run("estimate a.tif b.tif --axis y -o out")
     expected = maec.estimate(pair, axis=0, spacing=(0.5, 0.25))
     written = sorted(path.name for path in Path("out").iterdir())
-    assert written == ["attenuation.ome.tif", "density.ome.tif", "scattering.ome.tif", "settings.toml", "summary.png"]
+    images = [f"{name}.ome.tif" for name in ("attenuation", "correction_error", "density")]
+    if expected.correction_error is None:
+        del images[1]
+    assert written == [*images, "methods.txt", "settings.toml", "summary.png"]
     for name, unit in (("attenuation", "1/µm"), ("density", "photons")):
         np.testing.assert_array_equal(tifffile.imread(f"out/{name}.ome.tif"), getattr(expected, name))
         image = io.read(f"out/{name}.ome.tif")
         assert (image.spacing, image.value_unit) == ((0.5, 0.25), unit)
     assert io.load_settings("out/settings.toml") == expected.settings
-    assert done.out == f"Wrote out. Attenuation explains {expected.explained:.0%} of the disagreement. No warnings.\n"
+    assert done.out.startswith(f"Wrote out. Attenuation explains {expected.explained:.0%} of the disagreement. ")
+    assert done.out.endswith(" No warnings.\n")
     assert "light along y" in done.err
     assert inputs == [Path(name).read_bytes() for name in ("a.tif", "b.tif")]
 
@@ -49,6 +53,7 @@ def test_the_saved_settings_and_the_recorded_command_repeat_a_run_exactly(run, p
         "uneven_light",
         "registration",
         "nonlocal_strength",
+        *("rotation_axis", "voxel_size", "psf", "emission_ratio"),  # of turned views alone
     }
     assert saved["shift"] == pytest.approx([0, 2], abs=0.3)
     run(shlex.join([*shlex.split(saved["report"]["command"])[1:], "--settings=first/settings.toml", "-o", "second"]))

@@ -14,6 +14,7 @@ from ome_zarr_models.v05.image import Image as ValidImage
 import napari_maec as maec
 from napari_maec import io
 from napari_maec.io.section import section_of
+from napari_maec.measuring.solved_image import request_of, solved_images
 
 
 @pytest.fixture(scope="module")
@@ -48,14 +49,46 @@ def test_other_readers_accept_a_result(tmp_path, result, views):
     np.testing.assert_array_equal(group["0"], result.density)
 
 
-def test_the_summary_shows_the_middle_plane_along_the_light(tmp_path, result, views):
-    written = {name: tmp_path / f"{name}.zarr" for name in ("attenuation", "density")}
-    for name, path in written.items():
-        io.write_ome_zarr(path, getattr(result, name), "zyx")
-    section = section_of(result, views, written, "zyx", "zyx")
+def test_the_summary_shows_the_middle_plane_along_the_light(result, views):
+    (image,) = solved_images(result, request_of(result, views))
+    section = section_of(image, ("attenuation", "density"), "zyx", "zyx")
     assert (section.axes, section.place, section.light) == (("y", "x"), {"z": 6}, {"attenuation": 0})
     np.testing.assert_array_equal(section.images["density"], result.density[6])
     np.testing.assert_array_equal(section.views[0], views[0][6])
+
+
+@pytest.mark.parametrize(
+    "step", ["summary.write_summary", "record.methods_paragraph", "record.optical_depth", "record.full_report"]
+)
+def test_no_picture_or_report_costs_the_result(tmp_path, result, views, monkeypatch, caplog, step):
+    monkeypatch.setattr(f"napari_maec.io.{step}", lambda *_: 1 / 0)
+    io.save_result(result, tmp_path, views)
+    np.testing.assert_array_equal(io.load_result(tmp_path).density, result.density)
+    assert "could not be made (ZeroDivisionError" in caplog.text
+
+
+def test_a_series_whose_first_image_is_blank_is_pictured(tmp_path, caplog):
+    views = [np.array([0 * view, view]) for view in maec.simulate((48, 64), axis=1).views]
+    io.save_result(maec.estimate(views, series_axes=0, axis="auto"), tmp_path, views)
+    assert (tmp_path / "summary.png").exists()
+    assert "could not be made" not in caplog.text
+
+
+def test_the_methods_and_the_figures_are_those_of_the_run(tmp_path):
+    made = maec.simulate((48, 64))
+    views = [2 * view + 100 for view in made.views]
+    result = maec.estimate(views, offset=100, gain=2, lambda_alpha=37, denoiser="none")
+    io.save_result(replace(result, correction_error=np.full((48, 64), 0.032)), tmp_path / "found", views)
+    text = (tmp_path / "found" / "methods.txt").read_text("utf-8")
+    for words in ("2 views", "offset 100, gain 2", "λα = 37", "No denoiser", "good to 4 %"):
+        assert words in text
+    assert report(tmp_path / "found")["optical_depth"] == pytest.approx(made.attenuation.sum(axis=0).max(), rel=0.15)
+    assert not list(tmp_path.glob("found/scattering*"))
+
+    io.save_result(maec.correct_density(views, made.attenuation, offset=100, gain=2), tmp_path / "known", views)
+    assert "a known map was given" in (tmp_path / "known" / "methods.txt").read_text("utf-8")
+    assert report(tmp_path / "known")["verdict"].startswith("A known attenuation")
+    assert io.load_result(tmp_path / "known").known == "attenuation"
 
 
 def test_warnings_stay_text(tmp_path, result, views):

@@ -1,5 +1,7 @@
 """What was saved comes back."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -30,8 +32,8 @@ def test_a_series_keeps_its_order_of_axes_and_its_parts(tmp_path):
     result = maec.estimate(views, series_axes=1)
     loaded = round_trip(result, views, tmp_path / "out")
     np.testing.assert_array_equal(loaded.density, result.density)
-    assert [(p.index, p.settings, p.explained) for p in loaded.parts] == [
-        (p.index, p.settings, p.explained) for p in result.parts
+    assert [(p.index, p.settings, p.explained, p.findings) for p in loaded.parts] == [
+        (p.index, p.settings, p.explained, p.findings) for p in result.parts
     ]
     assert loaded.misfit is None
 
@@ -42,6 +44,23 @@ def test_four_views_come_back_and_can_be_saved_again(tmp_path):
     again = round_trip(round_trip(result, views, tmp_path / "first"), views, tmp_path / "second", format="zarr")
     assert isinstance(again, maec.SpimResult)
     np.testing.assert_array_equal(again.emission_attenuation, result.emission_attenuation)
+
+
+def test_a_result_on_a_grid_of_its_own_comes_back(tmp_path):
+    made = maec.simulate((8, 24, 24), axis=2, spacing=(2, 1, 1))
+    views = [maec.View(view, illumination=way) for view, way in zip(made.views, ("+x", "-x"), strict=True)]
+    plain, rng = maec.estimate(views, spacing=(2, 1, 1)), np.random.default_rng(0)
+    names = [*images_of(plain), "emission_attenuation", "emission_scattering", "correction_error"]
+    images = {name: rng.random((16, 24, 26), np.float32) for name in names}
+    matrices = (np.diag([2.0, 1, 1, 1]), np.r_[rng.random((3, 4)), [[0, 0, 0, 1]]])
+    result = replace(plain, **images, spacing=(1.0, 1.0, 1.0), matrices=matrices, _model=None)
+    loaded = round_trip(result, views, tmp_path, voxel_size=(0.4, 0.2, 0.2), diagnostics=True)
+    assert (type(loaded), loaded.spacing, loaded.settings) == (maec.Result, result.spacing, result.settings)
+    np.testing.assert_array_equal(loaded.matrices, matrices)
+    for name, image in images.items():
+        np.testing.assert_array_equal(getattr(loaded, name), image)
+    assert maec.io.read(tmp_path / "density.ome.tif").spacing == pytest.approx((0.2, 0.2, 0.2))
+    assert (tmp_path / "summary.png").exists()
 
 
 def test_a_folder_without_a_whole_result_is_refused(tmp_path):

@@ -14,6 +14,7 @@ from napari_maec.cli.commands import correct, estimate, fit, spim
 from napari_maec.cli.exits import exit_code_of
 from napari_maec.cli.info import info
 from napari_maec.cli.lidar import lidar
+from napari_maec.cli.measure import measure
 from napari_maec.cli.options import as_switches
 from napari_maec.cli.simulate import simulate
 
@@ -39,7 +40,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for _command in (estimate, spim, correct, fit, batch, simulate, info, lidar):
+for _command in (estimate, spim, correct, fit, batch, measure, simulate, info, lidar):
     app.command(cls=_Sectioned, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 

@@ -1,10 +1,12 @@
 """Solve one sample and write its result."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from napari_maec import io
+from napari_maec.arrays import is_loaded
 from napari_maec.cli.display import progress_bar, report, say, showing_warnings, warn
 from napari_maec.cli.exits import cancel
 from napari_maec.cli.options import Options
@@ -14,7 +16,6 @@ from napari_maec.findings import with_warnings
 from napari_maec.io.destination import unfinished
 from napari_maec.io.results import SETTINGS_FILE, check_result_folder
 from napari_maec.io.settings_file import read_report
-from napari_maec.io.summary import verdict
 from napari_maec.pipeline import api
 from napari_maec.pipeline.loading import fits_in_memory, loaded
 from napari_maec.pipeline.request import Request, as_views
@@ -24,9 +25,25 @@ from napari_maec.progress import Monitor, Progress
 
 
 def check_output(sample: Sample, options: Options) -> None:
-    images = 2 + (sample.command == "spim") + 2 * options.diagnostics + len(sample.views) * options.aligned
-    shape = sample.views[0].data.shape
+    """Before the wait, so it counts the most that the result can need."""
+    settings, first = sample.settings, sample.views[0]
+    maps = (2 if sample.command == "spim" or settings.detection else 1) * (1 if settings.scattering == "ignore" else 2)
+    images = maps + 2 + 2 * options.diagnostics + len(sample.views) * options.aligned
+    shape = list(first.data.shape)
+    if settings.stage_angles and settings.spacing:  # the result's voxels are cubes
+        side = min(settings.spacing) if settings.voxel_size == "auto" else settings.voxel_size
+        for axis, step in zip(sample.solved, settings.spacing, strict=True):
+            shape[first.axes.index(axis)] = math.ceil(first.sizes[axis] * step / side)
     check_result_folder(options.output, shape, images, options.format, sample.files, options.overwrite)
+
+
+def arrays_of(sample: Sample, streamed: bool = False) -> tuple[list[Any], Any]:
+    """The views and the known image: loaded, unless they are too large or are to be ``streamed``."""
+    views, known = [view.data for view in sample.views], sample.known
+    if streamed or not fits_in_memory([*views, *([] if known is None else [known])], sample.settings.memory):
+        return views, known
+    reading = Monitor(cancel=cancel)
+    return [loaded(view, reading) for view in views], None if known is None else loaded(known, reading)
 
 
 def solve(sample: Sample, options: Options) -> bool:
@@ -38,14 +55,8 @@ def solve(sample: Sample, options: Options) -> bool:
         report(
             "An earlier run was cut short. If its inputs and settings were these, the blocks that it wrote are kept."
         )
-    first, known = sample.views[0], sample.known
-    views: list[Any] = [view.data for view in sample.views]
-    images = [*views, *([] if known is None else [known])]
-    in_memory = options.scheduler is None and fits_in_memory(images, sample.settings.memory)
-    if in_memory:
-        reading = Monitor(cancel=cancel)
-        views, known = [loaded(view, reading) for view in views], None if known is None else loaded(known, reading)
-    solving = 0.9 if in_memory else 0.3  # of the time: a lazy density is denoised as it is written
+    first, (views, known) = sample.views[0], arrays_of(sample, streamed=options.scheduler is not None)
+    solving = 0.9 if is_loaded(views[0]) else 0.3  # of the time: a lazy density is denoised as it is written
     with showing_warnings() as shown, progress_bar() as show:
         result = _call(sample, views, known, _within(show, 0, solving))
         warnings, findings = (*sample.warnings, *result.warnings), with_warnings(result.findings, sample.warnings)
@@ -69,7 +80,7 @@ def solve(sample: Sample, options: Options) -> bool:
         )
     if not options.diagnostics and any("misfit" in text or "standard error" in text for text in shown):
         report("To write the misfit and the standard error, give --diagnostics.")
-    say(f"Wrote {options.output}. {verdict(result)}")
+    say(f"Wrote {options.output}. {read_report(options.output / SETTINGS_FILE)['verdict']}")
     return not (shown or sample.warnings)
 
 

@@ -4,6 +4,7 @@ from napari_maec.io.destination import PathLike, check_file, check_folder, stage
 from napari_maec.io.experiment.opening import Experiment, open_experiment
 from napari_maec.io.experiment.placement import placement_settings
 from napari_maec.io.image import Image
+from napari_maec.io.objects import save_objects
 from napari_maec.io.reading import read
 from napari_maec.io.results import save_result
 from napari_maec.io.saved_result import load_result
@@ -29,6 +30,7 @@ __all__ = [
     "placement_settings",
     "read",
     "read_licel",
+    "save_objects",
     "save_result",
     "save_settings",
     "split_views",

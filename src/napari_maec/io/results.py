@@ -1,14 +1,14 @@
-"""A result as a folder: its images, the settings that repeat it, and a picture."""
+"""A result as a folder: its images, the settings that repeat it, a picture and a paragraph for a paper."""
 
 from __future__ import annotations
 
 import hashlib
 import math
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from threading import Event
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from napari_maec import __version__
 from napari_maec.arrays import is_loaded
@@ -17,28 +17,35 @@ from napari_maec.io.destination import PathLike, check_folder, staged_folder
 from napari_maec.io.fingerprint import fingerprint
 from napari_maec.io.formats.units import micrometres
 from napari_maec.io.image import SPATIAL, parse_axes
-from napari_maec.io.settings_file import write_settings
+from napari_maec.io.settings_file import read_report
 from napari_maec.io.write_tiff import write_ome_tiff
 from napari_maec.io.write_zarr import write_ome_zarr
 from napari_maec.progress import Monitor, Progress
 
 if TYPE_CHECKING:
+    from napari_maec.acquisition.view import View
     from napari_maec.arrays import ImageLike
     from napari_maec.pipeline.result import Outcome, Part
 
 FORMATS = {"tiff": (".ome.tif", write_ome_tiff), "zarr": (".ome.zarr", write_ome_zarr)}
 PER_VOXEL = "1/voxel"
-SETTINGS_FILE = "settings.toml"
+SETTINGS_FILE, SUMMARY_FILE, METHODS_FILE = "settings.toml", "summary.png", "methods.txt"
 
 _ATTENUATIONS = ("attenuation", "excitation_attenuation", "emission_attenuation")
 _SCATTERINGS = ("scattering", "excitation_scattering", "emission_scattering")
-_VALUE_UNITS = {"density": "photons", "standard_error": "photons", "misfit": "standard deviations"}
+_VALUE_UNITS = {
+    "density": "photons",
+    "correction_error": "share of the density",
+    "standard_error": "photons",
+    "misfit": "standard deviations",
+}
 IMAGE_NAMES = (*_ATTENUATIONS, *_SCATTERINGS, *_VALUE_UNITS)
-_ALIGNED = tuple(f"aligned_view_{number}" for number in range(1, 17))
+ALIGNED_NAMES = tuple(f"aligned_view_{number}" for number in range(1, 73))  # two sheets at every 10°
 # Every entry that a result can have. The settings come last, so their presence says that the result is whole.
 ENTRIES = (
-    *(name + ending for name in (*IMAGE_NAMES, *_ALIGNED) for ending, _ in FORMATS.values()),
-    "summary.png",
+    *(name + ending for name in (*IMAGE_NAMES, *ALIGNED_NAMES) for ending, _ in FORMATS.values()),
+    SUMMARY_FILE,
+    METHODS_FILE,
     SETTINGS_FILE,
 )
 
@@ -46,7 +53,7 @@ ENTRIES = (
 def save_result(
     result: Outcome,
     folder: PathLike,
-    views: Sequence[ImageLike],
+    views: Sequence[View | ImageLike],
     *,
     format: Literal["tiff", "zarr"] = "tiff",
     axes: str | Sequence[str] | None = None,
@@ -56,12 +63,16 @@ def save_result(
     diagnostics: bool = False,
     aligned: Sequence[ImageLike] = (),
     command: str = "",
+    view_sources: Sequence[Mapping[str, Any]] = (),
     inputs: Iterable[PathLike] = (),
     overwrite: bool = False,
     progress: Callable[[Progress], None] | None = None,
     cancel: Event | None = None,
 ) -> None:
-    """Write the attenuation, the density, ``settings.toml`` and ``summary.png`` into ``folder``, whole or not at all.
+    """Write a result's images and ``settings.toml`` into ``folder``, whole or not at all.
+
+    The images are the attenuation, the density, the correction's error, and the scattering if any was found.
+    ``summary.png`` and ``methods.txt`` come with them; if either cannot be made, a warning is logged.
 
     Parameters
     ----------
@@ -78,15 +89,15 @@ def save_result(
     unit
         The length that ``result.settings.spacing`` counts in, such as "µm". Without it the voxel size is unknown.
     voxel_size
-        µm for each of the axes z, y and x, or None, where the settings do not tell it.
+        View 1's µm along each of the axes z, y and x, or None, where the settings do not tell it.
     channel_names
         One for each index of the axis c.
     diagnostics
         Also write the misfit and the standard error.
     aligned
         The views of :func:`napari_maec.align`, to be written too.
-    command
-        What was run, for the record in ``settings.toml``.
+    command, view_sources
+        What was run, and a table of plain values on where each view came from, for the record in ``settings.toml``.
     inputs, overwrite
         The files that were read, which are never replaced; and whether an earlier result is. With ``inputs``, a lazy
         result goes on from the blocks that a killed call has written.
@@ -94,28 +105,29 @@ def save_result(
         As for :func:`napari_maec.estimate`.
     """
     from napari_maec.blocks.executor import Executor, chunk_shape
-    from napari_maec.io.report import report_text
-    from napari_maec.io.summary import write_summary
+    from napari_maec.io.record import Record
+    from napari_maec.measuring.solved_image import request_of
     from napari_maec.pipeline.result import DIAGNOSTICS, images_of
     from napari_maec.pipeline.series import image_at
 
     if format not in FORMATS:
         raise InputError(f'format cannot be {format!r}. Give "tiff" or "zarr".')
-    (ending, write), settings, inputs = FORMATS[format], result.settings, tuple(inputs)
-    images = {name: image for name, image in images_of(result).items() if diagnostics or name not in DIAGNOSTICS}
-    if len(aligned) > len(_ALIGNED) or any(view.shape != result.density.shape for view in aligned):
-        raise InputError(f"aligned takes up to {len(_ALIGNED)} images on the result's grid. Give align(...).views.")
-    images |= dict(zip(_ALIGNED, aligned, strict=False))
-    names, solved = _axis_names(result, axes)
-    if voxel_size is None:
-        steps = dict(zip(solved, settings.spacing or (), strict=False))
-        voxel_size = [micrometres(steps.get(axis), unit) for axis in names if axis in SPATIAL]
-    per_length = f"1/{unit or 'unit of spacing'}" if settings.spacing else PER_VOXEL
-    units = _VALUE_UNITS | dict.fromkeys(_ALIGNED, "photons")
-    first = [image_at(view, {n: 0 for n, axis in enumerate(names) if axis not in solved}) for view in views]
-    batch = Executor.of(first, settings.memory).batch(math.prod(chunk_shape(result.density)))
+    (ending, write), inputs, monitor = FORMATS[format], tuple(inputs), Monitor(progress, cancel)
+    if len(aligned) > len(ALIGNED_NAMES) or any(view.shape != result.density.shape for view in aligned):
+        raise InputError(f"aligned takes up to {len(ALIGNED_NAMES)} images on the result's grid, from align().views.")
+    request, (names, solved) = request_of(result, views), _axis_names(result, axes)
+    voxel_size = _voxel_size(result, names, solved, unit, voxel_size)
+    per_length = f"1/{unit or 'unit of spacing'}" if result.spacing or result.settings.spacing else PER_VOXEL
+    units = _VALUE_UNITS | dict.fromkeys(ALIGNED_NAMES, "photons")
+    first = {number: 0 for number, axis in enumerate(names) if axis not in solved}
+    executor = Executor.of([image_at(view, first) for view in request.recordings], result.settings.memory)
+    batch = executor.batch(math.prod(chunk_shape(result.density)))
+    images = {
+        name: image
+        for name, image in images_of(result).items()
+        if (diagnostics or name not in DIAGNOSTICS) and (name not in _SCATTERINGS or _any_above_zero(image, monitor))
+    } | dict(zip(ALIGNED_NAMES, aligned, strict=False))
     check_result_folder(folder, result.density.shape, len(images), format, inputs, overwrite)
-    monitor = Monitor(progress, cancel)
     read_from = fingerprint(inputs)
     layout = (format, list(images), names, result.density.shape, voxel_size, channel_names, per_length)
     key = _resume_key(result, read_from, layout) if read_from and not is_loaded(result.density) else ""
@@ -130,9 +142,10 @@ def save_result(
                 value_unit=units.get(name, per_length), batch=batch, progress=part.report, cancel=cancel,
             )  # fmt: skip
         monitor.part(0.97, 1, "Drawing the summary").report(0)
-        written = {name: staging / (name + ending) for name in images if name in (*_ATTENUATIONS, "density")}
-        write_summary(staging / "summary.png", result, first, written, names, solved, per_length)
-        write_settings(staging / SETTINGS_FILE, settings, report_text(result, command, names, read_from))
+        run: dict[str, Any] = {"command": command, "inputs": read_from, "input_files": _named(inputs)}
+        run |= {"view_sources": view_sources, "channel_names": channel_names}
+        written = {name: staging / (name + ending) for name in images}
+        Record(result, request, written, names, solved, unit, per_length).write(staging, run)
         monitor.check()
     if progress:
         progress(Progress("Done", 1.0))
@@ -147,8 +160,37 @@ def check_result_folder(
 
 
 def holds_result(folder: Path) -> bool:
-    """Whether a whole result is there. A settings file alone may be the user's own."""
-    return all((folder / name).exists() for name in ("summary.png", SETTINGS_FILE))
+    """Whether a result was saved there. A settings file alone may be the user's own, or a copy of a run's."""
+    pictured = (folder / SUMMARY_FILE).exists() or any(folder.glob("density.ome.*"))
+    return pictured and (folder / SETTINGS_FILE).is_file() and "explained" in read_report(folder / SETTINGS_FILE)
+
+
+def _voxel_size(
+    result: Outcome, names: Sequence[str], solved: Sequence[str], unit: str | None, first: Sequence[float | None] | None
+) -> list[float | None]:
+    """The result's µm along each axis of space, from view 1's if those are given. Turned views have another grid."""
+    spatial, settings = [axis for axis in names if axis in SPATIAL], result.settings
+    own = dict(zip(solved, result.spacing or settings.spacing or (), strict=False))
+    if first is None:
+        return [micrometres(own.get(axis), unit) for axis in spatial]
+    if len(first) != len(spatial):
+        raise InputError(f"voxel_size needs a number or None for each of {', '.join(spatial)}, not {first}.")
+    factors = {axis: own[axis] / step for axis, step in zip(solved, settings.spacing or (), strict=False)}
+    return [step and step * factors.get(axis, 1) for axis, step in zip(spatial, first, strict=True)]
+
+
+def _any_above_zero(image: Any, monitor: Monitor) -> bool:
+    for block in [image] if is_loaded(image) else image.blocks.ravel():
+        monitor.check()
+        if (block > 0).any():
+            return True
+    return False
+
+
+def _named(inputs: Sequence[PathLike]) -> list[str]:
+    """Without the planes of a folder that is named itself."""
+    paths = dict.fromkeys(Path(each).expanduser().absolute() for each in inputs)
+    return [str(path) for path in paths if paths.keys().isdisjoint(path.parents)]
 
 
 def _resume_key(result: Outcome, read_from: str, layout: object) -> str:

@@ -1,18 +1,17 @@
 """The plane of a result that its summary shows: through the middle, and along the light."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from napari_maec.io.reading import read
-from napari_maec.pipeline.result import Outcome, SpimResult, model_of
+from napari_maec.measuring.solved_image import SolvedImage
+from napari_maec.pipeline.result import DIAGNOSTICS, SpimResult, images_of, model_of
 
 _MOST_PIXELS = 800  # along an axis; a larger plane is thinned out
 _BAND_VOXELS = 2**19  # read at once, since the plane of a 2D image is the whole image
+_LEAST_TRAVEL = 0.1  # of that along the light's main axis: less is a tilt, and no direction of its own
 
 
 @dataclass(frozen=True)
@@ -29,55 +28,55 @@ class Section:
     aspect: float
     """A voxel's height over its width."""
     light: dict[str, int]
-    """For each attenuation, whether its light runs down the rows (0) or along them (1)."""
+    """For each attenuation that gets a profile, whether its light runs down the rows (0) or along them (1)."""
     place: dict[str, int]
     """The index on every other axis."""
 
 
-def section_of(
-    result: Outcome, views: Sequence[Any], written: Mapping[str, Path], axes: Sequence[str], solved: Sequence[str]
-) -> Section:
-    """Of a series, the first image, whose ``views`` these are.
-
-    The results come from their files, so that no lazy block is computed twice.
-    """
-    model = model_of(result, (0,) * (len(axes) - len(solved)))
-    settings = (result.parts[0] if result.parts else result).settings
-    sizes = dict(zip(axes, result.density.shape, strict=True))
-    lit = {"attenuation": solved[int(settings.axis)]} if not isinstance(result, SpimResult) else {
-        "excitation_attenuation": solved[settings.sheet_axis], "emission_attenuation": solved[settings.camera_axis]
-    }  # fmt: skip
-    others = [] if settings.angle_axis is None or not settings.angles else [solved[settings.angle_axis]]
-    others += [axis for axis in solved[::-1] if sizes[axis] > 1]
-    shown = sorted(list(dict.fromkeys([*lit.values(), *others]))[:2], key=solved.index)
+def section_of(image: SolvedImage, names: Collection[str], axes: Sequence[str], solved: Sequence[str]) -> Section:
+    """With those of the result's images that are among ``names``. ``solved`` are the ``axes`` of one image."""
+    result, model = image.result, model_of(image.result)
+    sizes, travelled = dict(zip(solved, result.density.shape, strict=True)), [solved[n] for n in _lit_axes(image)]
+    lit = {"attenuation": travelled[0]}
+    if isinstance(result, SpimResult):
+        lit = {"excitation_attenuation": travelled[0], "emission_attenuation": solved[result.settings.camera_axis]}
+    candidates = [*lit.values(), *travelled, *(axis for axis in solved[::-1] if sizes[axis] > 1)]
+    shown = sorted(list(dict.fromkeys(candidates))[:2], key=solved.index)
     rows, columns = ["", *shown][-2:]
     height, width = sizes.get(rows, 1), sizes[columns]
-    place = {axis: sizes[axis] // 2 if axis in solved else 0 for axis in axes if axis not in shown}
+    middle = {axis: sizes[axis] // 2 for axis in solved if axis not in shown}
     down, along = (math.ceil(length / _MOST_PIXELS) for length in (height, width))
 
-    files = {name: read(path) for name, path in written.items()}
+    images = {name: each for name, each in images_of(result).items() if name in names and name not in DIAGNOSTICS}
     bands: dict[str, list[np.ndarray]] = {}
     for top in range(0, height, step := down * max(_BAND_VOXELS // (down * width), 1)):
-        box = {axis: slice(at, at + 1) for axis, at in place.items()}
+        box = {axis: slice(at, at + 1) for axis, at in middle.items()}
         box |= {rows: slice(top, min(top + step, height)), columns: slice(0, width)}
-        values = {}
+        region = tuple(box[axis] for axis in solved)
+        values = {name: np.asarray(each[region])[None] for name, each in images.items()}
         if model is not None:
-            found = model.compare(views, tuple(box[axis] for axis in solved))
-            values = {"views": found.views, "fits": found.fits}
-        for name, image in files.items():  # a file has its own order of axes, and none of length 1
-            block = np.asarray(image.data[tuple(box.get(axis, slice(None)) for axis in image.axes)])
-            values[name] = block.transpose([image.axes.index(axis) for axis in axes if axis in image.axes])[None]
+            found = model.compare(image.request.recordings, region)
+            values |= {"views": found.views, "fits": found.fits}
         for name, stack in values.items():
             bands.setdefault(name, []).append(stack.reshape(len(stack), -1, width)[:, ::down, ::along].copy())
     planes = {name: np.concatenate(parts, axis=1) for name, parts in bands.items()}
-    steps = dict(zip(solved, settings.spacing or (), strict=False))
+    steps = dict(zip(solved, image.spacing.tolist(), strict=True))
     return Section(
         views=planes.get("views", planes["density"][:0]),
         fits=planes.get("fits", planes["density"][:0]),
-        images={name: planes[name][0] for name in files},
+        images={name: planes[name][0] for name in images},
         axes=(rows, columns),
         lengths=(height, width),
-        aspect=steps.get(rows, 1) / steps.get(columns, 1),
+        aspect=steps.get(rows, 1) / steps[columns],
         light={name: (rows, columns).index(axis) for name, axis in lit.items()},
-        place=place,
+        place={axes[axis]: at for axis, at in image.place.items()} | middle,
     )
+
+
+def _lit_axes(image: SolvedImage) -> list[int]:
+    """Those along which the exciting light travels, view 1's first."""
+    ndim = len(image.spacing)
+    depths = [way.forward(np.ones((3,) * ndim), (1.0,) * ndim) for way in image.ways_in()]
+    travel = np.array([[abs(np.diff(depth, axis=axis).sum()) for axis in range(ndim)] for depth in depths])
+    total = travel.sum(axis=0)
+    return [int(travel[0].argmax()), *(int(n) for n in np.argsort(-total) if total[n] > _LEAST_TRAVEL * total.max())]
