@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..acquisition.camera.photons import CameraView, summed
+from ..acquisition.camera.photons import CameraView
 from ..blocks.regions import Region, compact_box, extent
 from ..compute import spread
 from .evidence import WarpEvidence
-from .pictures import Picture, PicturePair
+from .pictures import PicturePair, closeup
 from .warp import Warp
 
 _BOX_BINS = {1: 2**12, 2: 98**2, 3: 26**3}  # by the number of axes; whole blocks, and their rim
@@ -45,14 +45,9 @@ class ViewCloseups:
         # With room for the warp to change.
         needed = [warp.around(region, 3 + 2 * widths) for region in regions]
         return spread(
-            lambda pair: PicturePair(_picture(self.fixed, pair[0], widths), _picture(self.moving, pair[1], widths)),
+            lambda pair: PicturePair(closeup(self.fixed, pair[0], widths), closeup(self.moving, pair[1], widths)),
             [pair for pair in zip(regions, needed, strict=True) if min(extent(pair[1])) > 0],
         )
-
-
-def _picture(views: Sequence[CameraView], region: Region, widths: np.ndarray) -> Picture:
-    photons, corner = summed([view.read(region) for view in views]), np.array([part.start for part in region])
-    return Picture(photons.values, photons.valid, np.ones(len(region)), corner).binned(widths.tolist())
 
 
 def _places(evidence: WarpEvidence, box: np.ndarray, shape: tuple[int, ...], count: int) -> list[Region]:

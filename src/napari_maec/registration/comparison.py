@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..acquisition.camera.calibration import Calibrated, measured, noise_findings
 from ..acquisition.camera.noise import Noise, NoiseSamples
 from ..acquisition.camera.photons import Photons
-from ..blocks.regions import extent
+from ..blocks.regions import bright_crops, extent
 from ..blocks.resampling import noise_kept
+from ..compute import spread
 from ..findings import StageOutput
 from ..settings import Settings
 from .registered import Registered, with_padding
 from .warp import RegisteredView
+
+_OWN_CROP_VOXELS = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +45,14 @@ class Prepared(StageOutput):
 def compare_views(calibrated: Calibrated, registered: Registered, settings: Settings) -> Prepared:
     if settings.gain == "auto":
         calibrated = measured(calibrated, calibrated.views[0].camera.gain * _noise(registered).excess, settings)
-        pairs = zip(registered.views, calibrated.views, strict=True)
+        pairs = zip(registered.views, (calibrated.views[index] for index in registered.kept), strict=True)
         registered = replace(registered, views=tuple(replace(view, own=own) for view, own in pairs))
     if settings.mask_padding:
         registered = with_padding(registered)
     noise = Noise() if settings.preset == "published" else _noise(registered)
-    cameras = [view.camera for view in calibrated.views]
+    errors = dict(zip(registered.kept, noise.offset_errors, strict=False))
+    noise = replace(noise, offset_errors=tuple(errors.get(index, 0.0) for index in range(len(calibrated.views))))
+    cameras = [view.own.camera for view in registered.views]
     return Prepared(
         registered,
         noise.photon_size,
@@ -58,11 +64,21 @@ def compare_views(calibrated: Calibrated, registered: Registered, settings: Sett
 
 
 def _noise(registered: Registered) -> Noise:
+    cameras = [view.own.camera for view in registered.views]
+    if registered.is_turned and any(warp.fractions.any() for warp in registered.warps):
+        return Noise.of(spread(partial(_own_samples, registered), range(len(cameras))), cameras, aligned=False)
     samples = []
     for view in _meeting_half_way(registered.views):
         found = NoiseSamples.of([(crop.values, crop.valid) for crop in map(view.read, registered.crops)])
         samples.append(replace(found, detail=found.detail / math.sqrt(_detail_kept(view, registered))))
-    return Noise.of(samples, [view.own.camera for view in registered.views])
+    return Noise.of(samples, cameras)
+
+
+def _own_samples(registered: Registered, index: int) -> NoiseSamples:
+    """From a view's own grid. Resampled between distant planes, it would keep no fine detail to measure."""
+    view = registered.views[index]
+    crops = map(view.own.read, bright_crops(registered.own_thumbnail(index), view.warp.shape, _OWN_CROP_VOXELS))
+    return NoiseSamples.of([(crop.values, crop.valid) for crop in crops])
 
 
 def _meeting_half_way(views: tuple[RegisteredView, ...]) -> list[RegisteredView]:

@@ -39,16 +39,25 @@ class Displacement:
     shape: tuple[int, ...]
     nodes: np.ndarray
     """As (axis of the step, *lattice)."""
+    corner: np.ndarray | float = 0.0
+    scale: float = 1.0
+    """On another grid than the image's, voxel x lies at ``corner + scale · x`` in the image."""
+
+    def regridded(self, corner: np.ndarray, scale: float) -> "Displacement":
+        """The same field on such a grid, and in its voxels."""
+        return Displacement(self.shape, self.nodes / scale, corner, scale)
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """As (point, axis), like ``points``."""
-        return weights_at(points, self.shape, self.nodes.shape[1:]) @ self.nodes.reshape(len(self.nodes), -1).T
+        weights = weights_at(self.corner + self.scale * points, self.shape, self.nodes.shape[1:])
+        return weights @ self.nodes.reshape(len(self.nodes), -1).T
 
     def on(self, positions: Sequence[np.ndarray], linear: np.ndarray) -> np.ndarray:
         """``linear`` times the steps, as (axis, *grid), on the grid of ``positions``. A constant axis has length 1."""
         steps = np.tensordot(linear, self.nodes, 1).astype(np.float32)
-        for along, length, count in zip(positions, self.shape, self.nodes.shape[1:], strict=True):
-            weights = node_weights(along[:1] if count == 1 else along, length, count)
+        corner = np.broadcast_to(self.corner, len(self.shape))
+        for along, start, length, count in zip(positions, corner, self.shape, self.nodes.shape[1:], strict=True):
+            weights = node_weights(start + self.scale * (along[:1] if count == 1 else along), length, count)
             weights[weights < 1e-8] = 0  # numbers too small for float32 are slow
             steps = np.tensordot(steps, weights.astype(np.float32), (1, 1))
         return steps
@@ -57,5 +66,6 @@ class Displacement:
     def reach(self) -> float:
         """No step is longer."""
         counts = zip(self.shape, self.nodes.shape[1:], strict=True)
-        steps = self.on([np.linspace(0, n - 1, min(n, 4 * count)) for n, count in counts], np.eye(len(self.shape)))
+        samples = [np.linspace(0, n - 1, min(n, 4 * count)) for n, count in counts]
+        steps = Displacement(self.shape, self.nodes).on(samples, np.eye(len(self.shape)))
         return 1.2 * float(np.linalg.norm(steps, axis=0).max())  # with room for a peak between the samples

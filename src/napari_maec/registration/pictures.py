@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acquisition.camera.photons import CameraView, summed
+from ..acquisition.camera.survey import Survey
 from ..blocks.grid import Grid
+from ..blocks.regions import Region
 from .interpolation import interpolate
 from .warp import Warp
 
@@ -21,6 +24,12 @@ class Picture:
     valid: np.ndarray | None
     widths: np.ndarray
     corner: np.ndarray
+
+    @classmethod
+    def blank(cls, corner: np.ndarray, lengths: np.ndarray, width: float) -> "Picture":
+        """Cubic bins over a box of ``lengths`` voxels, for other pictures to be seen on."""
+        shape = np.maximum(np.rint(lengths / width), 1).astype(int)
+        return cls(np.zeros(shape, np.float32), None, np.full(len(shape), width), corner)
 
     @property
     def to_voxels(self) -> np.ndarray:
@@ -45,6 +54,31 @@ class Picture:
         centres = [row[axis] * np.arange(shape[axis]) + row[-1] for axis, row in enumerate(onto.to_voxels[:-1])]
         steps = warp.steps(centres, warp.to_stored / self.widths[:, None])
         return interpolate(self.values, self.valid, matrix, steps, shape, cubic=False)
+
+
+def binned_photons(view: CameraView, survey: Survey) -> np.ndarray:
+    """A view's photons per voxel, on the bins of its survey."""
+    return survey.thumbnail(view.camera.offset) / np.float32(view.camera.gain)
+
+
+def thumbnail(views: Sequence[CameraView], surveys: Sequence[Survey]) -> Picture:
+    """The sum of the views of one camera, on the bins of their surveys and without a short last bin."""
+    grid, valid, values = surveys[0].grid, np.True_, []
+    shape = np.min([survey.grid.shape for survey in surveys], axis=0)
+    whole_bins = tuple(slice(max(int(n // width), 1)) for n, width in zip(shape, grid.widths, strict=True))
+    for view, survey in zip(views, surveys, strict=True):
+        total, zeros, numbers = survey.sums
+        measured = numbers - zeros * (view.camera.offset > 0)
+        valid = valid & ((measured > grid.bin_volume / 2) & (total / view.camera.saturation < numbers))[whole_bins]
+        values.append(binned_photons(view, survey)[whole_bins])
+    mask = None if valid.all() else np.asarray(valid)
+    return Picture(np.sum(values, axis=0), mask, np.array(grid.widths), np.zeros(len(shape)))
+
+
+def closeup(views: Sequence[CameraView], region: Region, widths: np.ndarray) -> Picture:
+    """The same of a ``region``, in bins of ``widths``."""
+    photons, corner = summed([view.read(region) for view in views]), np.array([part.start for part in region])
+    return Picture(photons.values, photons.valid, np.ones(len(region)), corner).binned(widths.tolist())
 
 
 @dataclass(frozen=True, eq=False)

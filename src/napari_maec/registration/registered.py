@@ -1,4 +1,4 @@
-"""Views on view 1's grid: what the registration stage hands on."""
+"""Views on the result's grid: what the registration stage hands on."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +10,8 @@ from ..acquisition.camera.survey import Survey
 from ..blocks.regions import Region
 from ..filters import bright_level
 from ..findings import StageOutput
-from .pictures import Picture
+from .frame import homogeneous, mapped
+from .pictures import Picture, binned_photons, thumbnail
 from .warp import RegisteredView, Warp
 from .wording import in_words
 
@@ -20,7 +21,7 @@ _FAINTEST = 0.1  # of a bright level, for a part of the specimen
 
 @dataclass(frozen=True, eq=False)
 class Registered(StageOutput):
-    """The views as photons on view 1's grid."""
+    """The views as photons on the result's grid. That is view 1's own, unless the specimen was turned."""
 
     views: tuple[RegisteredView, ...]
     surveys: tuple[Survey, ...]
@@ -29,6 +30,13 @@ class Registered(StageOutput):
     crops: tuple[Region, ...]
     """A few boxes that hold light, and last the darkest; or the whole of a small image."""
     spacing: tuple[float, ...]
+    kept: tuple[int, ...]
+    """The index of each view among those that were given. One that could not be placed is left out."""
+    is_turned: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.views[0].warp.onto
 
     @property
     def bright_crops(self) -> tuple[Region, ...]:
@@ -50,14 +58,14 @@ class Registered(StageOutput):
 
     @cached_property
     def specimen(self) -> np.ndarray:
-        """A sample of view 1's voxels that hold light, as (point, axis)."""
+        """A sample of the voxels that hold light in the first view, as (point, axis)."""
         image = self.own_thumbnail(0)
         lit = np.flatnonzero(image >= min(_FAINTEST * bright_level(image), image.max()))
         bins = np.unravel_index(lit[:: len(lit) // _SPECIMEN_POINTS + 1], image.shape)
-        return np.transpose(bins) * self.surveys[0].grid.widths
+        return mapped(np.linalg.inv(self.views[0].warp.matrix), np.transpose(bins) * self.surveys[0].grid.widths)
 
     def name(self, group: int) -> str:
-        return "the second camera" if len(self.members(group)) > 1 else f"view {group + 1}"
+        return "the second camera" if len(self.members(group)) > 1 else f"view {self.kept[group] + 1}"
 
     def members(self, group: int) -> list[int]:
         return [index for index, own in enumerate(self.groups) if own == group]
@@ -71,21 +79,12 @@ class Registered(StageOutput):
 
     def own_thumbnail(self, index: int) -> np.ndarray:
         """A view's photons per voxel, on the bins of its own survey."""
-        camera = self.views[index].own.camera
-        return self.surveys[index].thumbnail(camera.offset) / np.float32(camera.gain)
+        return binned_photons(self.views[index].own, self.surveys[index])
 
     def picture(self, group: int) -> Picture:
         """The sum of a group's thumbnails, on its own grid and without a short last bin."""
         members = self.members(group)
-        grid, valid = self.surveys[members[0]].grid, np.True_
-        shape = np.min([self.surveys[index].grid.shape for index in members], axis=0)
-        whole_bins = tuple(slice(max(int(n // width), 1)) for n, width in zip(shape, grid.widths, strict=True))
-        for index in members:
-            camera, (total, zeros, numbers) = self.views[index].own.camera, self.surveys[index].sums
-            measured = numbers - zeros * (camera.offset > 0)
-            valid = valid & ((measured > grid.bin_volume / 2) & (total / camera.saturation < numbers))[whole_bins]
-        values = np.sum([self.own_thumbnail(index)[whole_bins] for index in members], axis=0)
-        return Picture(values, None if valid.all() else np.asarray(valid), np.array(grid.widths), np.zeros(len(shape)))
+        return thumbnail([self.views[index].own for index in members], [self.surveys[index] for index in members])
 
 
 def with_padding(registered: Registered) -> Registered:
@@ -101,11 +100,12 @@ def _padding(registered: Registered, index: int) -> Padding | None:
 
     def others() -> np.ndarray | None:
         inverse = np.linalg.inv(registered.views[index].warp.matrix)
-        images = [
-            survey.grid.mapped(registered.own_thumbnail(other), view.warp.matrix @ inverse, order=0)
-            for other, view in enumerate(registered.views)
-            if other != index
-        ]
+        images = []
+        for other, view in enumerate(registered.views):
+            if other != index:
+                scales = np.divide(survey.grid.widths, registered.surveys[other].grid.widths)
+                matrix = homogeneous(np.diag(scales), (scales - 1) / 2) @ view.warp.matrix @ inverse
+                images.append(survey.grid.mapped(registered.own_thumbnail(other), matrix, order=0))
         return np.mean(images, axis=0) if images else None
 
     return find_padding(survey, camera.offset, camera.gain * max(camera.read_noise, 1), others)

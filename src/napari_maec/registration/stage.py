@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ..acquisition.camera.calibration import Calibrated
+from ..acquisition.description import is_turned
 from ..acquisition.view import View
 from ..blocks.regions import bright_crops
 from ..errors import InputError
@@ -18,8 +19,10 @@ from .lines import line_offset
 from .mismatch import Mismatch, out_of_phase, unregistered
 from .notation import as_settings, given_warps
 from .pictures import PicturePair, pyramid
+from .poses import unturned_pose
 from .registered import Registered
 from .search import Found, Search
+from .turned import register_turned
 from .warp import RegisteredView, Warp
 
 _KINDS = ("shift", "affine", "planes", "deformable")
@@ -35,16 +38,21 @@ def register(
     earlier: Settings | None = None,
 ) -> Registered:
     """``earlier`` are the settings of a neighbour in a series, whose warps are kept for as long as they fit."""
+    if is_turned(described, settings):
+        return register_turned(calibrated, described, settings, monitor, earlier)
     surveys, shape = calibrated.surveys, calibrated.surveys[0].grid.shape
     if settings.registration == "planes" and len(shape) < 3:
         raise InputError('registration="planes" is for stacks. Give "auto" for an image of one plane.')
-    given = given_warps([surveys[groups.index(g)].grid.shape for g in range(max(groups) + 1)], earlier or settings)
+    firsts = [groups.index(group) for group in range(max(groups) + 1)]
+    poses = [unturned_pose(described, index) for index in firsts]
+    given = given_warps([surveys[index].grid.shape for index in firsts], earlier or settings, poses)
     members = zip(calibrated.views, groups, surveys, strict=True)
     views = tuple(
         RegisteredView(view, replace(given[group], shape=survey.grid.shape)) for view, group, survey in members
     )
     crops = tuple(bright_crops(surveys[0].thumbnail(0), shape))
-    registered = Registered(views, surveys, tuple(groups), crops, settings.spacing or (1.0,) * len(shape))
+    spacing = settings.spacing or (1.0,) * len(shape)
+    registered = Registered(views, surveys, tuple(groups), crops, spacing, tuple(range(len(views))))
     findings = list[Finding]()
     if is_checked(settings):
         for group, part in enumerate(monitor.parts(max(groups)), 1):
@@ -55,7 +63,7 @@ def register(
         findings += _scan_lines(registered) if len(views) > 1 else ()
     if any(warp.flip or any(warp.shift) or not warp.is_shift for warp in registered.warps):
         findings.append(Finding("registered", "note", registered.description))
-    resolved = as_settings(registered.warps)
+    resolved = as_settings(registered.warps, settings.transform)
     if settings.registration == "auto":
         resolved["registration"] = max((warp.kind for warp in registered.warps), key=_KINDS.index)
     return replace(registered, findings=tuple(findings), resolved=resolved)
@@ -72,6 +80,8 @@ def is_checked(settings: Settings) -> bool:
 
 def mismatches(registered: Registered, settings: Settings) -> list[Finding]:
     """For views that the stage has not compared."""
+    if registered.is_turned:
+        return []
     places = (_place(registered, group, settings, Monitor()) for group in range(1, len(registered.warps)))
     return [finding for _, findings in places for finding in findings]
 

@@ -17,6 +17,12 @@ from .interpolation import SPLINE_REACH, interpolate
 
 _TYPICAL_FRACTION = 0.3  # of a voxel, for a warp that meets every fraction
 
+Rows = tuple[tuple[float, ...], ...]
+
+
+def as_rows(matrix: np.ndarray) -> Rows:
+    return tuple(map(tuple, matrix.tolist()))
+
 
 @dataclass(frozen=True, eq=False)
 class Warp:
@@ -29,7 +35,7 @@ class Warp:
     onto: tuple[int, ...]
     shift: tuple[float, ...]
     flip: tuple[int, ...] = ()
-    transform: tuple[tuple[float, ...], ...] | None = None
+    transform: Rows | None = None
     linear: np.ndarray | None = None
     deformation: Displacement | None = None
     planes: Displacement | None = None

@@ -85,11 +85,13 @@ class Noise:
         return 1.0 if _plausible(self.excess) else rounded(self.excess)
 
     @classmethod
-    def of(cls, samples: Sequence[NoiseSamples], cameras: Sequence[Camera]) -> "Noise":
-        """From the same voxels of every view."""
+    def of(cls, samples: Sequence[NoiseSamples], cameras: Sequence[Camera], aligned: bool = True) -> "Noise":
+        """From the same voxels of every view, if they are ``aligned``."""
         if not all(sample.measurable for sample in samples):
             return cls()
-        excess = _excess(samples, [camera.read_noise for camera in cameras])
+        noises = [camera.read_noise for camera in cameras]
+        alone = (_excess([sample], [noise]) for sample, noise in zip(samples, noises, strict=True))
+        excess = _excess(samples, noises) if aligned else min(alone)
         if len(samples) == 1:
             excess = min(excess, 1.0)  # without a second view, fine texture cannot be told from noise
         dark = [sample.darkest() for sample, camera in zip(samples, cameras, strict=True) if not camera.read_noise]

@@ -1,0 +1,115 @@
+"""A turned view as the search sees it: in bins of any size, and equally sharp in every direction."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from ..acquisition.camera.photons import CameraView
+from ..acquisition.camera.survey import Survey
+from ..acquisition.view import View
+from ..blocks.regions import Region
+from ..filters import box_mean, bright_level, gaussian, ratio
+from .frame import Bounds, mapped
+from .pictures import Picture, closeup, thumbnail
+
+_USUAL_BLUR = 0.8  # voxels along each axis, for an unknown point spread: planes are set as far apart as it allows
+_BEAD_CORE = 0.05  # of a bead's peak. What is fainter is background, or too wide to blur detail
+_OUTLINE_BINS = 40**3
+_FAINTEST = 0.1  # of a bright level, for a part of the specimen
+_LEAST_COMPANY = 0.15  # the share of bins around a part of the specimen that hold light. A bead has less
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Lengths are in the finest voxel size of all views."""
+
+    own: CameraView
+    survey: Survey
+    view: View
+    unit: float
+    """That voxel size."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.survey.grid.shape
+
+    @property
+    def spacing(self) -> np.ndarray:
+        return np.array(self.view.spacing) / self.unit
+
+    @property
+    def corners(self) -> np.ndarray:
+        """The indices of the outermost voxels, as (corner, axis)."""
+        return np.array(list(product(*((0, n - 1) for n in self.shape))))
+
+    @cached_property
+    def thumbnail(self) -> Picture:
+        return thumbnail([self.own], [self.survey])
+
+    @property
+    def blur(self) -> np.ndarray:
+        """The point spread's standard deviation along each axis."""
+        return self._point_spread[1] * self.spacing
+
+    def overview(self, width: float, blur: float = 0.0) -> Picture:
+        """The whole view in bins of about ``width``, with a point spread of ``blur`` along every axis."""
+        return self._evened(self.thumbnail.binned(self._factors(width, self.thumbnail.widths).tolist()), width, blur)
+
+    def closeup(self, region: Region, width: float, blur: float) -> Picture:
+        """The same of a ``region``, which is read from the view."""
+        return self._evened(closeup([self.own], region, self._factors(width, 1)), width, blur)
+
+    def specimen(self) -> tuple[np.ndarray, np.ndarray]:
+        """The indices of voxels throughout the specimen, as (point, axis), and how far apart they are on each axis."""
+        width = (math.prod(self.shape * self.spacing) / _OUTLINE_BINS) ** (1 / len(self.shape))
+        picture = self.overview(width)
+        lit = picture.values > _FAINTEST * bright_level(picture.values)
+        return mapped(picture.to_voxels, np.argwhere(lit & (box_mean(lit, 2) > _LEAST_COMPANY))), picture.widths
+
+    def _factors(self, width: float, widths: np.ndarray | int) -> np.ndarray:
+        return np.maximum(width / (widths * self.spacing) + 0.1, 1).astype(int)
+
+    def _evened(self, picture: Picture, width: float, blur: float) -> Picture:
+        centre, deviations = self._point_spread
+        binning = (picture.widths**2 - 1) / 12
+        wanted = (blur**2 + (width**2 - 1) / 12) / self.spacing**2
+        missing = np.sqrt(np.maximum(wanted - binning - deviations**2 * (blur > 0), 0)) / picture.widths
+        if picture.valid is None:
+            values = gaussian(picture.values, missing)
+        else:
+            values = ratio(gaussian(picture.values * picture.valid, missing), gaussian(picture.valid, missing))
+        return replace(picture, values=values, corner=picture.corner - centre)
+
+    @cached_property
+    def _point_spread(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its centre and its standard deviations, in voxels. A lopsided one moves all that the view shows."""
+        psf, centred = self.view.psf, np.zeros(len(self.shape))
+        if isinstance(psf, tuple):
+            return centred, np.divide(psf, np.array(self.view.spacing))
+        if not isinstance(psf, np.ndarray):
+            return centred, centred + _USUAL_BLUR
+        bead = psf - np.median(psf)
+        core = bead > _BEAD_CORE * bead.max()
+        places, weights = np.argwhere(core) - np.array(psf.shape) // 2, bead[core]
+        centre = np.average(places, axis=0, weights=weights)
+        return centre, np.sqrt(np.average((places - centre) ** 2, axis=0, weights=weights))
+
+
+def bounds_around(stacks: Sequence[Stack], poses: dict[int, np.ndarray]) -> Bounds:
+    """View 1's field, and what the views at these ``poses`` show of the specimen beyond it."""
+    last = np.array(stacks[0].shape) - 1
+    low, high = np.zeros(len(last)), last.astype(float)
+    for index, pose in poses.items():
+        points, widths = stacks[index].specimen()
+        if index and len(points):
+            points, corners = mapped(pose, points), mapped(pose, stacks[index].corners)
+            slack = np.linalg.norm(pose[:-1, :-1] * widths, axis=1)
+            least, most = points.min(axis=0), points.max(axis=0)
+            low = np.where(least < -slack, np.minimum(low, np.maximum(least - 2 * slack, corners.min(axis=0))), low)
+            beyond = np.minimum(most + 2 * slack, corners.max(axis=0))
+            high = np.where(most > last + slack, np.maximum(high, beyond), high)
+    return tuple((round(start), round(stop) + 1) for start, stop in zip(low.tolist(), high.tolist(), strict=True))
