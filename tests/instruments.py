@@ -12,8 +12,29 @@ import imagecodecs
 import numpy as np
 import tifffile
 import zarr
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 OME = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
+
+
+def turned_stack(degrees, illumination="+x", detection="-z", about="y", seed=0, size=32, depth=1.5):
+    """Counts of a mottled ball, brighter at one end, after the stage has turned its +x towards +z."""
+    random = np.random.default_rng(seed)
+    z, y, x = np.meshgrid(*[np.linspace(-1, 1, size)] * 3, indexing="ij")
+    inside = z**2 + y**2 + x**2 < 0.7
+    mottles = np.exp(4 * ndimage.gaussian_filter(random.normal(size=inside.shape), 1))
+    density = 400 * inside * mottles * np.exp(np.tensordot(random.uniform(-0.3, 0.3, 3), [z, y, x], 1))
+    density = ndimage.rotate(density, -degrees, (0, 2 if about == "y" else 1), reshape=False, order=1)
+
+    def light(way):
+        axis, step = "zyx".index(way[1]), int(f"{way[0]}1")
+        along = (slice(None),) * axis + (slice(None, None, step),)
+        return np.exp(-np.cumsum(inside[along], axis) * depth / (0.84 * size))[along]
+
+    sheets = np.mean([light(way) for way in illumination.split()], axis=0)
+    leaving = light("+-"[detection[0] == "+"] + detection[1]) ** 0.7
+    return (100 + random.poisson(density * sheets * leaving)).astype(np.uint16)
 
 
 def write_czi(path, planes, part=0, elsewhere=(), compression=0, xml=""):
@@ -62,8 +83,8 @@ class Setup(NamedTuple):
     place: object = (0, 0, 0)
 
 
-def write_bdv(folder, setups, store="hdf5", sides=("Left", "Right"), voxel=(3, 2, 2), unit="um"):
-    """With a second level of half the width and height."""
+def write_bdv(folder, setups, store="hdf5", sides=("Left", "Right"), voxel=(3, 2, 2), unit="um", angles=()):
+    """With a second level of half the width and height. ``angles`` are their names."""
     entries = registrations = missing = groups = ""
     for number, setup in enumerate(setups):
         ids = "".join(
@@ -87,10 +108,12 @@ def write_bdv(folder, setups, store="hdf5", sides=("Left", "Right"), voxel=(3, 2
             registrations += f"<ViewRegistration timepoint='{time}' setup='{number}'>{steps}</ViewRegistration>"
             groups += f"<zgroup setup='{number}' tp='{time}' path='s{number}-t{time}.zarr' indicies='0 0'/>"
     names = "".join(f"<Illumination><id>{n}</id><name>{name}</name></Illumination>" for n, name in enumerate(sides))
+    turns = "".join(f"<Angle><id>{n}</id><name>{name}</name></Angle>" for n, name in enumerate(angles))
     kind, groups = ("multimg.zarr", f"<zgroups>{groups}</zgroups>") if store == "zarr" else (store, "")
     (folder / "set.xml").write_text(
         f"<SpimData><SequenceDescription><ImageLoader format='bdv.{kind}'><{store}>set.{store}</{store}>{groups}"
-        f"</ImageLoader><ViewSetups>{entries}<Attributes name='illumination'>{names}</Attributes></ViewSetups>"
+        f"</ImageLoader><ViewSetups>{entries}<Attributes name='illumination'>{names}</Attributes>"
+        f"<Attributes name='angle'>{turns}</Attributes></ViewSetups>"
         f"<Timepoints type='range'><first>0</first><last>{len(setups[0].stacks) - 1}</last></Timepoints>"
         f"<MissingViews>{missing}</MissingViews></SequenceDescription>"
         f"<ViewRegistrations>{registrations}</ViewRegistrations></SpimData>"
@@ -147,13 +170,14 @@ def tiles_of(stack, counts, overlap):
         yield (0, y, x), stack[:, y : y + sizes[0], x : x + sizes[1]]
 
 
-def write_luxendo(folder, stack, camera="left", channel=0, time=0, number=0, sheet=None, at=(0, 0, 0)):
+def write_luxendo(folder, stack, camera="left", channel=0, time=0, number=0, sheet=None, at=(0, 0, 0), degrees=0):
     """One raw file. The right camera sees the mirror image; ``sheet`` is the direction along x."""
     mirror = -1 if camera == "right" else 1
     steps = [
         {"matrix": np.eye(3).tolist(), "translation": [(1 - n) / 2 for n in stack.shape[::-1]]},
         {"matrix": np.diag([0.5 * mirror, 0.5, 2]).tolist(), "translation": [0, 0, 0]},
         {"matrix": np.eye(3).tolist(), "translation": at[::-1]},
+        {"matrix": Rotation.from_euler("y", degrees, degrees=True).as_matrix().tolist()},
     ]
     sheets = [
         {"objective": {1: "front", -1: "back"}[each], "direction": [0, each, 0]}
@@ -162,7 +186,9 @@ def write_luxendo(folder, stack, camera="left", channel=0, time=0, number=0, she
     edges = {"cam_left_to_right": [0, mirror, 0], "cam_top_to_bottom": [1, 0, 0]}
     about = {"time_point": f"{time:05d}", "channel": str(channel), "stack": str(number), "objective": camera}
     about |= {"camera": camera, "voxel_size_um": {"width": 0.5, "height": 0.5, "depth": 2}, "affine_to_sample": steps}
-    about["acquisition"] = [{"illuminations": sheets, "image_plane_vectors": edges}]
+    about["acquisition"] = [{"illuminations": sheets, "image_plane_vectors": edges, "refractive_index": 0}]
+    about["acquisition"][0]["stage_positions"] = [{"type": "linear"}, {"type": "rotation", "start_deg": degrees}]
+    about["acquisition"][0]["detection"] = {"numerical_aperture": 0.8, "wavelength_nm": 520 * bool(degrees)}
     path = folder / f"raw/stack_{number}_channel_{channel}_obj_{camera}/Cam_{camera}_{time:05d}.lux.h5"
     path.parent.mkdir(parents=True, exist_ok=True)
     with h5py.File(path, "w") as file:
@@ -175,7 +201,7 @@ def write_luxendo(folder, stack, camera="left", channel=0, time=0, number=0, she
     return path
 
 
-def write_mesospim(path, stack, shutter="Left", binning=1, laser="488 nm", x=0):
+def write_mesospim(path, stack, shutter="Left", binning=1, laser="488 nm", x=0, **more):
     """A .raw or a .btf, with its _meta.txt unless there is no ``shutter``."""
     if path.suffix == ".raw":
         stack.tofile(path)
@@ -184,7 +210,7 @@ def write_mesospim(path, stack, shutter="Left", binning=1, laser="488 nm", x=0):
             for plane in stack:
                 writer.write(plane[None], resolution=(1 / 3.26, 1 / 3.26), metadata={"spacing": 5.0, "unit": "um"})
     meta = {"CFG": "", "Laser": laser, "Pixelsize in um": 3.26, "Shutter": shutter, "x_pos": x, "z_stepsize": -5.0}
-    meta |= {"z_planes": len(stack), "x_pixels": binning * stack.shape[1], "y_pixels": binning * stack.shape[2]}
+    meta |= {"z_planes": len(stack), "x_pixels": binning * stack.shape[1], "y_pixels": binning * stack.shape[2]} | more
     if shutter:
         path.with_name(f"{path.name}_meta.txt").write_text("".join(f"[{key}] {value}\n" for key, value in meta.items()))
     return path

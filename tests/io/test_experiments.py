@@ -87,39 +87,12 @@ def test_an_ome_zarr_is_placed_by_its_translation_and_a_negative_scale(tmp_path)
     assert (second.spacing, io.placement_settings(first, far)) == ((2, 2), {})
 
 
-def turned(stack):
-    return stack[::-1, :, ::-1]
-
-
-@pytest.mark.parametrize("near", [0, 1])
-def test_a_half_turn_of_the_stage_swaps_the_sheets_and_a_quarter_turn_is_left_out(tmp_path, four, near):
-    """The camera is on the ``near`` side of z, in both angles' own stacks."""
-    half = np.array([[-1, 0, 0, 39], [0, 1, 0, 0], [0, 0, -1, 11 * 1.5]])
-    quarter = np.array([[0, 0, 1, 0], [0, 1, 0, 0], [-1, 0, 0, 20]])
-    setups = [Setup([four[sheet, near]], sheet) for sheet in (0, 1)]
-    setups += [Setup([four[sheet, 0]], sheet, angle=1, place=quarter) for sheet in (0, 1)]
-    setups += [Setup([turned(four[1 - sheet, 1 - near])], sheet, angle=2, place=half) for sheet in (0, 1)]
-    experiment = io.open_experiment(write_bdv(tmp_path, setups))
-    seen = four[::-1, ..., ::-1] if near else four
-    expected = [turned(view) if camera else view for sheet in seen for camera, view in enumerate(sheet)]
-    assert_views(experiment, expected, sheet_axis=2, camera_axis=0, flip=(0, 2))
-    assert "holds 3 views" in experiment.warnings[0]
-
-
-def test_views_that_the_file_does_not_place_are_matched_by_their_look(tmp_path, four):
-    def czi(name, second):
-        stacks = [four[:, 0], second]
-        return write_czi(
-            tmp_path / name, [({"Z": z, "I": i, "V": v}, stacks[v][i][z]) for v, i, z in np.ndindex(2, 2, 12)]
-        )
-
-    experiment = io.open_experiment(czi("half.czi", [turned(view) for view in four[::-1, 1]]))
-    expected = [turned(view) if camera else view for sheet in four for camera, view in enumerate(sheet)]
-    assert_views(experiment, expected, sheet_axis=2, camera_axis=0, flip=(0, 2))
-    other = np.array(maec.simulate(SHAPE, axis=2, specimen="tissue", seed=3).views).astype(np.uint16)
-    experiment = io.open_experiment(czi("other.czi", other))
-    assert_views(experiment, four[:, 0], axis=2)
-    assert "no other is known to lie opposite" in experiment.warnings[0]
+def test_cameras_that_the_file_does_not_place_are_matched_by_their_look(tmp_path, four):
+    stacks = [four[:, 0], four[:, 1, ..., ::-1]]
+    planes = [({"Z": z, "I": i, "V": v}, stacks[v][i][z]) for v, i, z in np.ndindex(2, 2, 12)]
+    expected = [stacks[camera][sheet] for sheet, camera in np.ndindex(2, 2)]
+    experiment = io.open_experiment(write_czi(tmp_path / "a.czi", planes))
+    assert_views(experiment, expected, sheet_axis=2, camera_axis=0, flip=(2,))
 
 
 @pytest.mark.parametrize("layout", ["mesospim", "named", "ultramicroscope", "czi", "project"])

@@ -48,7 +48,7 @@ def light_trends(first: np.ndarray, second: np.ndarray) -> list[Trend]:
     pooled = Grid.of(total.shape, [min(3, n // 24 + 1) for n in total.shape]).sum(np.array([first, second]))
     trends = []
     for axis in range(total.ndim):
-        position = _positions(total, axis)
+        position = ray_positions(total, axis)
         spread = share * (1 - share) * float(np.sum(total * position**2, dtype=float))
         score = float(np.sum(excess * position, dtype=float)) / math.sqrt(spread) if spread > 0 else 0.0
         if abs((detail := detail_trend(pooled[0], pooled[1], axis)).certainty) > CERTAIN:
@@ -80,7 +80,7 @@ def detail_trend(first: np.ndarray, second: np.ndarray, axis: int) -> DetailTren
         sums = ndimage.uniform_filter1d(np.array([values * lit, lit], np.float32), _SLOW, 1 + axis)
         return sample(values) - sample(sums[0]) / sample(sums[1])
 
-    photons, position = sample(binomial * near / (near + far) * far), sample(_positions(total, axis)[here]) + 0.5
+    photons, position = sample(binomial * near / (near + far) * far), sample(ray_positions(total, axis)[here]) + 0.5
     weights = photons / (photons + np.median(photons))  # bright bins have less noise, and as many stripes
     ends = math.sqrt(4 * np.average(position**2, weights=weights))  # the radius of a disc with that spread
     whole_steps = (shares[1] - shares[0]) / binomial
@@ -94,7 +94,7 @@ def detail_trend(first: np.ndarray, second: np.ndarray, axis: int) -> DetailTren
     return DetailTrend(depth, depth / max(error, 1e-9), depth * math.sqrt(every * np.sum(photons * structure**2)))
 
 
-def _positions(total: np.ndarray, axis: int) -> np.ndarray:
+def ray_positions(total: np.ndarray, axis: int) -> np.ndarray:
     """Each bin's distance along ``axis`` from the centre of the light on its ray."""
     index = np.arange(total.shape[axis], dtype=np.float32).reshape((-1,) + (1,) * (total.ndim - 1 - axis))
     return index - ratio(np.sum(total * index, axis, keepdims=True), total.sum(axis, keepdims=True))

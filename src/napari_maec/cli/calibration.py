@@ -30,7 +30,7 @@ def doubts(settings: Settings, views: Sequence[io.Image], solved: Sequence[str],
     if typed:
         return
     own = [_steps(view, solved) for view in views]
-    if not settings.transform and not all(_agree(own[0], steps) for steps in own):
+    if not (settings.transform or settings.stage_angles) and not all(_agree(own[0], steps) for steps in own):
         listed = "; ".join(f"view {number}: {voxel_text(solved, steps)}" for number, steps in enumerate(own, 1))
         yield f"The views' voxel sizes differ ({listed}). Nothing is resampled for that: give --transform if it is so."
     elif not settings.spacing and any(own[0]) and not all(own[0]):

@@ -11,30 +11,52 @@ from napari_maec.acquisition.camera.calibration import same_image
 from napari_maec.cli.choices import general_settings
 from napari_maec.cli.options import Options
 from napari_maec.errors import InputError
+from napari_maec.findings import Finding
+from napari_maec.io.experiment.assembly import Side
+from napari_maec.io.experiment.opening import experiment_of
 from napari_maec.io.experiment.placement import placement_notes
-from napari_maec.io.image import parse_axes
+from napari_maec.io.experiment.turned import turned_experiment
+from napari_maec.io.formats.names import angles_in
+from napari_maec.io.image import SPATIAL, parse_axes
 from napari_maec.io.settings_file import is_from_first_release
 from napari_maec.settings import Settings
+
+_OF_OPPOSITE_VIEWS = {"axis", "angles", "flip", "transform"}
 
 
 def open_views(paths: Sequence[Path], options: Options, command: str) -> io.Experiment:
     """As the files describe themselves, unless the options say how to take them apart."""
-    angles = general_settings(options).angles
-    expected = {"estimate": len(angles or (0, 180)), "spim": 4}.get(command, 1)
-    if options.split is not None or options.file_axes is not None:
-        return _as_given(paths, options, expected)
+    settings = general_settings(options)
+    angles, given = settings.stage_angles, _OF_OPPOSITE_VIEWS & settings.model_fields_set
+    listed = angles if isinstance(angles, tuple) else settings.angles
+    expected = {"estimate": len(listed or (0, 180)), "spim": 4}.get(command, 1)
+    # A slide that was turned over has 0 and 180 in its names too. The options tell it from a turned stage.
+    opposite = angles is None and (command == "spim" or bool(given) or "stage_angles" in options.typed)
+    by_name = angles_in([path.name for path in paths])
+    loose = len(paths) > 1 and ((opposite and by_name) or (angles and not by_name))
+    experiment = None
+    if not (loose or options.split is not None or options.file_axes is not None):
+        experiment = _as_described(paths, options, settings, expected)
+    fitting = {"estimate": (2, 4), "spim": (4,)}.get(command, (2,))
+    if experiment is None or not (experiment.settings.stage_angles or len(experiment.views) in fitting):
+        experiment = _as_given(paths, options, expected)
+        angles = angles or (by_name if options.file_axes and not opposite else None)
+    if angles and not experiment.settings.stage_angles and experiment.views[0].spatial_axes == SPATIAL:
+        return turned_experiment(experiment.views, angles)
+    return experiment
+
+
+def _as_described(paths: Sequence[Path], options: Options, settings: Settings, expected: int) -> io.Experiment | None:
     # Angles count the views in the file's order, and so did the run that saved a settings file of version 1.
-    if angles or (options.settings_file and is_from_first_release(options.settings_file)):
+    if settings.angles or (options.settings_file and is_from_first_release(options.settings_file)):
         with suppress(InputError):
             return _as_given(paths, options, expected)
     try:
-        experiment = io.open_experiment(paths, select=selection(options))
+        return io.open_experiment(paths, select=selection(options))
     except InputError as error:
         if error.code != "no-sides":
             raise
-        return _as_given(paths, options, expected)
-    fitting = {"estimate": (2, 4), "spim": (4,)}.get(command, (2,))
-    return experiment if len(experiment.views) in fitting else _as_given(paths, options, expected)
+    return None
 
 
 def _as_given(paths: Sequence[Path], options: Options, expected: int) -> io.Experiment:
@@ -57,12 +79,12 @@ def _as_given(paths: Sequence[Path], options: Options, expected: int) -> io.Expe
             )
     views = (first, *(_in_order(other, first.axes) for other in others))
     placed = io.placement_settings(*views[:2]) if others else {}
-    warnings = dict.fromkeys(text for view in views for text in view.warnings)
-    return io.Experiment(views, Settings(**placed), " ".join(placement_notes(placed, views)), tuple(warnings))
+    notes = [Finding("sides", "note", text) for text in placement_notes(placed, views)]
+    return experiment_of([Side(view) for view in views], placed, notes)
 
 
-def open_known(path: Path, view: io.Image, solved: Sequence[str]) -> io.Image:
-    """A known attenuation or density, with the axes of ``view``. It serves every time or channel that it lacks."""
+def open_known(path: Path, view: io.Image, solved: Sequence[str], name: str = "view 1") -> io.Image:
+    """A known attenuation or density, or a mask, with the axes of ``view``. It serves each t or c that it lacks."""
     import dask.array as da
 
     known = io.read(path)
@@ -70,7 +92,7 @@ def open_known(path: Path, view: io.Image, solved: Sequence[str]) -> io.Image:
         known = known.with_axes(view.axes)  # a plain stack, like views that needed --file-axes
     if not (set(solved) <= set(known.axes) and known.sizes.items() <= view.sizes.items()):
         raise InputError(
-            f"{known.name} has the axes {known.describe_axes()}, and view 1 has {view.describe_axes()}. "
+            f"{known.name} has the axes {known.describe_axes()}, and {name} has {view.describe_axes()}. "
             "Give both on one grid."
         )
     known = _in_order(known, [axis for axis in view.axes if axis in known.axes])

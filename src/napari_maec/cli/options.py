@@ -13,7 +13,16 @@ import typer
 from napari_maec.settings import Settings, describe, to_text
 
 # These take the files' letters as well as numbers.
-AXIS_SETTINGS = ("axis", "sheet_axis", "camera_axis", "angle_axis", "flip", "series_axes", "channel_axis")
+AXIS_SETTINGS = (
+    "axis",
+    "sheet_axis",
+    "camera_axis",
+    "angle_axis",
+    "rotation_axis",
+    "flip",
+    "series_axes",
+    "channel_axis",
+)
 
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where to write.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
@@ -57,6 +66,15 @@ class Options:
     ] = None
     file_axes: Annotated[
         str | None, _reading("--file-axes", "LETTERS", "Name the axes of files that do not, such as czyx.")
+    ] = None
+    bead: Annotated[
+        list[Path], _reading("--bead", "FILE", "The image of one bead, as the point spread. Once, or for each view.")
+    ] = ()  # type: ignore[assignment]
+    exclude: Annotated[
+        list[Path], _reading("--exclude", "FILE", "For each view, a mask of what not to believe in it, or none.")
+    ] = ()  # type: ignore[assignment]
+    mask: Annotated[
+        Path | None, _reading("--mask", "FILE", "The specimen's mask on view 1's grid, in place of the one found.")
     ] = None
     typed: Mapping[str, str] = field(default_factory=dict)
     """The settings that were given as options, as text."""

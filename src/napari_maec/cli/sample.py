@@ -6,13 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from napari_maec import io
+from napari_maec.acquisition.view import View
 from napari_maec.cli.calibration import calibrated, doubts, in_run_units
 from napari_maec.cli.choices import settings_for, solved_axes
+from napari_maec.cli.described import described_views, further_files, open_mask
 from napari_maec.cli.display import voxel_text
 from napari_maec.cli.geometry import in_solved_axes, overruled, with_found
 from napari_maec.cli.opening import open_known, open_views, selection, voxel_size
 from napari_maec.cli.options import Options, option_name
 from napari_maec.errors import InputError
+from napari_maec.findings import Finding, warnings_of
 from napari_maec.io.command_line import joined
 from napari_maec.settings import Settings
 from napari_maec.settings.values import axis_number
@@ -26,11 +29,17 @@ class Sample:
     """The attenuation of ``correct`` or the density of ``fit``, as an array."""
     settings: Settings
     files: Sequence[Path]
-    warnings: Sequence[str]
+    findings: Sequence[Finding]
     command_line: str
     """All that a settings file does not say about a run."""
     found: str
     """What the files said of their sides."""
+    described: Sequence[View]
+    mask: Any = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return warnings_of(self.findings)
 
     @property
     def solved(self) -> tuple[str, ...]:
@@ -55,7 +64,7 @@ class Sample:
         parts = [f"{len(self.views)} view{'s' * (len(self.views) > 1)} of {first.describe_axes()}"]
         if self.command == "spim":
             parts.append(f"sheets along {self._letter('sheet_axis')}, cameras along {self._letter('camera_axis')}")
-        elif settings.axis != "auto":
+        elif settings.axis != "auto" and settings.illumination is None:
             parts.append(f"light along {self._letter('axis')}")
         if settings.series_axes:
             parts.append(f"one by one along {', '.join(first.axes[axis] for axis in settings.series_axes)}")
@@ -74,6 +83,8 @@ def open_sample(command: str, paths: Sequence[Path], options: Options, known_pat
     views, line = experiment.views, _command_line(command, paths, options, known_path)
     if "sheet_axis" in experiment.settings.model_fields_set:
         command = "spim"
+    elif command == "spim" and experiment.settings.stage_angles:
+        command = "estimate"
     if command == "spim" and len(views) != 4:
         raise InputError(f"spim needs four views, not {len(views)}. Give them as S0C0 S0C1 S1C0 S1C1.")
     if command == "estimate" and len(views) < 2:
@@ -83,18 +94,41 @@ def open_sample(command: str, paths: Sequence[Path], options: Options, known_pat
     known = None if known_path is None else open_known(known_path, views[0], solved)
     images = views if known is None else [*views, known]
     found = in_solved_axes(experiment.settings, views[0].spatial_axes, solved)
-    settings = calibrated(with_found(settings, found), images, solved)
-    warnings = [
-        *experiment.warnings,
-        *(known.warnings if known else ()),
+    said = [each for each in experiment.findings if not _is_overruled(each, settings, options)]
+    settings = calibrated(with_found(settings, found, options), images, solved)
+    sizes = doubts(settings, views, solved, typed=options.typed.get("spacing", "auto") != "auto")
+    of_options = [
         *overruled(settings, found, options, len(solved)),
-        *doubts(settings, views, solved, typed=options.typed.get("spacing", "auto") != "auto"),
         *_passed_over(command, views, options),
         *_planes_apart(settings, views[0], options),
     ]
-    data = known and (in_run_units(known, settings, solved) if command == "correct" else _as_density(known))
-    files = [file for image in images for file in image.files]
-    return Sample(command, views, data, settings, files, list(dict.fromkeys(warnings)), line, experiment.description)
+    findings = [
+        *said,
+        *(known.findings if known else ()),
+        *(Finding("voxel-size", "doubt", text) for text in sizes),
+        *(Finding("options", "doubt", text) for text in of_options),
+    ]
+    if options.mask and command != "estimate":
+        raise InputError(f"--mask does not apply to {command}. Leave it out.")
+    return Sample(
+        command,
+        views,
+        known and (in_run_units(known, settings, solved) if command == "correct" else _as_density(known)),
+        settings,
+        [*(file for image in images for file in image.files), *further_files(options)],
+        list(dict.fromkeys(findings)),
+        line,
+        " ".join(each.message for each in said if each.level == "note"),
+        described_views(experiment, paths, settings, solved, options),
+        options.mask and open_mask(options.mask, views[0], solved),
+    )
+
+
+def _is_overruled(finding: Finding, settings: Settings, options: Options) -> bool:
+    """Whether the user has given what it speaks of."""
+    if finding.code in ("illumination", "detection"):
+        return finding.code in options.typed or getattr(settings, finding.code) is not None
+    return finding.code == "voxel-size" and options.typed.get("spacing", "auto") != "auto"
 
 
 def _as_density(known: io.Image) -> Any:
@@ -108,6 +142,8 @@ def _command_line(command: str, paths: Sequence[Path], options: Options, known_p
     given |= {name: getattr(options, name) for name in ("split", "select", "file_axes")}
     given["series_axes"] = options.typed.get("series_axes")
     reading = [f"{option_name(name)}={value}" for name, value in given.items() if value]
+    files = {"--bead": options.bead, "--exclude": options.exclude, "--mask": [options.mask] if options.mask else []}
+    reading += [f"{name}={file.absolute() if file.exists() else file}" for name, own in files.items() for file in own]
     return joined(["napari-maec", command, *(str(path.absolute()) for path in paths), *reading])
 
 

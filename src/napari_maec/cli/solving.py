@@ -12,7 +12,7 @@ from napari_maec.cli.exits import cancel
 from napari_maec.cli.options import Options
 from napari_maec.cli.sample import Sample
 from napari_maec.errors import InputError
-from napari_maec.findings import with_warnings
+from napari_maec.findings import gravest_first, warnings_of
 from napari_maec.io.destination import unfinished
 from napari_maec.io.results import SETTINGS_FILE, check_result_folder
 from napari_maec.io.settings_file import read_report
@@ -58,9 +58,10 @@ def solve(sample: Sample, options: Options) -> bool:
     first, (views, known) = sample.views[0], arrays_of(sample, streamed=options.scheduler is not None)
     solving = 0.9 if is_loaded(views[0]) else 0.3  # of the time: a lazy density is denoised as it is written
     with showing_warnings() as shown, progress_bar() as show:
-        result = _call(sample, views, known, _within(show, 0, solving))
-        warnings, findings = (*sample.warnings, *result.warnings), with_warnings(result.findings, sample.warnings)
-        result = replace(result, warnings=warnings, findings=findings)
+        described = [replace(view, data=data) for view, data in zip(sample.described, views, strict=True)]
+        result = _call(sample, described, known, _within(show, 0, solving))
+        findings = gravest_first([*sample.findings, *result.findings])
+        result = replace(result, warnings=warnings_of(findings), findings=findings)
         io.save_result(
             result,
             options.output,
@@ -71,7 +72,7 @@ def solve(sample: Sample, options: Options) -> bool:
             voxel_size=sample.voxel_size,
             channel_names=sample.channel_names,
             diagnostics=options.diagnostics,
-            aligned=_aligned(sample, views, result) if options.aligned else (),
+            aligned=_aligned(sample, described, result) if options.aligned else (),
             command=sample.command_line,
             inputs=sample.files,
             overwrite=options.overwrite,
@@ -101,7 +102,7 @@ def _call(sample: Sample, views: Sequence[Any], known: Any, progress: Callable[[
             return api.correct_density(views, known, **keywords)
         case "fit":
             return api.fit_attenuation(views, known, **keywords)
-    return api.estimate(views, **keywords)
+    return api.estimate(views, mask=sample.mask, **keywords)
 
 
 def _aligned(sample: Sample, views: Sequence[Any], result: Outcome) -> Sequence[Any]:

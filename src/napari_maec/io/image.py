@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from napari_maec.errors import InputError
+from napari_maec.findings import Finding
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -48,6 +49,8 @@ class Image:
         the file gives one that holds for the whole image.
     warnings
         What is doubtful or missing in the file.
+    findings
+        The same with their codes, and notes of what was mended.
     """
 
     data: da.Array
@@ -63,6 +66,7 @@ class Image:
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     placement: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     @property
     def spatial_axes(self) -> tuple[str, ...]:

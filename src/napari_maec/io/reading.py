@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from napari_maec.errors import InputError
+from napari_maec.findings import Finding, warnings_of
 from napari_maec.io.formats.names import is_zarr, luxendo_files
 from napari_maec.io.formats.scene import Scene, alike, stack
 from napari_maec.io.image import Image
@@ -130,7 +131,8 @@ def image_of(path: Path, stored: Scene, level: int = 0, **fields: Any) -> Image:
         "files": tuple(dict.fromkeys([path, *stored.sidecars, *stored.levels[0].files])),
         "value_unit": stored.value_unit,
         "labels": stored.labels,
-        "warnings": (*stored.warnings, *_implausible_voxel(path, stored)),
+        "findings": (findings := (*stored.findings, *_implausible_voxel(path, stored))),
+        "warnings": warnings_of(findings),
     } | fields
     first, *coarser = (
         Image(file_array(source), stored.axes, stored.spacing_of(index), placement=stored.placement_of(index), **shared)
@@ -139,12 +141,14 @@ def image_of(path: Path, stored: Scene, level: int = 0, **fields: Any) -> Image:
     return replace(first, coarser=tuple(coarser)).squeeze()
 
 
-def _implausible_voxel(path: Path, scene: Scene) -> Iterator[str]:
+def _implausible_voxel(path: Path, scene: Scene) -> Iterator[Finding]:
     """A result of this package has the size that its user gave."""
     least, most = _PLAUSIBLE_VOXEL
     steps = [step for axis, step in scene.spacing.items() if step and scene.sizes.get(axis, 1) > 1]
     if scene.value_unit is None and (odd := [step for step in steps if not least <= step <= most]):
-        yield (
+        yield Finding(
+            "voxel-size",
+            "doubt",
             f"{path.name} gives a voxel size of {odd[0]:,.6g} µm, which is implausible for a microscope. "
-            "If its unit is wrong, give the spacing."
+            "If its unit is wrong, give the spacing.",
         )

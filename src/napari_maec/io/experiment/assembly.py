@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_maec.acquisition.view import Optics
 from napari_maec.errors import InputError
+from napari_maec.findings import Finding
 from napari_maec.io.experiment.mosaic import Mosaic
 from napari_maec.io.experiment.overlaps import overlap_warnings, shared_warnings
 from napari_maec.io.experiment.placement import bounding_box
@@ -21,14 +23,14 @@ _SAME_PLACE = 0.01  # voxels
 
 
 class Side(NamedTuple):
+    """One view's image, and what its file says of it."""
+
     image: Image
-    light: np.ndarray | None
-
-
-class Sides(NamedTuple):
-    cameras: list[list[Side]]
-    notes: list[str]
-    warnings: list[str]
+    sheet: str = "0"
+    camera: str = "0"
+    light: np.ndarray | None = None
+    rotation_axis: int | None = None
+    optics: Optics | None = None
 
 
 class _Canvas(NamedTuple):
@@ -41,35 +43,39 @@ class _Canvas(NamedTuple):
 
 
 def assembled(
-    paths: Sequence[Path], cameras: Sequence[Sequence[Sequence[Stack]]], planes: Mapping[str, int], check: bool
-) -> Sides:
-    """Views keep their own voxels wherever the settings can say how they lie. Others are put onto one grid."""
-    channels = [c for c in labels_of(cameras[0][0], "c") if all(c in labels_of(s, "c") for own in cameras for s in own)]
-    if not channels:
-        raise InputError(f"The sides of {paths[0].name} share no channel. Give one file for each view.")
-    dropped = {each.c for own in cameras for side in own for each in side} - set(channels)
-    warnings = [f"Channel {c} was not recorded from every side, and is left out." for c in sorted(dropped)]
-    sides = [[each for each in side if each.c in channels] for camera in cameras for side in camera]
+    paths: Sequence[Path],
+    cameras: Sequence[Sequence[Sequence[Stack]]],
+    recorded: Sequence[Stack],
+    planes: Mapping[str, int],
+    check: bool,
+) -> tuple[list[Side], list[Finding]]:
+    """The sides of one angle, camera by camera, with the time points and channels of all that was ``recorded``.
+
+    Views keep their own voxels wherever the settings can say how they lie. Others are put onto one grid.
+    """
+    sides = [side for camera in cameras for side in camera]
     stacks = [each for side in sides for each in side]
     canvas = None if _settings_can_place(sides) else _canvas(stacks)
-    found = []
+    found, notes, warnings = [], [], []
     for side in sides:
+        first = side[0]
         scenes = {place: _on_canvas(own, canvas) for place, own in grouped(side, lambda s: (s.t, s.c)).items()}
-        image = _series(paths[0], side, scenes, labels_of(stacks, "t"), channels, _name(side[0], cameras))
+        path = next(
+            (each for each in paths if any(file.is_relative_to(each) for file in first.scene.levels[0].files)), paths[0]
+        )
+        image = _series(path, side, scenes, labels_of(recorded, "t"), labels_of(recorded, "c"), _name(first, recorded))
+        image = replace(image, files=tuple(dict.fromkeys([path, *paths, *image.files]))).select(**planes)
         found.append(
-            Side(replace(image, files=tuple(dict.fromkeys([*paths, *image.files]))).select(**planes), side[0].light)
+            Side(image, first.illumination, first.camera, first.light, first.scene.rotation_axis, first.scene.optics)
         )
         if isinstance(mosaic := next(iter(scenes.values())).levels[0], Mosaic) and check:
             warnings += overlap_warnings(mosaic)
-    kind = {(1, 2): "two sheets", (2, 1): "two cameras", (2, 2): "two sheets and two cameras"}
-    notes = [f"{paths[0].name}{' and the rest hold' if paths[1:] else ' holds'} {kind[len(cameras), len(cameras[0])]}."]
     if canvas:
         tiles = len(labels_of(stacks, "tile"))
         done = f"Its {tiles} tiles are assembled" if tiles > 1 else "They are resampled by its registrations"
-        notes.append(f"{done} into {' × '.join(map(str, canvas.shape))} voxels.")
+        notes.append(Finding("sides", "note", f"{done} into {' × '.join(map(str, canvas.shape))} voxels."))
         warnings += shared_warnings([[each.scene for each in side] for side in sides], canvas.placement, canvas.shape)
-    per_camera = len(cameras[0])
-    return Sides([found[start : start + per_camera] for start in range(0, len(found), per_camera)], notes, warnings)
+    return found, [*notes, *(Finding("file", "doubt", text) for text in warnings)]
 
 
 def _settings_can_place(sides: Sequence[Sequence[Stack]]) -> bool:
@@ -124,13 +130,14 @@ def _on_canvas(tiles: Sequence[Stack], canvas: _Canvas | None) -> Scene:
         spacing=canvas.model.spacing,
         placement=canvas.placement,
         sidecars=tuple(dict.fromkeys(file for scene in scenes for file in scene.sidecars)),
-        warnings=tuple(dict.fromkeys(text for scene in scenes for text in scene.warnings)),
+        findings=tuple(dict.fromkeys(finding for scene in scenes for finding in scene.findings)),
     )
 
 
-def _name(stack: Stack, cameras: Sequence[Sequence[object]]) -> str:
+def _name(stack: Stack, recorded: Sequence[Stack]) -> str:
     sheet = f"sheet {stack.illumination}" if stack.illumination.isdecimal() else stack.illumination
-    return ", ".join([sheet] * (len(cameras[0]) > 1) + [f"view {stack.view}"] * (len(cameras) > 1))
+    words = {"illumination": sheet, "view": f"view {stack.view}"}
+    return ", ".join(word for axis, word in words.items() if len(labels_of(recorded, axis)) > 1)
 
 
 def _series(

@@ -1,49 +1,65 @@
-"""Which of an experiment's stacks make two opposite views, or four."""
+"""Which of an experiment's stacks are used, and as which sheet of which view."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from napari_maec.errors import InputError
-from napari_maec.io.experiment.evidence import glimpse, mirror_between
+from napari_maec.findings import Finding
 from napari_maec.io.experiment.finding import no_sides
-from napari_maec.io.experiment.placement import grid_matrix, mirror_matrix
+from napari_maec.io.experiment.poses import Angles, poses_of, relabelled
 from napari_maec.io.experiment.tiles import one_specimen
 from napari_maec.io.formats.names import side_named
 from napari_maec.io.formats.stacks import Stack, grouped, labels_of
-from napari_maec.io.reading import image_of
 
 Camera = list[list[Stack]]  # the stacks of each of its sheets
 
 _SELECTABLE = {"t": "t", "c": "c", "view": "view", "illumination": "illumination", "scene": "tile", "tile": "tile"}
-_PARALLEL = 0.97  # the cosine of 14°
 
 
 class Choice(NamedTuple):
+    """One camera, or two opposed ones; or, with ``angles``, a camera at each of them."""
+
     cameras: list[Camera]
-    warnings: list[str]
+    angles: Angles | None
+    placed: bool
+    findings: list[Finding]
 
 
 def chosen_sides(path: Path, stacks: Sequence[Stack], select: Mapping[str, int | str], check: bool) -> Choice:
-    """Two sheets of one camera, one sheet of two cameras, or two of each."""
+    """Whatever is left out, and was not selected away, has a finding."""
+    stacks, findings = relabelled(stacks, check)
     if len(labels_of(stacks, "illumination")) == len(labels_of(stacks, "view")) == 1:
         raise no_sides(path)
-    chosen = _selected(path, _with_shared_labels(_with_shared_labels(stacks, "c"), "t"), select)
-    chosen, warnings = one_specimen(path, stacks, chosen, select.get("specimen"))
-    cameras = [_sheets(own) for own in grouped(chosen, lambda each: each.view).values()]
-    first, *others = sorted(cameras, key=len, reverse=True)
-    used = _with_opposite(path, first, [other for other in others if len(other) == len(first)], check)
-    if len(first) == len(used) == 1:
-        raise no_sides(path, "holds no two sheets or cameras that face each other")
-    if len(cameras) > len(used):
-        warnings.append(
-            f"{path.name} holds {len(cameras)} views, and no other is known to lie opposite view "
-            f"{' and '.join(camera[0][0].view for camera in used)}. They are left out: select view=N for another."
-        )
-    return Choice(used, warnings)
+    stacks = _with_shared_labels(_with_shared_labels(stacks, "c"), "t")
+    views, angles, placed = poses_of(_selected(path, stacks, select), check)
+    cameras, warnings = list[Camera](), list[str]()
+    # Each angle has tiles of its own. Opposed cameras share theirs.
+    for own in views if angles else [[each for view in views for each in view]]:
+        recorded = [each for each in stacks if not angles or each.view == own[0].view]
+        kept, said = one_specimen(path, recorded, own, select.get("specimen"))
+        cameras += [_sheets(view) for view in grouped(kept, lambda each: each.view).values()]
+        warnings += said
+        if len(labels_of(kept, "illumination")) > 2:
+            findings.append(Finding("sides", "note", "Stacks that both sheets lit at once are left out."))
+    if not angles and len(cameras) == 2 and len(cameras[0]) != len(cameras[1]):
+        alone, both = sorted(cameras, key=len)
+        cameras = [both]
+        warnings.append(f"View {alone[0][0].view} of {path.name} has only one of the two sheets, and is left out.")
+    if len(cameras) == len(cameras[0]) == 1:
+        raise no_sides(path, "holds no two sheets, cameras or angles")
+    cameras, dropped = _in_shared_channels(path, cameras)
+    warnings += [f"Channel {c} was not recorded from every side, and is left out." for c in dropped]
+    return Choice(cameras, angles, placed, [*findings, *(Finding("file", "doubt", text) for text in warnings)])
+
+
+def _in_shared_channels(path: Path, cameras: Sequence[Camera]) -> tuple[list[Camera], list[str]]:
+    channels = [set(labels_of(side, "c")) for camera in cameras for side in camera]
+    if not (shared := set.intersection(*channels)):
+        raise InputError(f"The sides of {path.name} share no channel. Give one file for each view.")
+    kept = [[[each for each in side if each.c in shared] for side in camera] for camera in cameras]
+    return kept, sorted(set.union(*channels) - shared)
 
 
 def _with_shared_labels(stacks: Sequence[Stack], axis: str) -> list[Stack]:
@@ -84,37 +100,3 @@ def _sheets(stacks: Sequence[Stack]) -> Camera:
         if len(sheets) != 2:
             raise no_sides(stacks[0].scene.levels[0].path, "has more than two illuminations, and no left and right one")
     return list(sheets.values())
-
-
-def _with_opposite(path: Path, first: Camera, others: Sequence[Camera], check: bool) -> list[Camera]:
-    """With the camera that faces it, by its placement; or else by the look of the two, which then places them."""
-    own, unplaced = first[0][0].scene, []
-    for other in others:
-        theirs = other[0][0].scene
-        if own.placement is None or theirs.placement is None or np.allclose(own.placement, theirs.placement):
-            unplaced.append(other)
-        elif abs(_depth_axis(own.placement) @ _depth_axis(theirs.placement)) > _PARALLEL:
-            return [first, other]
-    if len(unplaced) != 1 or len(others) > 1:
-        return [first]
-    pair = [first, unplaced[0]]
-    flip = (
-        mirror_between(*([glimpse(image_of(path, s[0].scene)) for s in camera] for camera in pair)) if check else None
-    )
-    if flip is None:  # two sheets will do, and one needs its partner
-        return pair if len(first) == 1 else [first]
-    base = grid_matrix(image_of(path, own))
-    return [_placed(first, base, ()), _placed(pair[1], base, flip)] if flip else pair
-
-
-def _placed(camera: Camera, base: np.ndarray, flip: Sequence[int]) -> Camera:
-    def placed(stack: Stack) -> Stack:
-        scene = stack.scene
-        matrix = (base if scene.placement is None else scene.placement) @ mirror_matrix(scene.levels[0].shape, flip)
-        return replace(stack, scene=replace(scene, placement=matrix))
-
-    return [[placed(stack) for stack in sheet] for sheet in camera]
-
-
-def _depth_axis(placement: np.ndarray) -> np.ndarray:
-    return placement[:-1, 0] / np.linalg.norm(placement[:-1, 0])

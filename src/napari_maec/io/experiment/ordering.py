@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_maec.acquisition.glimpses import Glimpse
 from napari_maec.errors import InputError
 from napari_maec.io.experiment.assembly import Side
-from napari_maec.io.experiment.evidence import Glimpse, fade, glimpse
+from napari_maec.io.experiment.glimpsing import fade, glimpse
 from napari_maec.io.experiment.placement import grid_matrix, mirrored, placement_notes, placement_settings
 from napari_maec.io.formats.names import side_named
 from napari_maec.io.image import Image
@@ -37,7 +38,11 @@ def in_order(cameras: Sequence[Sequence[Side]], check: bool, by_labels: bool) ->
     ]
     axes, notes = [], []
     if len(cameras) == 2:
-        seen = [own[0].plus(own[1]) if len(own) == 2 else own[0] for own in glimpses if own]
+        seen = [
+            own[0]._replace(values=own[0].values + own[1].on_grid_of(own[0])) if len(own) == 2 else own[0]
+            for own in glimpses
+            if own
+        ]
         travel = _checked(grid_matrix(images[0][0])[:-1, 0], images[0][0], seen)
         axis, images, swapped = _ordered(images, travel.direction)
         sheets = sheets[::-1] if swapped else sheets

@@ -24,11 +24,12 @@ def placement_settings(first: Image, second: Image) -> dict[str, Any]:
     Returns
     -------
     dict
-        Keywords for the solving functions. It is empty if the two lie alike, or if a file gives no placement.
+        Keywords for the solving functions. It is empty if the two lie alike. If only one file gives a placement,
+        it holds no more than the mirror.
     """
-    if first.placement is None or second.placement is None or first.spatial_axes != second.spatial_axes:
+    if (first.placement is None and second.placement is None) or first.spatial_axes != second.spatial_axes:
         return {}
-    relative = np.linalg.solve(first.placement, second.placement)
+    relative = np.linalg.solve(grid_matrix(first), grid_matrix(second))
     linear = np.abs(relative[:-1, :-1])
     flip = tuple(axis for axis, column in enumerate(linear.T) if column.argmax() == axis and relative[axis, axis] < 0)
     transform = (relative @ mirror_matrix(spatial_shape(second), flip)).round(_DIGITS) + 0.0
@@ -36,7 +37,8 @@ def placement_settings(first: Image, second: Image) -> dict[str, Any]:
     low, high = bounding_box(relative, spatial_shape(second))
     # Views that would not meet have their positions in different spaces.
     meet = (high > 0).all() and (low < np.array(spatial_shape(first)) - 1).all()
-    if meet and not np.allclose(transform, np.eye(len(transform)), rtol=0, atol=10 * 10**-_DIGITS):
+    both = first.placement is not None and second.placement is not None
+    if both and meet and not np.allclose(transform, np.eye(len(transform)), rtol=0, atol=10 * 10**-_DIGITS):
         settings["transform"] = tuple(map(tuple, transform.tolist()))
     return settings
 
@@ -54,6 +56,27 @@ def spatial_shape(image: Image) -> tuple[int, ...]:
 def grid_matrix(image: Image) -> np.ndarray:
     """The placement, or else the voxel size alone."""
     return affine([step or 1.0 for step in image.spacing]) if image.placement is None else image.placement
+
+
+def is_mirrored(first: np.ndarray, second: np.ndarray) -> bool:
+    return bool(np.linalg.det(first) * np.linalg.det(second) < 0)
+
+
+def turn_between(first: np.ndarray | None, second: np.ndarray | None) -> float:
+    """By how many degrees the planes of two placed stacks are turned. A mirror is no turn, and nor is a shear."""
+    if first is None or second is None or len(first) < 4:
+        return 0.0
+    normals = [np.linalg.inv(each[:3, :3])[0] for each in (first, second)]
+    cosine = normals[0] @ normals[1] / np.prod(np.linalg.norm(normals, axis=1))
+    return float(np.degrees(np.arccos(np.clip(abs(cosine) if is_mirrored(first, second) else cosine, -1, 1))))
+
+
+def way_along(direction: np.ndarray, image: Image) -> str:
+    """A direction in the specimen's space, as the nearest way in the image, such as ``"-x"``."""
+    axes = grid_matrix(image)[:-1, :-1]
+    cosines = direction @ (axes / np.linalg.norm(axes, axis=0))
+    axis = int(np.abs(cosines).argmax())
+    return "+-"[bool(cosines[axis] < 0)] + image.spatial_axes[axis]
 
 
 def mirror_matrix(shape: Sequence[int], axes: Sequence[int]) -> np.ndarray:

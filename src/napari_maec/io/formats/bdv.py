@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -9,9 +10,9 @@ import numpy as np
 
 from napari_maec.errors import InputError
 from napari_maec.io.formats.bdv_pixels import open_pixels
-from napari_maec.io.formats.scene import Scene, affine, from_xyz
+from napari_maec.io.formats.scene import Scene, affine, axis_of, from_xyz
 from napari_maec.io.formats.stacks import Stack, arranged
-from napari_maec.io.formats.units import micrometres
+from napari_maec.io.formats.units import micrometres, number
 
 # The attributes of a setup, and what they are called here.
 _AXES = {"tile": "tile", "angle": "view", "illumination": "illumination", "channel": "c"}
@@ -29,21 +30,22 @@ def read_stacks(path: Path) -> list[Stack]:
     setups = sorted(xml.iterfind(".//ViewSetups/ViewSetup"), key=lambda setup: list(_ids(setup).values()))
     names, registrations = {attribute: _names(xml, attribute) for attribute in _AXES}, _registrations(xml)
     missing = {_time_and_setup(each) for each in xml.iterfind(".//MissingViews/MissingView")}
-    stacks, to_micrometres = [], None
+    stacks, to_micrometres, turns = [], None, _turns(xml)
     with open_pixels(description, xml) as pixels:
         times = _listed_times(xml) or pixels.times()
         for setup in setups:
-            number, ids = int(setup.findtext("id", "0")), _ids(setup)
+            setup_id, ids = int(setup.findtext("id", "0")), _ids(setup)
             labels = {
                 axis: names[attribute].get(ids[attribute], str(ids[attribute])) for attribute, axis in _AXES.items()
             }
-            for time in (time for time in times if (time, number) not in missing):
-                scene = _described(pixels.scene(time, number), setup, description)
-                if (registration := registrations.get((time, number))) is not None:
+            for time in (time for time in times if (time, setup_id) not in missing):
+                scene = _described(pixels.scene(time, setup_id), setup, description)
+                if (registration := registrations.get((time, setup_id))) is not None:
                     to_micrometres = _world_unit(registration, scene) if to_micrometres is None else to_micrometres
                     scene = replace(scene, placement=to_micrometres @ registration)
                 channel = names["channel"].get(ids["channel"], "")
-                stacks.append(Stack(replace(scene, channel_names=(channel,)), **labels, t=str(time), light=None))
+                scene = replace(scene, channel_names=(channel,), **turns.get(ids["angle"], {}))
+                stacks.append(Stack(scene, **labels, t=str(time), light=None))
     return stacks
 
 
@@ -58,6 +60,16 @@ def _names(xml: Element, attribute: str) -> dict[int, str]:
     entries = xml.iterfind(f".//Attributes/{attribute.capitalize()}")
     names = {int(each.findtext("id", "0")): each.findtext("name", "").strip() for each in entries}
     return names if all(names.values()) and len(set(names.values())) == len(names) else {}
+
+
+def _turns(xml: Element) -> dict[int, dict[str, Any]]:
+    return {
+        int(each.findtext("id", "0")): {
+            "angle": number(each.findtext("degrees")),
+            "rotation_axis": axis_of(each.findtext("axis")),
+        }
+        for each in xml.iterfind(".//Attributes/Angle")
+    }
 
 
 def _time_and_setup(element: Element) -> tuple[int, int]:
@@ -94,7 +106,8 @@ def _described(scene: Scene, setup: Element, description: Path) -> Scene:
     claimed, stored = tuple(map(int, setup.findtext("size", "").split()))[::-1], scene.levels[0].shape
     text = f"{description.name} gives a stack the shape {claimed}, and {stored} is stored. It may have been cut short."
     short = any(size > held for size, held in zip(claimed, stored, strict=False))
-    return replace(scene, spacing=spacing, sidecars=(description,), warnings=(text,) if short else ())
+    scene = replace(scene, spacing=spacing, sidecars=(description,))
+    return scene.doubting(text) if short else scene
 
 
 def _world_unit(registration: np.ndarray, scene: Scene) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_maec.blocks.regions import Region, extent
 from napari_maec.errors import InputError
+from napari_maec.findings import Finding
 from napari_maec.io.formats.czi_files import CziContents, Subblock, decoded, first_of_set, open_czi, read_set
 from napari_maec.io.formats.scene import Scene, affine, alike, stack
 from napari_maec.io.formats.stacks import Stack, grouped, stacks_of
@@ -112,4 +113,5 @@ def _scene(path: Path, contents: CziContents, blocks: list[Subblock]) -> Scene:
     }
     channels = tuple(each.get("Name", "") for each in xml.iterfind(".//Information/Image/Dimensions/Channels/Channel"))
     axes = tuple(_AXES[letter] for letter in letters)
-    return Scene([_Subblocks(path, blocks, letters)], axes, spacing, "", channels, warnings=contents.warnings)
+    findings = tuple(Finding("file", "doubt", text) for text in contents.warnings)
+    return Scene([_Subblocks(path, blocks, letters)], axes, spacing, "", channels, findings=findings)

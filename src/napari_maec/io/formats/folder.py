@@ -34,7 +34,7 @@ def stacked_planes(files: Sequence[Path], planes: Sequence[Scene]) -> Scene:
                 f"The planes in {file.parent} differ: {files[0].name} is {_describe(first)}, "
                 f"and {file.name} is {_describe(plane)}."
             )
-    bare = [Scene(plane.levels[:1], first.axes, first.spacing, warnings=first.warnings) for plane in planes]
+    bare = [Scene(plane.levels[:1], first.axes, first.spacing, findings=first.findings) for plane in planes]
     return stack(bare, {"z": len(planes)})
 
 

@@ -12,15 +12,14 @@ import h5py
 import numpy as np
 
 from napari_maec.io.formats.hdf5 import Dataset, open_hdf5
-from napari_maec.io.formats.names import luxendo_files, natural_order
-from napari_maec.io.formats.scene import Scene, affine, from_xyz
+from napari_maec.io.formats.names import SAME_ANGLE, luxendo_files, natural_order
+from napari_maec.io.formats.scene import Scene, affine, from_xyz, stated_optics
 from napari_maec.io.formats.stacks import Stack, arranged, grouped
-from napari_maec.io.formats.units import micrometres
+from napari_maec.io.formats.units import micrometres, number
 from napari_maec.io.image import SPATIAL
 from napari_maec.io.stored import refusing_damage
 
 _LEVEL = re.compile(r"Data_(\d+)_(\d+)_(\d+)")
-_SAME_ANGLE = 5  # degrees: a registration turns the tiles of one view by less
 
 _Found = tuple[Stack, str]  # with the name of its camera
 
@@ -59,6 +58,8 @@ def _stack(file: h5py.File, group: str) -> _Found:
     about = _metadata(node)
     voxel, placement = about.get("voxel_size_um") or {}, _placement(about)
     channel = str(about.get("channel", "0"))
+    recorded = (about.get("acquisition") or [{}])[0]
+    stages, lens = recorded.get("stage_positions") or (), recorded.get("detection") or {}
     scene = Scene(
         [finest, *(Dataset(file, group + name) for name in coarser)],
         SPATIAL,
@@ -69,13 +70,18 @@ def _stack(file: h5py.File, group: str) -> _Found:
         channel_names=(about.get("channel_description") or channel,),
         factors=[dict(zip("xyz", row, strict=True)) for row in ([1, 1, 1], *map(factors.__getitem__, coarser))],
         placement=placement,
+        angle=next((number(each.get("start_deg")) for each in stages if each.get("type") == "rotation"), None),
+        optics=stated_optics(
+            lens.get("numerical_aperture"), lens.get("wavelength_nm"), index=recorded.get("refractive_index")
+        ),
     )
     camera, (sheet, light) = str(about.get("camera", "0")), _sheet(about, placement)
-    view = str(about.get("objective") or camera) + _angle(placement)
+    objective, turned = str(about.get("objective") or camera), round(scene.angle or _angle(placement)) % 360
+    view = f"{objective} at {turned}°" if turned else objective
     time = str(about.get("time_point", "0"))
     if group:  # a main file's own layout is binding
         time, channel = (part.partition("_")[2] for part in group.split("/")[:2])
-    return Stack(scene, str(about.get("stack", "0")), view, sheet, channel, time, light), camera
+    return Stack(scene, str(about.get("stack", "0")), view, sheet, channel, time, light, objective), camera
 
 
 def _metadata(node: h5py.Group) -> dict[str, Any]:
@@ -93,14 +99,13 @@ def _placement(about: dict[str, Any]) -> np.ndarray | None:
     return from_xyz(matrix) if steps and np.linalg.det(matrix) else None
 
 
-def _angle(placement: np.ndarray | None) -> str:
+def _angle(placement: np.ndarray | None) -> float:
     """How the stage was turned, from where the stack's z points."""
     if placement is None:
-        return ""
+        return 0
     along_z, along_y, along_x = placement[:3, 0]
     degrees = math.degrees(math.atan2(max(along_x, along_y, key=abs), along_z))
-    turned = _SAME_ANGLE * round(degrees / _SAME_ANGLE) % 360
-    return f" at {turned}°" if turned else ""
+    return SAME_ANGLE * round(degrees / SAME_ANGLE)
 
 
 def _sheet(about: dict[str, Any], placement: np.ndarray | None) -> tuple[str, np.ndarray | None]:

@@ -13,7 +13,7 @@ from napari_maec.io.formats import tiff
 from napari_maec.io.formats.names import visible_entries
 from napari_maec.io.formats.scene import Scene
 from napari_maec.io.formats.stacks import Stack, arranged, grouped
-from napari_maec.io.formats.units import micrometres
+from napari_maec.io.formats.units import micrometres, number
 from napari_maec.io.image import SPATIAL
 from napari_maec.io.stored import Raw, damaged, refusing_damage
 from napari_maec.io.text import decoded_text
@@ -65,9 +65,10 @@ def _stack(path: Path) -> Stack:
     spacing = {"z": step, "y": pixel, "x": pixel}
     scene = _raw(path, meta, spacing) if path.suffix.lower() == ".raw" else _tiff(path, meta, spacing)
     channel = " ".join(filter(None, [meta.get("Laser"), meta.get("Filter")]))
+    place = ", ".join(meta.get(key, "0") for key in ("x_pos", "y_pos", "z_start"))
     return Stack(
-        replace(scene, sidecars=(sidecar,), channel_names=(channel,)),
-        tile=f"at {meta.get('x_pos', 0)}, {meta.get('y_pos', 0)}, zoom {meta.get('Zoom', '1x')}",
+        replace(scene, sidecars=(sidecar,), channel_names=(channel,), angle=number(meta.get("rot"))),
+        tile=f"at {place}, zoom {meta.get('Zoom', '1x')}",
         view=meta.get("rot", "0"),
         illumination=meta.get("Shutter", "0"),
         c=channel,
@@ -94,7 +95,7 @@ def _raw(path: Path, meta: dict[str, str], spacing: dict[str, float | None]) -> 
         f"times the pixel size in {_meta_file(path).name}. Check that it was binned, and is not cut short."
     )
     binned = {axis: (step := spacing[axis]) and binning * step for axis in "yx"}
-    return replace(scene, spacing=spacing | binned, warnings=(text,))
+    return replace(scene, spacing=spacing | binned).doubting(text)
 
 
 def _tiff(path: Path, meta: dict[str, str], spacing: dict[str, float | None]) -> Scene:
@@ -105,7 +106,5 @@ def _tiff(path: Path, meta: dict[str, str], spacing: dict[str, float | None]) ->
     axes, planned = SPATIAL[-len(scene.axes) :], meta.get("z_planes", "")
     planes = math.prod(scene.levels[0].shape[:-2])
     text = f"{path.name} holds {planes} of the {planned} planes that were to be recorded."
-    warnings = (text,) if planned.isdecimal() and planes < int(planned) else ()
-    return Scene(
-        scene.levels, axes, {axis: spacing[axis] or scene.spacing.get(axis) for axis in axes}, warnings=warnings
-    )
+    scene = Scene(scene.levels, axes, {axis: spacing[axis] or scene.spacing.get(axis) for axis in axes})
+    return scene.doubting(text) if planned.isdecimal() and planes < int(planned) else scene

@@ -1,12 +1,14 @@
-"""What the names of files say: their order, whether they make one whole series, and the side that was lit."""
+"""What the names of files say: their order, whether they make one whole series, the lit side and the angle."""
 
 import re
 import statistics
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from napari_maec.errors import InputError
+from napari_maec.io.formats.units import number
 from napari_maec.io.stored import incomplete
 
 _NOT_DATA = re.compile(r"^\.|(?<![a-z])thumb(s|nails?)?(?![a-z])", re.IGNORECASE)
@@ -14,6 +16,69 @@ _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 _COUNTS_A_SIDE_OR_COLOUR = re.compile(r"(?<![a-z])(c|ch|channel|cam|i|ill|illum|sh|v|view|tile)[ _-]?$")
 _SIDE = re.compile(r"(?<![a-z])(left|right)(?![a-z])|^(l|r)$")
 _LARGEST_STEP = 1.5  # times the usual one: positions that were rounded for a name do not step evenly
+
+SAME_ANGLE = 5  # degrees: a registration turns the tiles of one view by less, and nobody turns a stage by less
+_ENDING = re.compile(r"(\.ome|\.lux)?\.[a-z][a-z0-9]{1,3}$")
+_DEGREES = r"\d+(?:\.\d+)?"
+# A minus is a sign only after a separator: angle-90 is 90°, and angle_-90 is not.
+_SIGNED = rf"(?:(?<=[ _=])-)?{_DEGREES}"
+_TOKENS = {
+    "view": re.compile(
+        rf"(?<![a-z])(?:angle|ang|rotation|rot|theta)[ _=-]?({_SIGNED})(?: ?(?:degrees|deg|°))?"
+        rf"|({_SIGNED})[ _]?(?:degrees|deg|°)(?![a-z])|(?<![a-z])(?:deg|view)[ _=-]?({_SIGNED})"
+    ),
+    "illumination": re.compile(r"(?<![a-z])(?:illumination|illum|ill|sheet|sh|i)[ _-]?(\d+)"),
+    "t": re.compile(r"(?<![a-z])(?:timepoint|time|tl|tp|tm|t)[ _-]?(\d+)"),
+    "c": re.compile(r"(?<![a-z])(?:channel|chn|ch|c)[ _-]?(\d+)"),
+    "tile": re.compile(r"(?<![a-z])tile[ _-]?(\d+)"),
+}
+_SAYS_TURNED = re.compile(r"ang|rot|theta|deg|°", re.IGNORECASE)
+
+
+class Named(NamedTuple):
+    """What a name counts, or None; and the ``rest`` of it, which the stacks of one recording share."""
+
+    view: str | None
+    illumination: str | None
+    t: str | None
+    c: str | None
+    tile: str | None
+    rest: str
+
+
+def named(name: str) -> Named:
+    """Of a file or a layer.
+
+    >>> named("spim_TL01_Angle090_left.ome.tif")
+    Named(view='90', illumination='Left', t='1', c=None, tile=None, rest='spim')
+    """
+    rest = _ENDING.sub("", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).casefold())
+    labels: dict[str, str | None] = {}
+    for axis, token in _TOKENS.items():
+        match = token.search(rest)
+        labels[axis] = f"{float(match[match.lastindex or 0]):.10g}" if match else None
+        rest = token.sub("_", rest, count=1)
+    labels["illumination"] = side_named(rest) or labels["illumination"]
+    return Named(**labels, rest="_".join(re.findall(r"[^\W_]+", _SIDE.sub("", rest))))
+
+
+def degrees_of(labels: Sequence[str]) -> tuple[float, ...] | None:
+    """None if the labels are words, or lie so close that they only count the angles."""
+    numbers = [value for label in labels if (value := number(named(label).view or label)) is not None]
+    steps = [later - earlier for earlier, later in pairwise(sorted(set(numbers)))]
+    return tuple(numbers) if len(numbers) == len(labels) and min(steps, default=0) >= SAME_ANGLE else None
+
+
+def angles_in(names: Sequence[str]) -> tuple[float, ...] | Literal["auto"] | None:
+    """The stage's angles by the names of the views: "auto" if these only count them, and None if they name no turn.
+
+    >>> angles_in(["view_000.tif", "view_120.tif"]), angles_in(["Angle0", "Angle1"]), angles_in(["view1", "view2"])
+    ((0.0, 120.0), 'auto', None)
+    """
+    labels = [label for name in names if (label := named(name).view) is not None]
+    if len(labels) < len(names) or len(set(labels)) < 2:
+        return None
+    return degrees_of(labels) or ("auto" if len(set(labels)) > 2 or all(map(_SAYS_TURNED.search, names)) else None)
 
 
 def visible_entries(folder: Path) -> list[Path]:

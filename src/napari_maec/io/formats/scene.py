@@ -3,10 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_maec.acquisition.view import Optics
+from napari_maec.findings import Finding
+from napari_maec.io.formats.units import number
 from napari_maec.io.image import SPATIAL
 from napari_maec.io.stored import Stacked, StoredArray
 
@@ -26,7 +30,13 @@ class Scene:
     value_unit: str | None = None
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     placement: np.ndarray | None = None
-    warnings: tuple[str, ...] = ()
+    angle: float | None = None  # of the stage, in degrees
+    rotation_axis: int | None = None  # counting z, y and x
+    optics: Optics | None = None
+    findings: tuple[Finding, ...] = ()
+
+    def doubting(self, text: str, code: str = "file") -> "Scene":
+        return replace(self, findings=(*self.findings, Finding(code, "doubt", text)))
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -58,6 +68,19 @@ def from_xyz(matrix: np.ndarray) -> np.ndarray:
     return matrix[np.ix_([2, 1, 0, 3], [2, 1, 0, 3])]
 
 
+def axis_of(xyz: str | None) -> int | None:
+    """The axis, counting z, y and x, that is nearest to a vector which is written as three numbers in x, y, z."""
+    numbers = [abs(number(word) or 0) for word in (xyz or "").replace("_", " ").split()]
+    return 2 - int(np.argmax(numbers)) if len(numbers) == 3 and any(numbers) else None
+
+
+def stated_optics(aperture: Any, nanometres: Any, sheet: Any = None, index: Any = None) -> Optics | None:
+    """From a file's numbers or words, with the sheet's thickness in µm. Files write zero for what they do not know."""
+    aperture, nanometres, sheet, index = (max(number(each) or 0, 0) for each in (aperture, nanometres, sheet, index))
+    index = index if index >= 1 else Optics.refractive_index
+    return Optics(aperture, nanometres / 1000, sheet or None, index) if nanometres and 0 < aperture < index else None
+
+
 def cell_matrix(widths: ArrayLike) -> np.ndarray:
     """From the indices of cells to those of the voxels that they average."""
     return affine(widths, (np.asarray(widths) - 1) / 2)
@@ -79,7 +102,7 @@ def alike(scenes: Sequence[Scene]) -> bool:
         return scene.axes, steps, [source.shape for source in scene.levels]
 
     # NaN for a missing stack makes a scene float32, which is no reason to keep it apart.
-    types = {scene.levels[0].dtype for scene in scenes if not scene.warnings}
+    types = {scene.levels[0].dtype for scene in scenes if not scene.findings}
     first = grid(scenes[0])
     return len(types) <= 1 and all(grid(scene) == first for scene in scenes[1:])
 
@@ -94,5 +117,5 @@ def stack(scenes: Sequence[Scene], sizes: Mapping[str, int]) -> Scene:
         sidecars=tuple(dict.fromkeys(file for scene in scenes for file in scene.sidecars)),
         labels={axis: own for axis, own in scenes[0].labels.items() if all(s.labels.get(axis) == own for s in scenes)},
         placement=shared_placement(scenes),
-        warnings=tuple(dict.fromkeys(text for scene in scenes for text in scene.warnings)),
+        findings=tuple(dict.fromkeys(finding for scene in scenes for finding in scene.findings)),
     )

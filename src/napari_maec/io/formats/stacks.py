@@ -13,7 +13,7 @@ import numpy as np
 
 from napari_maec.errors import InputError
 from napari_maec.io.formats.names import natural_order, side_named
-from napari_maec.io.formats.scene import Scene, alike, stack
+from napari_maec.io.formats.scene import Scene, affine, alike, stack
 from napari_maec.io.image import SPATIAL
 from napari_maec.io.stored import Picked, Unrecorded
 
@@ -38,6 +38,14 @@ class Stack:
     t: str = "0"
     light: np.ndarray | None = None
     """The direction in which the sheet travels, in the space of the scene's placement."""
+    camera: str = "0"
+    """Where the file tells its cameras from the angles of its stage."""
+
+    @property
+    def placement(self) -> np.ndarray:
+        """The scene's, or else its voxel size alone."""
+        scene = self.scene
+        return affine([step or 1.0 for step in scene.spacing_of(0)]) if scene.placement is None else scene.placement
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
@@ -55,7 +63,7 @@ def labels_of(stacks: Iterable[Stack], axis: str) -> list[str]:
 
 def unrecorded(model: Scene, what: str) -> Scene:
     text = f"{model.levels[0].path.name} lacks {what}, which is read as missing (NaN)."
-    return replace(model, levels=[Unrecorded(level) for level in model.levels], warnings=(*model.warnings, text))
+    return replace(model, levels=[Unrecorded(level) for level in model.levels]).doubting(text)
 
 
 def joined(scenes: Sequence[Scene], sizes: dict[str, int]) -> Scene:

@@ -40,7 +40,7 @@ def read_scenes(path: Path) -> list[Scene]:
     holder = metadata_file(path, xml)
     if holder is None:
         alone = f"{path.name} is one file of a set, whose metadata file is missing. It is read alone."
-        return [replace(scene, warnings=(*scene.warnings, alone)) for scene in read_file(path, is_ome=False)]
+        return [scene.doubting(alone) for scene in read_file(path, is_ome=False)]
     with refusing_damage(holder):
         xml = xml if holder == path else description(holder)
     others = [holder.parent / name for name in other_files(xml) if name != holder.name]

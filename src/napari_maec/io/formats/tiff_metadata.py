@@ -79,7 +79,7 @@ def without_print_size(scene: Scene, path: Path, page: TiffPage) -> Scene:
         f"{path.name} counts its pixels per inch, which makes them {step:,.0f} µm wide. That is implausible, so the "
         f"voxel size counts as unknown. If µm were meant, a pixel is {step / _INCH:.4g} µm: give that as the spacing."
     )
-    return replace(scene, spacing={**scene.spacing, "y": None, "x": None}, warnings=(*scene.warnings, text))
+    return replace(scene, spacing={**scene.spacing, "y": None, "x": None}).doubting(text, "voxel-size")
 
 
 def from_ome(pixels: ElementTree.Element) -> tuple[Spacing, tuple[str, ...]]:

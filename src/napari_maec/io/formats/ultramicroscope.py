@@ -91,8 +91,9 @@ def read_stacks(path: Path) -> list[Stack]:
             channel_names=(header.channel_names[colour] if named else "",),
             sidecars=(header.file,) if header.file else (),
             placement=_placement(header.positions.get(place.tile), spacing),
-            warnings=() if header.file else (f"{folder} lacks the set's first file, which holds the voxel size.",),
         )
+        if not header.file:
+            scene = scene.doubting(f"{folder} lacks the set's first file, which holds the voxel size.", "voxel-size")
         side = _SHEETS[place.c] if sheets else side_named(header.properties.get("Blaze SelSheets", "")) or "0"
         channel = str(place.filter) if sheets else f"{place.c}, filter {place.filter}"
         stacks.append(Stack(scene, place.tile, "0", side, channel, str(place.t)))

@@ -18,6 +18,15 @@ _MICROMETRES = {
 }
 
 
+def number(text: object) -> float | None:
+    """None for what is missing or no finite number. Some programs write the decimal comma of their locale."""
+    try:
+        value = float(str(text).replace(",", "."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
 def micrometres(length: float | str | None, unit: str | None) -> float | None:
     """``length`` in µm; None if it is missing or not positive, or if ``unit`` is no length, such as "pixel"."""
     # Case folding also turns the micro sign into the Greek letter.

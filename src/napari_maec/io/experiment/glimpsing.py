@@ -1,12 +1,10 @@
 """What a few planes of the views show: along which axis they fade, and whether one mirrors the other."""
 
-import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
+from napari_maec.acquisition.glimpses import Glimpse
 from napari_maec.acquisition.trends import CERTAIN, Trend, detail_trend, light_trends
 from napari_maec.io.experiment.placement import grid_matrix, spatial_shape
 from napari_maec.io.formats.scene import cell_matrix
@@ -21,23 +19,6 @@ _SLIGHT_FADE, _PLAIN_FADE = 0.015, 0.08
 _OVERRULING = 5  # times the fade along the axis that the file implies
 _CLEAR_SOFTENING = 0.25  # as an optical depth: a shift between the planes that are read feigns up to 0.2
 _CLEAR_SCORE = 5  # standard errors
-_CLEAR_LIKENESS, _CLEAR_LEAD = 0.4, 0.1  # a correlation of detail, and its lead over that of any other mirror
-
-
-class Glimpse(NamedTuple):
-    """Coarse cells of a view above its dark level, and the matrix from their indices to the specimen's space."""
-
-    values: np.ndarray
-    matrix: np.ndarray
-
-    def on_grid_of(self, other: "Glimpse") -> np.ndarray:
-        between = np.linalg.solve(self.matrix, other.matrix)
-        return ndimage.affine_transform(
-            self.values, between.round(9), output_shape=other.values.shape, order=1, cval=np.nan
-        )
-
-    def plus(self, other: "Glimpse") -> "Glimpse":
-        return Glimpse(self.values + other.on_grid_of(self), self.matrix)
 
 
 def glimpse(image: Image) -> Glimpse:
@@ -55,7 +36,7 @@ def glimpse(image: Image) -> Glimpse:
 
 def fade(first: Glimpse, second: Glimpse, expected: int) -> np.ndarray | None:
     """The direction in space of the first view's light, if it shows by dimming or by the loss of detail."""
-    other = np.maximum(_shifted_onto(second.on_grid_of(first), first.values), 0)
+    other = np.maximum(second.aligned_with(first), 0)
     seen = np.isfinite(first.values + other)
     own, other = np.where(seen, first.values, 0).clip(0), np.where(seen, other, 0)
     # Haze lifts the dark cells of the more distant view, which passes for a slight dimming of the nearer one.
@@ -87,37 +68,6 @@ def _softening(own: np.ndarray, other: np.ndarray, axis: int) -> Trend | None:
     found = detail_trend(own, other, axis)
     clear = abs(found.certainty) > CERTAIN and abs(found.depth) > _CLEAR_SOFTENING
     return Trend(axis, found.certainty**2, found.depth > 0, in_the_detail=True) if clear else None
-
-
-def mirror_between(first: Sequence[Glimpse], second: Sequence[Glimpse]) -> tuple[int, ...] | None:
-    """The axes on which the second camera's views mirror the first's. None unless one choice plainly fits best."""
-    own, other = (_detail(np.sum([each.values for each in camera], axis=0)) for camera in (first, second))
-    if own.shape != other.shape:
-        return None
-    flips = [axes for count in range(own.ndim + 1) for axes in itertools.combinations(range(own.ndim), count)]
-    likeness = {axes: float(np.vdot(own, np.flip(other, axes))) for axes in flips}
-    best, runner_up = sorted(flips, key=likeness.__getitem__, reverse=True)[:2]
-    return best if likeness[best] > max(_CLEAR_LIKENESS, likeness[runner_up] + _CLEAR_LEAD) else None
-
-
-def _shifted_onto(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """A specimen that lies further along an axis in one view would pass for a fade along it."""
-    matches = np.fft.ifftn(np.fft.fftn(_detail(reference)) * np.fft.fftn(_detail(values)).conj()).real
-    peak = np.array(np.unravel_index(matches.argmax(), matches.shape))
-    if matches.max() < _CLEAR_LIKENESS:
-        return values
-    lag = (peak + np.array(matches.shape) / 2) % matches.shape - np.array(matches.shape) / 2
-    for axis, step in enumerate(np.eye(matches.ndim, dtype=int)):
-        before, after = (matches[tuple((peak + sign * step) % matches.shape)] for sign in (-1, 1))
-        lag[axis] += (after - before) / (2 * (2 * matches.max() - before - after) or 1)  # the top of a parabola
-    return ndimage.shift(values, lag, order=1, cval=np.nan)
-
-
-def _detail(values: np.ndarray) -> np.ndarray:
-    """Of unit length, and without the slow changes that attenuation makes."""
-    root, in_plane = np.sqrt(np.nan_to_num(values).clip(0)), np.array([0, 1, 1][-values.ndim :])
-    detail = ndimage.gaussian_filter(root, in_plane) - ndimage.gaussian_filter(root, 4 * in_plane)
-    return detail / (np.linalg.norm(detail) or 1)
 
 
 def _cells(image: Image, counts: Sequence[int]) -> np.ndarray:
