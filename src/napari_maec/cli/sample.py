@@ -38,8 +38,8 @@ class Sample:
     mask: Any = None
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return warnings_of(self.findings)
+    def warnings(self) -> Sequence[str]:
+        return list(warnings_of(self.findings))
 
     @property
     def solved(self) -> tuple[str, ...]:
