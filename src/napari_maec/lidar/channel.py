@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from ..errors import InputError
+from .shot import dark_bins
 
 LEAST_BINS = 10
 LIGHT_M_PER_NS = 0.299792458
@@ -178,7 +179,7 @@ def _dead_per_count(range_m: np.ndarray, profiles: int, dead_time_ns: float, sho
 def _estimate_background(
     range_m: np.ndarray, counts: np.ndarray, live: np.ndarray, gain: np.ndarray, warnings: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each profile's background and its standard error, from the bins before the shot or else the far third.
+    """Each profile's background and its standard error, from the dark bins before the shot or else the far third.
 
     The far bins are seldom dark, so they are fitted as clean air plus a constant.
     """
@@ -186,7 +187,9 @@ def _estimate_background(
     level, error, left = np.zeros((3, counts.shape[1]))
     for t in range(counts.shape[1]):
         valid = np.flatnonzero(live[:, t])
-        bins = valid[early[valid]] if np.count_nonzero(early[valid]) >= LEAST_BINS else valid[len(valid) * 2 // 3 :]
+        bins = valid[dark_bins(counts[valid, t], np.flatnonzero(early[valid]))] if valid.size else valid
+        if bins.size < LEAST_BINS:
+            bins = valid[len(valid) * 2 // 3 :]
         if bins.size < 3 or not counts[bins, t].any():
             continue
         shapes = live[bins, t, None] * np.c_[np.ones(bins.size), gain[bins] / (gain[bins].max() or 1)]

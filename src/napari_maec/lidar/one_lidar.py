@@ -17,6 +17,7 @@ from .doubts import count_rate, daylight
 from .inference import infer
 from .priors import AskedWeights, PriorWeight
 from .profile import Profile, as_profile, fitted_bins
+from .shot import misplaced_shot
 
 
 def raman(
@@ -67,7 +68,7 @@ def raman(
     min_range_m, max_range_m
         The bins to fit. By default, from where the overlap stops growing to where the signal ends.
     background
-        Counts per bin, one number or one per profile. ``"auto"`` takes it from bins at negative range if there
+        Counts per bin, one number or one per profile. ``"auto"`` takes it from dark bins at negative range if there
         are ten, and otherwise from the far third of all bins.
     overlap
         The share of the beam that the telescope sees in each bin.
@@ -119,6 +120,7 @@ def raman(
         shots=shots,
         warnings=warnings,
     )
+    warnings += misplaced_shot(centres, table, channel.gain.any(axis=1))
     wanted = (centres >= (min_range_m or 0)) & (centres <= (np.inf if max_range_m is None else max_range_m))
     usable = (channel.gain > 0) & channel.reached() & wanted[:, None]
     bins = fitted_bins(usable)
