@@ -7,6 +7,7 @@ from scipy import ndimage
 from truth import alarms, distance, noiseless_views, notes, recorded, transmissions
 
 import napari_maec as maec
+from napari_maec.acquisition.camera.clipping import lost_light
 
 CAMERA = {"offset": 100, "gain": 2, "read_noise": 1.5}
 
@@ -67,6 +68,13 @@ def test_saturated_noisy_eight_bit_data_are_not_wrapped(gain):
 def test_a_clipped_black_level_is_named(shape, peak, lost, settings):
     views = [np.maximum(view - 100.0 - 2 * lost, 0) for view in counts(photons(shape, peak))]
     assert alarms(quick(views, **settings)) == ["clipped"]
+
+
+@pytest.mark.parametrize("haze", [0.3, 1, 2, 4])
+def test_the_hazy_side_of_a_sharp_edge_is_not_clipped(haze):
+    rng, (z, y, x) = np.random.default_rng(0), np.indices((32, 43, 43))
+    for bright in ((z % 8 < 4) & (y + x > 20), np.indices((200, 200)).sum(axis=0) % 20 < 9):
+        assert lost_light([rng.poisson(haze + 80 * bright).astype(np.float32)], gain=1) < 0.01 * 80  # 2 % is told
 
 
 @pytest.mark.parametrize(("shape", "axes"), [((96, 100), [0]), ((96, 100), [1]), ((24, 48, 52), [1, 2])])

@@ -9,6 +9,8 @@ from ...filters import robust_deviation
 
 _LEAST_PHOTONS = 3  # per voxel around a zero that counts as a hole
 _LEAST_HOLES = 12
+# A ring's mean over its lower median. Haze lights the dark side of an edge a little, and a zero there is no hole.
+_EDGE = 2.5
 _USUAL_READ_VARIANCE = 2.0  # electrons²
 
 
@@ -35,14 +37,16 @@ def lost_light(crops: Sequence[np.ndarray], gain: float) -> float:
 
 
 def _among_lit_neighbours(crop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The voxels whose direct neighbours are all positive, which rules out edges, and those neighbours' mean."""
+    """The voxels on no edge, whose direct neighbours are all positive and alike, and those neighbours' mean."""
     axes = [axis for axis, n in enumerate(crop.shape) if n >= 3]
     inner = tuple(slice(1, -1) if axis in axes else slice(None) for axis in range(crop.ndim))
     ring = [crop[(*inner[:axis], side, *inner[axis + 1 :])] for axis in axes for side in (slice(2, None), slice(-2))]
     if not ring:
         return np.empty(0), np.empty(0)
     chosen = (np.min(ring, axis=0) > 0) & (crop[inner] >= 0)
-    return crop[inner][chosen], np.mean(ring, axis=0)[chosen]
+    ranked = np.sort([side[chosen] for side in ring], axis=0)
+    even = ranked.mean(axis=0) <= _EDGE * ranked[len(ring) // 2 - 1]
+    return crop[inner][chosen][even], ranked.mean(axis=0)[even]
 
 
 def _has_void(crops: Sequence[np.ndarray]) -> bool:
