@@ -4,12 +4,14 @@ import os
 import socket
 import tomllib
 
+import dask
 import numpy as np
 import pytest
 
 import napari_maec as maec
 from napari_maec import io
 from napari_maec.cli import main
+from napari_maec.io.journal import Journal
 
 distributed = pytest.importorskip("distributed")
 
@@ -77,6 +79,31 @@ def test_a_worker_killed_midway_changes_nothing(cluster, views, files, tmp_path)
         io.write_ome_tiff(tmp_path / "density.tif", result.density, "yx", batch=2, progress=arm_halfway)
         assert (len(before), len(before - set(client.run(os.getpid).values()))) == (2, 1)
     np.testing.assert_array_equal(io.read(tmp_path / "density.tif").data, expected.density)
+
+
+def test_blocks_outlive_their_scheduler_and_large_graphs_raise_no_warning(views, files, tmp_path, capsys, monkeypatch):
+    line = ["estimate", *files, "--binning=2", "--lambda-alpha=50", "--denoiser=none", "-o", str(tmp_path / "out")]
+    record, recorded = Journal.record, []
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+
+    def noting(journal, box, values):
+        record(journal, box, values)
+        recorded.append((journal.path.name, box))
+        if len(recorded) == 2:
+            doomed.close()
+
+    monkeypatch.setattr(Journal, "record", noting)
+    monkeypatch.setattr("napari_maec.cli.solving.fits_in_memory", lambda *_: False)
+    limits = {"distributed.admin.large-graph-warning-threshold": "1kB", "distributed.comm.timeouts.connect": "1s"}
+    monkeypatch.setattr("napari_maec.cli.cluster._SECONDS_TO_CONNECT", 1)
+    with dask.config.set(limits):
+        doomed = distributed.LocalCluster(1, 1, processes=False, local_directory=str(tmp_path / "work"), **addresses)
+        assert main([*line, "--scheduler", doomed.scheduler_address]) == 1
+    assert "was lost. What is finished stays" in capsys.readouterr().err
+    assert main(line) == 0
+    assert not any(each in recorded[2:] for each in recorded[:2])
+    expected = maec.estimate(views, **SETTINGS, denoiser="none")
+    np.testing.assert_array_equal(io.load_result(tmp_path / "out").attenuation, expected.attenuation)
 
 
 def test_a_scheduler_that_is_not_there(files, tmp_path, capsys, monkeypatch):

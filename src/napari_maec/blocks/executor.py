@@ -14,7 +14,7 @@ from ..compute import free_threads, spread
 from ..errors import InputError
 from ..progress import Monitor
 from .regions import Region, between, edges, extent, whole, within
-from .resources import Turnstile, cluster_threads, memory_budget, size_text
+from .resources import Turnstile, cluster_threads, computed, memory_budget, size_text
 
 Out = TypeVar("Out")
 Made_co = TypeVar("Made_co", covariant=True)
@@ -138,7 +138,7 @@ class Executor:
                 import dask
 
                 run = dask.delayed(_turnstile(self.threads), name=f"sweep-{uuid.uuid4().hex}", pure=False)
-                yield from dask.compute(*map(run, tasks[start : start + batch]))
+                yield from computed(map(run, tasks[start : start + batch]))
             else:
                 yield from spread(lambda task: task(), tasks[start : start + batch], self.threads)
 

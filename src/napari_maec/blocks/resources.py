@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,6 +13,7 @@ from ..compute import serial
 
 Out = TypeVar("Out")
 
+_LARGEST_GRAPH = "1GB"  # several times all the maps of an image, whose bins are limited in number
 _thread = threading.local()
 _OWN_GROUP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
@@ -46,6 +47,18 @@ def cluster_threads() -> int | None:
 
     client: Any = getattr(dask.base.get_scheduler(), "__self__", None)
     return max(sum(client.nthreads().values()), 1) if hasattr(client, "nthreads") else None
+
+
+def computed(collections: Iterable[Any]) -> list[Any]:
+    """By the active Dask scheduler.
+
+    A block's task holds its own part of the fitted maps, so a graph is large without repeating anything. Scattering
+    the parts, as Dask's warning of large graphs advises, would lose them with any worker that dies.
+    """
+    import dask
+
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": _LARGEST_GRAPH}):
+        return list(dask.compute(*collections, traverse=False))
 
 
 class Turnstile:

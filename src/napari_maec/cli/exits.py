@@ -39,6 +39,12 @@ def exit_code_of(command: Callable[[], int | None]) -> int:
 
 
 def explain(error: BaseException) -> str:
+    """With the notes on what was kept, also if the error only rewords another."""
+    notes = getattr(error, "__notes__", None) or getattr(error.__context__, "__notes__", ())
+    return " ".join([_cause(error), *notes[-1:]])
+
+
+def _cause(error: BaseException) -> str:
     if isinstance(error, InputError):
         from napari_maec.io.destination import OutputExists
 

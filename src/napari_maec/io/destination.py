@@ -8,11 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from napari_maec.errors import InputError
-from napari_maec.io.staging import clear_stale, is_resumable, move_into_place, staging_area, stagings
+from napari_maec.io.staging import NO_ROOM, clear_stale, is_resumable, move_into_place, staging_area, stagings
 
 PathLike = str | os.PathLike[str]
-
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class OutputExists(InputError):
@@ -151,7 +149,7 @@ def _explaining_failure(destination: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.errno in _NO_ROOM:
+        if error.errno in NO_ROOM:
             reason = os.strerror(error.errno or 0).lower()
             raise InputError(
                 f"The disk has no room for {destination} ({reason}). Free some, or write elsewhere."

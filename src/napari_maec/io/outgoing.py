@@ -14,6 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from napari_maec.blocks.regions import Region, between, extent
+from napari_maec.blocks.resources import computed
 from napari_maec.errors import Cancelled, InputError
 from napari_maec.io.destination import PathLike
 from napari_maec.io.image import SPATIAL, parse_axes
@@ -116,9 +117,7 @@ class Outgoing:
         return [box for box in chunk_boxes(chunks) if all(extent(box))]
 
     def _computed(self, boxes: Sequence[Region]) -> list[np.ndarray]:
-        import dask
-
-        return list(dask.compute(*(self.data[box] for box in boxes), traverse=False))
+        return computed(self.data[box] for box in boxes)
 
 
 def regular_chunks(shape: Sequence[int], chunk: Sequence[int]) -> list[list[int]]:

@@ -180,9 +180,13 @@ def _voxel_size(
 
 
 def _any_above_zero(image: Any, monitor: Monitor) -> bool:
-    for block in [image] if is_loaded(image) else image.blocks.ravel():
+    from napari_maec.blocks.resources import computed
+
+    if is_loaded(image):
+        return bool((image > 0).any())
+    for block in image.blocks.ravel():
         monitor.check()
-        if (block > 0).any():
+        if computed([(block > 0).any()])[0]:
             return True
     return False
 

@@ -12,6 +12,7 @@ A folder that also holds the user's files cannot be swapped in one step. So the 
 gone, and one that was interrupted is undone: at once after an exception, and by the next run after a kill.
 """
 
+import errno
 import json
 import os
 import shutil
@@ -23,6 +24,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from napari_maec.errors import Cancelled, InputError
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _SECONDS_TO_LOCK = 60  # how long a new staging is safe without its lock
 
 
@@ -30,14 +34,14 @@ _SECONDS_TO_LOCK = 60  # how long a new staging is safe without its lock
 def staging_area(home: Path, label: str, folder: Path, key: str = "") -> Iterator[Path]:
     """A locked staging in ``home``, for entries that go into ``folder``. It is gone afterwards.
 
-    With a ``key`` it may be one that a killed run has left, and it stays if this run is interrupted in its turn.
+    With a ``key`` it may be one that a killed run has left, and it stays if this run is cut short in its turn.
     """
     with ExitStack() as held:
         staging = _take_over(home, label, folder, key, held) or _new_staging(home, label, key, held)
         try:
             yield staging
         except BaseException as error:
-            if not isinstance(error, Exception) and is_resumable(staging):
+            if _may_pass(error) and is_resumable(staging):
                 error.add_note(f"What is finished stays in {staging}, and the same command goes on from there.")
                 raise
             _discard(staging, folder, held)
@@ -58,6 +62,11 @@ def stagings(home: Path, label: str) -> list[Path]:
 
 def is_resumable(staging: Path) -> bool:
     return (staging / "key").exists() and any(staging.glob("blocks/*"))
+
+
+def _may_pass(error: BaseException) -> bool:
+    """Like a signal, a lost scheduler or a lost share. Bad input would recur, and a full disk needs the room back."""
+    return not isinstance(error, InputError | Cancelled) and getattr(error, "errno", None) not in NO_ROOM
 
 
 def _new_staging(home: Path, label: str, key: str, held: ExitStack) -> Path:
