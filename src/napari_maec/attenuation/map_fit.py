@@ -8,6 +8,7 @@ import numpy as np
 from ..acquisition.geometry import MapGeometry
 from ..blocks.grid import Grid
 from ..filters import ratio
+from ..operators.likelihood import predict, transmissions
 from ..progress import Monitor
 from ..settings.values import rounded
 from ..solver.attenuation import AttenuationProblem
@@ -15,8 +16,10 @@ from ..solver.constants import Constants
 from ..solver.data_terms import Observations
 from ..solver.sdmm import Convergence, Stopping
 from .binning import Binned
+from .mask import Mask
+from .overdispersion import Residuals
 from .ratios import cross_ratio
-from .smoothing import RULES, choose_weight
+from .smoothing import Validation
 
 # Clear medium holds no dye, so its counts are mostly stray light or an error in the offset.
 _MEDIUM_WEIGHT = 0.03
@@ -33,13 +36,12 @@ class MapFit:
         binned: Binned,
         grid: Grid,
         spacing: Sequence[float],
-        outside: np.ndarray | None,
+        mask: Mask,
         ratios: Sequence[float] | None,
         *,
         density_known: bool = False,
-        free_surface: bool = False,
     ) -> None:
-        counts, own_ratios = binned.counts, ratios
+        counts, own_ratios, outside = binned.counts, ratios, mask.medium
         if len(geometry.paths) < len(counts):
             # Pooling needs every ratio to be a sheet's factor times a camera's. What is left goes to the last view.
             counts = counts.copy()
@@ -51,7 +53,7 @@ class MapFit:
         if outside is not None:
             weights = 1 - np.float32(1 - _MEDIUM_WEIGHT) * outside
             counts, density = counts * weights, None if density is None else density * weights
-        body = ~outside if free_surface and outside is not None else None
+        body = mask.inside if mask.has_surface else None
         self._observations = Observations(
             counts, geometry.paths, bin_spacing, geometry.axis, own_ratios, binned.exposures, density, body
         )
@@ -59,7 +61,9 @@ class MapFit:
         self._step = np.float32(bin_spacing[geometry.axis])
         # TV over the voxels of a bin, of an attenuation that is per voxel and not per bin.
         self._bin_weight = grid.bin_volume / grid.widths[geometry.axis] ** 2
+        self._inside = mask.inside
         self._problem: AttenuationProblem | None = None
+        self._validation: Validation | None = None
 
     @property
     def problem(self) -> AttenuationProblem:
@@ -87,12 +91,27 @@ class MapFit:
     def start_from(self, attenuation: np.ndarray) -> None:
         self._problem = AttenuationProblem(self._observations, self._outside, attenuation * self._step)
 
-    def choose_lambda(self, photon_size: float, tuning: int, monitor: Monitor) -> float:
-        """A solve that follows is quick, but on most of the counts only. That is enough for the ratios."""
-        monitor.report(0)
-        weight, tried = choose_weight(self._observations, self._outside, photon_size, RULES[tuning], monitor.check)
-        self._problem = tried if tuning > 1 else None
-        return rounded(weight / self._bin_weight)
+    def pilot(self, unit: np.ndarray, photon_size: float, monitor: Monitor) -> Residuals:
+        """What a rough fit leaves, at a weight that suits photon noise. Cross-validation goes on from it."""
+        self._validation = validation = Validation(self._observations, self._outside, photon_size, monitor.check)
+        self._problem, seen = validation.pilot(), self._observations
+        depths = np.array([path.forward(self.attenuation, seen.spacing) for path in seen.paths])
+        light = transmissions(depths, self.problem.data.ratios().tolist(), seen.exposures)
+        expected, variances = predict(seen.counts, light, seen.density)
+        inside, blocks = self._inside, validation.blocks
+        return Residuals(
+            (seen.counts - expected) * inside,
+            variances * inside,
+            blocks * inside,
+            unit,
+            photon_size,
+            self.problem.typical,
+        )
+
+    def choose_lambda(self, excess: float, overdispersion: float) -> float:
+        """After the :meth:`pilot`. A solve that follows is quick, but on most of the counts only."""
+        assert self._validation is not None
+        return rounded(self._validation.best_weight(excess, overdispersion) / self._bin_weight)
 
     def constants(self, lambda_alpha: float, given: Constants) -> Constants:
         found = self.problem.constants(lambda_alpha * self._bin_weight, given)

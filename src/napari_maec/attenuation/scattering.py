@@ -5,27 +5,45 @@ left in each obeys the plain model again, with amplitudes for counts, and the sa
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..acquisition.geometry import MapGeometry
-from ..blocks.grid import Grid
+from ..blocks.grid import Grid, voxels_per_finest
 from ..filters import dilate, gaussian, gaussian_taps, ratio
 from ..operators.likelihood import transmissions
 from ..progress import Monitor
 from ..solver.attenuation import AttenuationProblem
 from ..solver.data_terms import Observations
 from ..solver.sdmm import Stopping
-from .disorder import broad_grid, voxels_per_pitch
 from .fitting import Fitted
-from .outline import envelope
-from .softened_fit import noise_weight
 
-_BAND = (1.0, 4.0)  # the widths, in pitches, between which detail is measured, unless the bins are larger
+BROAD_BIN = 4  # of the finest voxels, at least: a stripe or a blurred edge then lies within a bin or two
+_MOST_BROAD_BINS = 2**18
+_BAND = (1.0, 4.0)  # the widths, in finest voxels, between which detail is measured, unless the bins are larger
 _FAINT = 0.3  # of the mean detail. Above it, all bins count alike
 _AMPLITUDE_NOISE = 0.4  # of the log ratio of two views' detail, in a broad bin
 _STOPPING = Stopping(0.03, 200)
+
+
+def broad_grid(coarse: Grid, spacing: Sequence[float]) -> Grid:
+    """Bins that are as near to cubes as the voxels allow, and no smaller than those of ``coarse``."""
+    widths = BROAD_BIN * voxels_per_finest(coarse.shape, spacing)
+    while math.prod((grid := Grid.of(coarse.shape, np.maximum(widths, coarse.widths))).bins) > _MOST_BROAD_BINS:
+        widths *= 1.1
+    return grid
+
+
+def noise_weight(grid: Grid, axis: int) -> float:
+    """The weight of TV, for one count per bin, that outweighs a unit noise in the log ratio.
+
+    Noise pulls on a region of R bins across with the power 1 + D / 2 of R, and TV with the power D - 1. The factors
+    are those for 64 bins along the light; ``benchmarks/real_light.py --constants`` shows how much they matter.
+    """
+    volumetric = sorted((1, 1, *grid.bins))[-3] > 2
+    return 3.3 * math.sqrt(grid.bins[axis] / 64) if volumetric else 6.6 * grid.bins[axis] / 64
 
 
 @dataclass(frozen=True)
@@ -45,10 +63,9 @@ class BroadBins:
     def of(cls, fitted: Fitted) -> "BroadBins | None":
         """None unless the light comes from two opposite sides of a specimen whose density is sought."""
         observed, transmission, coarse = fitted.observed, fitted.coarse, fitted.coarse.grid
-        spacing, binned, medium = observed.prepared.registered.spacing, observed.binned, observed.media[0]
+        spacing, binned = observed.prepared.registered.spacing, observed.binned
         grid = broad_grid(coarse, spacing)
-        inside = envelope(observed.lit, [observed.geometries[0].axis]) if medium is None else ~medium
-        body = coarse.binned_to(grid).mean(inside) > 0.5
+        body = coarse.binned_to(grid).mean(observed.mask.inside) > 0.5
         opposite = all(each.is_two_sided(body.ndim) and grid.bins[each.axis] > 2 for each in observed.geometries)
         if not (opposite and body.any()) or observed.density is not None:
             return None
@@ -78,8 +95,8 @@ class BroadBins:
 def measure_scattering(bins: BroadBins, geometry: MapGeometry, photon_size: float, monitor: Monitor) -> np.ndarray:
     """How fast the detail of one band fades along the map's axis: on the broad bins, per unit of the spacing."""
     grid, body, bin_spacing = bins.coarse, bins.body, bins.bin_spacing
-    pitch = voxels_per_pitch(grid.shape, bins.spacing) / grid.widths * np.greater(grid.bins, 1)
-    fine, wide = _BAND[0] * pitch, max(_BAND[1], 1.5 / pitch.max()) * pitch
+    finest = voxels_per_finest(grid.shape, bins.spacing) / grid.widths * np.greater(grid.bins, 1)
+    fine, wide = _BAND[0] * finest, max(_BAND[1], 1.5 / finest.max()) * finest
     light = geometry.pooled(bins.light)
     pair = geometry.pooled(bins.densities * bins.light) / light
     smooth = gaussian(pair, wide)

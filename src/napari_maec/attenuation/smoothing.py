@@ -1,14 +1,13 @@
 """The choice of λα.
 
 A scaling law gives the weight that suits a typical specimen at this signal and noise. From there, cross-validation
-finds the weight that best predicts blocks left out of the fit. The noise is measured on the blocks' sums, so that
-stripes and blur, which neighbouring voxels share, count as noise and not as attenuation.
+finds the weight that best predicts blocks left out of the fit. Haze and stripes run on through such a block, and would
+be kept as attenuation. So as they grow the law takes over, at the noise that the residuals show.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from ..solver.attenuation import AttenuationProblem
 from ..solver.data_terms import Observations
 from ..solver.sdmm import Stopping
 from ..solver.search import least_score
+from .overdispersion import blur_share
 
 _BLOCK = 3
 _HELD_OUT = 5  # one block in so many
@@ -24,68 +24,68 @@ _HELD_OUT = 5  # one block in so many
 # `benchmarks/smoothing.py`, is about twice as large, but cross-validation errs high, and the two errors cancel.
 _SCALING_LAW = ((7.0, 0.45), (1.6, 0.3), (0.85, 0.2))
 _ROUGH = Stopping(0.04, 80)
+_TRUST = 0.75  # the share that cross-validation has in the logarithm of λ, where the residuals are photon noise
+_INDIFFERENCE = 5  # a loss of log likelihood that may be chance. An even map has no more, however smooth the fit
+_USUAL_EXCESS = 1.5  # of broad sums of the residuals: the smoothing's own bias reaches so much
+_WITHOUT_VALIDATION = 4.5  # on the law, which alone is too low
 
 
-class Rules(NamedTuple):
-    trust: float
-    """The share that cross-validation has in the logarithm of λ, where the residuals are photon noise."""
-    wariness: float
-    """The power of the excess noise with which that share falls."""
-    indifference: float
-    """A loss of log likelihood that may be chance. An even map has no more, however smooth the fit."""
+class Validation:
+    """Fits all but some blocks of the counts. ``noise`` is their variance over their mean."""
 
+    def __init__(
+        self,
+        observations: Observations,
+        outside: np.ndarray | None,
+        noise: float,
+        observe: Callable[[int, float], None],
+    ) -> None:
+        self._observations, self._noise, self._observe = observations, noise, observe
+        self.blocks = _held_out(observations.counts.shape[1:])
+        self.held = held = self.blocks > 0
+        kept = replace(observations, counts=observations.counts * ~held)
+        if observations.density is not None:
+            kept = replace(kept, density=observations.density * ~held)
+        self._problem = AttenuationProblem(kept, outside)
+        self._scores: dict[float, float] = {}
 
-RULES = {1: Rules(0.5, 1, -math.inf), 2: Rules(0.75, 2, 5)}  # by the setting `tuning`
+    def pilot(self) -> AttenuationProblem:
+        """Solved for the first weight that the search tries."""
+        self._score(2 * self._by_law(self._noise))
+        return self._problem
 
+    def best_weight(self, excess: float, overdispersion: float) -> float:
+        """Of TV on this grid, given the pilot's :class:`Residuals`."""
+        excess, blurred = max(excess / _USUAL_EXCESS, 1), blur_share(overdispersion)
+        by_law = self._by_law(self._noise * excess) * _WITHOUT_VALIDATION**blurred
+        held_bins = np.count_nonzero(self.held & self._observations.counts.any(axis=0))
+        # Cross-validation is erratic on few blocks.
+        trust = _TRUST * max(1 - 2 * blurred, 0) / excess**2 * held_bins / (held_bins + 30 * _BLOCK**self.held.ndim)
+        if trust == 0:
+            return by_law
+        start, indifference = self._by_law(self._noise), _INDIFFERENCE * self._noise
+        validated = least_score(self._score, start, most_steps=4, indifference=indifference)
+        return float(validated**trust * by_law ** (1 - trust))
 
-def choose_weight(
-    observations: Observations,
-    outside: np.ndarray | None,
-    noise: float,
-    rules: Rules,
-    observe: Callable[[int, float], None],
-) -> tuple[float, AttenuationProblem]:
-    """The weight of TV for this grid, and the problem that it was tried on, which is solved for a similar one.
+    def _score(self, weight: float) -> float:
+        """The negative log likelihood of the blocks that are held out."""
+        if weight not in self._scores:
+            problem, seen, held = self._problem, self._observations, self.held
+            problem.solve(weight, _ROUGH, self._observe)
+            attenuation, counts = problem.attenuation, seen.counts[:, held]
+            depths = np.array([path.forward(attenuation, problem.frame.spacing)[held] for path in seen.paths])
+            exposures = None if seen.exposures is None else seen.exposures[:, held]
+            light = transmissions(depths, problem.data.ratios().tolist(), exposures)
+            expected, _ = predict(counts, light, None if seen.density is None else seen.density[held])
+            floor = np.float32(1e-6 * problem.data.scale)
+            self._scores[weight] = float(np.sum(expected - counts * np.log(expected + floor), dtype=float))
+        return self._scores[weight]
 
-    ``noise`` is a first guess at the counts' variance over their mean.
-    """
-    blocks, held = _blocks(observations.counts.shape[1:])
-    kept = replace(observations, counts=observations.counts * ~held)
-    if observations.density is not None:
-        kept = replace(kept, density=observations.density * ~held)
-    problem = AttenuationProblem(kept, outside)
-    counts = observations.counts[:, held]
-    exposures = None if observations.exposures is None else observations.exposures[:, held]
-    density = None if observations.density is None else observations.density[held]
-    labels = blocks[held]
-    excess: list[float] = []  # the variance of the blocks' residuals over that of photon noise
-
-    def score(weight: float) -> float:
-        problem.solve(weight, _ROUGH, observe)
-        attenuation = problem.attenuation
-        depths = np.array([path.forward(attenuation, problem.frame.spacing)[held] for path in observations.paths])
-        light = transmissions(depths, problem.data.ratios().tolist(), exposures)
-        expected, variance = predict(counts, light, density)
-        squares = sum(float(np.sum(np.bincount(labels, residual) ** 2)) for residual in counts - expected)
-        excess.append(squares / max(float(variance.sum(dtype=float)), 1e-300))
-        floor = np.float32(1e-6 * problem.data.scale)
-        return float(np.sum(expected - counts * np.log(expected + floor), dtype=float))
-
-    def by_law(dispersion: float) -> float:
-        across = [
-            (n, slope) for n, slope in zip(problem.frame.shape[1:], problem.frame.slopes[1:], strict=True) if n > 1
-        ]
+    def _by_law(self, noise: float) -> float:
+        problem, frame = self._problem, self._problem.frame
+        across = [(n, slope) for n, slope in zip(frame.shape[1:], frame.slopes[1:], strict=True) if n > 1]
         across.sort(key=lambda axis: axis[1])
-        return dispersion * _scaling_law(problem.information / dispersion, problem.typical, across)
-
-    if not counts.any():
-        return by_law(noise), problem
-    validated = least_score(score, by_law(noise), most_steps=4, indifference=rules.indifference * noise)
-    # A good fit to pure photon noise still mispredicts a little; only what goes beyond that is counted.
-    dispersion = max(min(excess) / 1.5, noise)
-    # Cross-validation follows residuals that are correlated, and is erratic on few blocks. There the law takes over.
-    trust = rules.trust * (noise / dispersion) ** rules.wariness / (1 + 30 * _BLOCK**held.ndim / len(labels))
-    return validated**trust * by_law(dispersion) ** (1 - trust), problem
+        return noise * _scaling_law(problem.information / noise, problem.typical, across)
 
 
 def _scaling_law(information: float, typical: float, across: Sequence[tuple[int, float]]) -> float:
@@ -103,9 +103,9 @@ def _scaling_law(information: float, typical: float, across: Sequence[tuple[int,
     return min(max(weight, merged), apart)
 
 
-def _blocks(shape: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """A label for each voxel's block, and the voxels held out. No mirror or swap of axes changes that pattern."""
+def _held_out(shape: Sequence[int]) -> np.ndarray:
+    """A label for each block that is held out, and 0 elsewhere. No mirror or swap of axes changes the pattern."""
     signed = [np.rint((np.arange(n) - (n - 1) / 2) / _BLOCK).astype(np.int32) for n in shape]
-    counts = [s[-1] - s[0] + 1 for s in signed]
-    labels = np.arange(math.prod(counts)).reshape(counts)[np.ix_(*(s - s[0] for s in signed))]
-    return labels, np.asarray(sum(np.ix_(*(np.abs(s) for s in signed)))) % _HELD_OUT == 2
+    counts = [each[-1] - each[0] + 1 for each in signed]
+    labels = np.arange(1, math.prod(counts) + 1).reshape(counts)[np.ix_(*(each - each[0] for each in signed))]
+    return labels * (np.asarray(sum(np.ix_(*map(np.abs, signed)))) % _HELD_OUT == 2)

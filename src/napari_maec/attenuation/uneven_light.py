@@ -56,7 +56,7 @@ class EvenedView(RegisteredView):
 
 
 @dataclass(frozen=True)
-class Evening:
+class FlatField:
     """The search on one image. ``bin_on`` sums the views on a grid, and is called only once something is found."""
 
     prepared: Prepared

@@ -22,6 +22,12 @@ def automatic_binning(shape: Sequence[int], most_bins: int | None = None) -> tup
     return tuple(factors)
 
 
+def voxels_per_finest(shape: Sequence[int], spacing: Sequence[float]) -> np.ndarray:
+    """The smallest voxel size, in voxels along each axis. It is the unit of every length that concerns detail."""
+    finest = min((step for step, n in zip(spacing, shape, strict=True) if n > 1), default=spacing[0])
+    return np.minimum(finest / np.array(spacing), 1)
+
+
 @dataclass(frozen=True)
 class Grid:
     """``bins`` of ``widths`` voxels each, from the corner of an image of ``shape``."""

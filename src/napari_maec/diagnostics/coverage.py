@@ -33,7 +33,7 @@ def about_extrapolation(observed: Observed) -> Iterator[Finding]:
     """Where the views cannot be compared, the prior continues the attenuation from where they can."""
     if (coverage := observed.binned.coverage) is None or max(observed.binned.left_out) <= _LEAST_SHARE:
         return
-    lit, compared = observed.lit, observed.binned.counts.any(axis=0) | (coverage.min(axis=0) > 0.5)
+    lit, compared = observed.mask.foreground, observed.binned.counts.any(axis=0) | (coverage.min(axis=0) > 0.5)
     far = lit & dilate(lit & ~dilate(compared, _BRIDGED), _BRIDGED) & ~compared
     if (share := np.count_nonzero(far) / max(int(lit.sum()), 1)) > _LEAST_SHARE:
         text = (
@@ -63,7 +63,7 @@ def _where(part: np.ndarray, specimen: np.ndarray, grid: Grid) -> str:
 
 
 def about_the_field(observed: Observed) -> Iterator[Finding]:
-    lit, brightness = observed.lit, observed.binned.brightness
+    lit, brightness = observed.mask.foreground, observed.binned.brightness
     for axis in sorted({axis for geometry in observed.geometries for axis in geometry.lit_axes(lit.ndim)}):
         ends = [along(axis, end) for end in (0, -1)]
         rays = lit.any(axis=axis)

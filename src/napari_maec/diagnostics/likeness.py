@@ -22,7 +22,7 @@ def different_specimens(observed: Observed) -> Iterator[Finding]:
         pair = geometry.pooled(observed.binned.counts)[:2]
         if len(pair) < 2:
             continue
-        found = texture_correlation(pair, observed.lit, geometry.axis, observed.prepared.photon_size)
+        found = texture_correlation(pair, observed.mask.foreground, geometry.axis, observed.prepared.photon_size)
         if found is not None and found < _LEAST_CORRELATION:
             text = (
                 f"The views do not show the same structures: their fine textures correlate by {max(found, 0):.2f}. "

@@ -19,7 +19,7 @@ _ALL_STRAY = 0.8  # of the medium's level: the shadows are known too roughly to 
 
 def stray_light(fitted: Fitted, settings: Settings) -> Iterator[Finding]:
     observed = fitted.observed
-    binned, medium = observed.binned, observed.media[0]
+    binned, medium = observed.binned, observed.mask.medium
     if medium is None or settings.offset == "auto" or observed.density is not None or medium.all():
         return
     sample = (slice(None, None, 2 if medium.size > 200_000 else 1),) * medium.ndim

@@ -1,11 +1,10 @@
 """The stage that says where a result should not be believed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..acquisition.geometry import MapGeometry
 from ..attenuation.binning import Binned
 from ..attenuation.fitting import Fitted
 from ..attenuation.observation import Observed
@@ -38,7 +37,7 @@ class Assessed(StageOutput):
 def assess(fitted: Fitted, restored: Restored, known: str | None, settings: Settings) -> Assessed:
     """``known`` names the image that the user gave, if any."""
     observed, transmission = fitted.observed, fitted.coarse
-    binned, lit, photon_size = observed.binned, observed.lit, observed.prepared.photon_size
+    binned, lit, photon_size = observed.binned, observed.mask.foreground, observed.prepared.photon_size
     agreement = Agreement.of(binned, transmission, lit, photon_size, observed.density is not None)
     mistaken = mistakes(observed, agreement, settings)
     whole = Agreement(*restored.misfits, agreement.freedom) if agreement and restored.misfits else agreement
@@ -52,7 +51,7 @@ def assess(fitted: Fitted, restored: Restored, known: str | None, settings: Sett
         *([] if known else about_the_field(observed)),
         *([] if known == "attenuation" else about_extrapolation(observed)),
         *about_missing_data(observed),
-        *([] if known == "attenuation" else _about_the_medium(observed.geometries, observed.media, transmission)),
+        *([] if known == "attenuation" else _about_the_medium(observed.mask.medium, transmission)),
     )
     is_only_noise = agreement is not None and not agreement.is_poor and _is_dim(observed)
     return Assessed(None if whole is None else whole.explained, is_only_noise, findings=findings)
@@ -60,21 +59,16 @@ def assess(fitted: Fitted, restored: Restored, known: str | None, settings: Sett
 
 def _is_dim(observed: Observed) -> bool:
     """Of views that both cover the specimen."""
-    binned, lit = observed.binned, observed.lit
+    binned, lit = observed.binned, observed.mask.foreground
     if not lit.any() or (binned.coverage is not None and binned.coverage[:, lit].mean() < _WHOLE):
         return False
     photons = float(binned.brightness.mean(where=lit)) / observed.grids.coarse.bin_volume
     return photons < _DIM * observed.prepared.photon_size
 
 
-def _about_the_medium(
-    geometries: Sequence[MapGeometry], outside: Sequence[np.ndarray | None], transmission: Transmission
-) -> Iterator[Finding]:
-    shares = [
-        float(attenuation.sum(where=medium) / max(attenuation.sum(), 1e-30))
-        for geometry, medium in zip(geometries, outside, strict=True)
-        if medium is not None and (attenuation := transmission.attenuations[geometry.name]).any()
-    ]
+def _about_the_medium(medium: np.ndarray | None, transmission: Transmission) -> Iterator[Finding]:
+    maps = [] if medium is None else transmission.attenuations.values()
+    shares = [float(attenuation[medium].sum() / attenuation.sum()) for attenuation in maps if attenuation.any()]
     if max(shares, default=0) >= _MOST_IN_THE_MEDIUM and transmission.depths.max() >= 3 * _FAINT_DEPTH:
         yield Finding(
             "uneven-light",

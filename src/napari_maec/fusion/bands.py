@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..attenuation.disorder import BROAD_BIN, voxels_per_pitch
-from ..attenuation.scattering import BroadBins
+from ..attenuation.scattering import BROAD_BIN, BroadBins
 from ..blocks.field import BinField
+from ..blocks.grid import voxels_per_finest
 from ..blocks.regions import Region
 from ..filters import gaussian, gaussian_taps, ratio
 from .counts import ViewCounts
 
-_FINEST = 1.5  # in pitches
+_FINEST = 1.5  # in finest voxels
 _STEP = 3  # from one blur's width to the next. Narrower bands restore no better
 
 
@@ -32,10 +32,10 @@ class Bands:
     @classmethod
     def of(cls, bins: BroadBins) -> "Bands":
         broad = bins.grid
-        pitch = voxels_per_pitch(broad.shape, bins.spacing) * np.greater(broad.shape, 1)
-        size = max(broad.widths[int(np.argmax(pitch))], BROAD_BIN)
+        finest = voxels_per_finest(broad.shape, bins.spacing) * np.greater(broad.shape, 1)
+        size = max(broad.widths[int(np.argmax(finest))], BROAD_BIN)
         on_tiles = (0, _FINEST) if size < 1.5 * _STEP * _FINEST else (0, _FINEST, _STEP * _FINEST)
-        widths = tuple(pitch * width for width in (*on_tiles, size, _STEP * size))
+        widths = tuple(finest * width for width in (*on_tiles, size, _STEP * size))
         seen = bins.coverage.max(axis=0)
         values, seen = bins.pooled(bins.densities * seen), bins.pooled(seen)
         # Binning and enlarging blur by half a bin.

@@ -60,9 +60,9 @@ def tune_density(fitted: Fitted, restored: Restored, settings: Settings, monitor
     noise_kept = float(np.mean([view.warp.noise_kept for view in prepared.views]))
     denoising = tuned_denoising(exposures, list(map(correction.frame, exposures)), noise_kept, settings, monitor.check)
     denoiser = denoising.denoiser
-    if restored.misfits is not None and restored.is_striped and getattr(settings, denoiser.setting) == "auto":
+    if restored.misfits is not None and restored.destriping and getattr(settings, denoiser.setting) == "auto":
         # What is left of the stripes is noise too, and splitting the photons does not show it.
-        leftover = float(np.clip(restored.misfits[0], 1, _MOST_LEFTOVER))
+        leftover = float(np.clip(restored.misfits[0], 1, _MOST_LEFTOVER)) ** restored.destriping
         denoising = replace(denoising, strength=rounded(denoising.strength * leftover))
     resolved: dict[str, object] = {denoiser.setting: denoising.strength}
     if fitted.is_known and isinstance(denoiser, TotalVariationDenoiser):  # the only solve, so the constants are its

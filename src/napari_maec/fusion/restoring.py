@@ -19,7 +19,9 @@ from .stripes import StripeFilter, StripePlane
 from .strips import Strip, band_losses, excess_variance, read_strips, squared_misfits
 from .wide_stripes import wide_stripes
 
-_FAINTEST_DEPTH = 0.15  # of scattering: stripes and noise alone measure up to a tenth
+# From nothing, each remedy grows to its full strength at these. Below them the views hardly tell it from the noise.
+_PLAIN_HAZE = 0.15  # optical depth
+_PLAIN_OVERDISPERSION = 0.01**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,26 +34,31 @@ class Restored(StageOutput):
     """χ² per degree of freedom on the strips: of the whole model, and of views that differ by a constant factor."""
 
     @property
-    def is_striped(self) -> bool:
-        return self.restoration is not None and self.restoration.stripes is not None
+    def destriping(self) -> float:
+        """The share of the stripes that is removed."""
+        return self.restoration.stripes.strength if self.restoration and self.restoration.stripes else 0.0
 
 
 def restore(fitted: Fitted, settings: Settings, monitor: Monitor) -> Restored:
     observed, geometries = fitted.observed, fitted.observed.geometries
-    if not (observed.softenings or settings.stripes == "remove") or (bins := BroadBins.of(fitted)) is None:
+    is_due = observed.overdispersion or any(haze.depth for haze in observed.hazes) or settings.stripes == "remove"
+    if not is_due or (bins := BroadBins.of(fitted)) is None:
         return Restored()
     monitor.report(0)
     bands = Bands.of(bins)
     strips = [read_strips(fitted, bands, geometry.axis) for geometry in geometries]
     maps, depths, losses = {}, [], [BandLosses.none(bands.count, bins.grid.bins)] * len(geometries)
-    for index, geometry in enumerate(geometries if settings.scattering == "auto" else ()):
-        pattern = measure_scattering(bins, geometry, observed.prepared.photon_size, monitor)
-        ways, softening = bins.depths(geometry, pattern), observed.softenings.get(index)
-        if _thick(ways) > (0 if softening and softening.disorder.loses_detail else _FAINTEST_DEPTH):
-            losses[index] = band_losses(strips[index], bands, geometry, ways, observed.prepared.photon_size)
-            maps[geometry.scattering_name] = BinField.of(bins.grid, pattern * losses[index].fastest)
-            depths.append(_thick(ways) * losses[index].fastest)
-    weights = view_weights(bins, geometries, excess_variance(strips[0], observed.prepared))
+    for index, (geometry, haze) in enumerate(zip(geometries, observed.hazes, strict=True)):
+        if haze.depth > 0:
+            pattern = measure_scattering(bins, geometry, observed.prepared.photon_size, monitor)
+            ways = bins.depths(geometry, pattern)
+            loss = band_losses(strips[index], bands, geometry, ways, observed.prepared.photon_size)
+            losses[index] = loss = replace(loss, rates=loss.rates * min(haze.depth / _PLAIN_HAZE, 1))
+            maps[geometry.scattering_name] = BinField.of(bins.grid, pattern * loss.fastest)
+            depths.append(_thick(ways) * loss.fastest)
+    insist = settings.stripes == "remove"
+    strength = 1.0 if insist else min(observed.overdispersion / _PLAIN_OVERDISPERSION, 1)
+    weights = view_weights(bins, geometries, strength * excess_variance(strips[0], observed.prepared))
     restoration = Restoration(
         geometries,
         bands,
@@ -59,14 +66,14 @@ def restore(fitted: Fitted, settings: Settings, monitor: Monitor) -> Restored:
         tuple(bands.sum_with(difference_gains(*pair)) for pair in zip(geometries, losses, strict=True)),
     )
     if settings.stripes != "keep":
-        restoration = _with_stripes(restoration, bins, strips[0], insist=settings.stripes == "remove")
-    if not maps and restoration.stripes is None:
-        return Restored()
+        restoration = _with_stripes(restoration, bins, strips[0], strength, insist)
     misfits = squared_misfits(strips[0], restoration, observed.prepared)
     return Restored(restoration, maps, misfits, findings=tuple(_notes(depths, restoration.stripes is not None)))
 
 
-def _with_stripes(restoration: Restoration, bins: BroadBins, strips: Sequence[Strip], insist: bool) -> Restoration:
+def _with_stripes(
+    restoration: Restoration, bins: BroadBins, strips: Sequence[Strip], strength: float, insist: bool
+) -> Restoration:
     """Those along the first map's light: of four views, the sheets'."""
     bands, geometry = restoration.bands, restoration.geometries[0]
     mean = np.maximum(bands.coarsest.values[0].mean(axis=0), 0)
@@ -74,7 +81,7 @@ def _with_stripes(restoration: Restoration, bins: BroadBins, strips: Sequence[St
     if plane is None:
         return restoration
     samples = [np.array(restoration.with_sides(strip.blurs, strip.region)) for strip in strips]
-    if (stripes := StripeFilter.of(plane, samples, insist)) is None:
+    if (stripes := StripeFilter.of(plane, samples, strength, insist)) is None:
         return restoration
     # The light's share is put back into the ratio, since the attenuation takes up a part of a wide stripe.
     dim, light = np.float32(0.1 * plane.brightness), geometry.pooled(bins.pooled(bins.light))
@@ -82,7 +89,7 @@ def _with_stripes(restoration: Restoration, bins: BroadBins, strips: Sequence[St
         light[0] / light[1]
     )
     density = np.maximum(restoration.fusion.on_bins(bands), 0) + dim
-    factor = wide_stripes(density, odds, bins.body * mean / (mean + 5 * dim), plane)
+    factor = wide_stripes(density, odds, bins.body * mean / (mean + 5 * dim), plane) ** np.float32(stripes.strength)
     return replace(restoration, stripes=stripes, wide_stripes=BinField.of(bins.grid, factor))
 
 

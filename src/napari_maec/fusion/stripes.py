@@ -28,7 +28,8 @@ _SMOOTH = 0.05  # the power that the filter passes, over that of the slope along
 _STRIPE_WIDTHS = (0.04, 0.2)  # the frequencies across the light at which stripes are sought
 _EAGERNESS = 2.6  # the whole excess goes once the power of the views' difference is that of their sum over this
 _LEAK_MARGIN = 2  # the texture at a place is measured roughly, and is not to be taken for fibres
-_LEAST_CONTRAST = 1.9  # between the views' disagreement in the wedge and beside it, for stripes to count as found
+# Between the views' disagreement in the wedge and beside it: up to the first it is chance, and the second is stripes.
+_CONTRASTS = (1.5, 2.1)
 _LONGEST_VOXEL = 4.5  # times its width. On longer ones, the spectrum does not reach beside the wedge
 _FLOOR = 0.05  # of the background, added to keep noise from the logarithm
 
@@ -90,9 +91,13 @@ class StripeFilter:
     eagerness: float
     leak: float
     """Of a texture with no direction: the power that the filter passes, over that of its slope along the light."""
+    strength: float
+    """The share of the stripes that is removed."""
 
     @classmethod
-    def of(cls, plane: StripePlane, samples: Sequence[np.ndarray], insist: bool) -> "StripeFilter | None":
+    def of(
+        cls, plane: StripePlane, samples: Sequence[np.ndarray], strength: float, insist: bool
+    ) -> "StripeFilter | None":
         """Each of ``samples`` stacks the density and the two sides. None if they show no stripes."""
         density, shared, differing = np.sum([plane.power(sample) for sample in samples], axis=0, dtype=float)
         along = np.abs(fft.fftfreq(len(density)))[:, None] / plane.aspect
@@ -104,7 +109,9 @@ class StripeFilter:
         nearby = sought & beside & (along < 2 * _WEDGE * across)
         if not (density.any() and core.any() and nearby.any()):
             return None
-        if not (insist or differing[core].mean() > _LEAST_CONTRAST * differing[nearby].mean()):
+        if not insist:
+            strength *= float(np.interp(ratio(differing[core].mean(), differing[nearby].mean()), _CONTRASTS, (0, 1)))
+        if strength == 0:
             return None
         eagerness = _EAGERNESS * (3 if insist else 1)
         specimen = _by_radius(density, np.hypot(along, across), beside)
@@ -113,7 +120,11 @@ class StripeFilter:
         texture = _by_radius(shared, np.hypot(along, across), beside)
         slope = slow * np.sin(2 * np.pi * along * plane.aspect * plane.step)
         return cls(
-            plane, _taps(gain), eagerness, float(np.sum(gain**2 * texture) / max(np.sum(slope**2 * texture), 1e-300))
+            plane,
+            _taps(gain),
+            eagerness,
+            float(np.sum(gain**2 * texture) / max(np.sum(slope**2 * texture), 1e-300)),
+            strength,
         )
 
     def reach(self, ndim: int) -> list[int]:
@@ -137,7 +148,7 @@ class StripeFilter:
         lengthwise = np.maximum(
             shared - np.float32(_LEAK_MARGIN * self.leak) * texture, differing
         )  # stripes, and fibres
-        stripes *= (1 + _FLOOR) * np.minimum(self.eagerness * ratio(differing, lengthwise), 1) ** 2
+        stripes *= self.strength * (1 + _FLOOR) * np.minimum(self.eagerness * ratio(differing, lengthwise), 1) ** 2
         factor = np.exp(-stripes)
         density = np.maximum(samples[0], 0) + np.float32(1e-3 * plane.brightness)
         before, after = plane.blurred(np.array([density, density * factor]), plane.step)

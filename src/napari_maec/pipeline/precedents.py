@@ -13,7 +13,7 @@ from ..filters import box_mean
 from ..settings import Settings
 from ..settings.model import with_resolved
 
-_SMOOTHINGS = ("lambda_alpha", "lambda_beta", "nonlocal_strength")
+_SMOOTHINGS = ("overdispersion", "lambda_alpha", "lambda_beta", "nonlocal_strength")
 _BINS = 2**15
 _LEAST_BIN = 3  # voxels: on smaller bins, noise and the slightest movement hide the likeness
 _LEAST_LIKENESS = 0.5  # the correlation of the detail. Two specimens with one outline reach about 0.3
@@ -32,7 +32,6 @@ class Look:
     """Of each view."""
     dimming: float
     """The spread of view 1's share of the light."""
-    softened: frozenset[int]
 
     @classmethod
     def of(cls, observed: Observed) -> "Look":
@@ -47,12 +46,11 @@ class Look:
             detail / max(float(np.linalg.norm(detail)), 1e-30),
             np.maximum(photons / observed.prepared.photon_size, 1e-30),
             max(float(dimming), 1e-30),
-            frozenset(observed.softenings),
         )
 
     def resembles(self, other: "Look") -> bool:
         """Even if the specimen has drifted."""
-        if self.detail.shape != other.detail.shape or self.softened != other.softened:
+        if self.detail.shape != other.detail.shape:
             return False
         changes = np.append(self.photons / other.photons, self.dimming / other.dimming)
         if np.abs(np.log(changes)).max() > math.log(_MOST_CHANGE):

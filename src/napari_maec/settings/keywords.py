@@ -58,6 +58,7 @@ class SettingKeywords(TypedDict, total=False):
     transform: Sequence[Sequence[float]] | np.ndarray | None
     warp: str | None
     lambda_alpha: float | Sequence[float] | np.ndarray | Literal["auto"]
+    overdispersion: float | Literal["auto"]
     free_surface: bool
     denoiser: Literal["tv", "nonlocal", "none"]
     lambda_beta: float | Literal["auto"]

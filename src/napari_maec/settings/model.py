@@ -31,7 +31,6 @@ FIRST_RELEASE: dict[str, Any] = {
     "repair_counts": False,
     "uneven_light": "ignore",
     "reuse_choices": False,
-    "tuning": 1,
 }
 _PUBLISHED = FIRST_RELEASE | {
     "surroundings": "unknown",
@@ -187,6 +186,10 @@ class Settings(BaseModel):
     lambda_alpha: Weight | tuple[Weight, Weight] | Auto = _setting(
         "auto", "smoothing", "Attenuation smoothing λα", "Larger values give a smoother attenuation with less detail.",
         'a number of zero or more (for four views, one or two), or "auto"')
+    overdispersion: Weight | Auto = _setting(
+        "auto", "smoothing", "Overdispersion φ", "The relative variance that haze and stripes add to the photon noise. "
+        "The attenuation is fitted to counts that are blurred and down-weighted accordingly.",
+        'a number of zero or more, or "auto"')
     free_surface: bool = _setting(
         True, "smoothing", "Sharp surface", "Let the attenuation step at the specimen's outline, and smooth it only "
         "inside. It needs clear surroundings.", "true or false")
@@ -226,8 +229,7 @@ class Settings(BaseModel):
     c3: Positive | tuple[Positive, Positive] | Auto = _setting(
         "auto", "solver", "c3", "The SDMM's scale for positivity.", 'a positive number, or "auto"')
     tuning: Literal[1, 2] = _setting(
-        2, "solver", "Tuning", "The rules that choose λα and round the view ratio. 1 repeats a series that the first "
-        "release saved.", "1 or 2")
+        2, "solver", "Tuning", "Has no effect. Older settings files hold it.", "1 or 2")
     preset: Literal["published"] | None = _setting(
         None, "solver", "Preset", "published is the paper's model alone: dimming, with unknown surroundings, a ratio "
         "of 1 and plain TV. Nothing is binned, aligned, masked or repaired. Other settings override it.",

@@ -11,11 +11,12 @@ ORDER_OF_USE = (
     ("flip", "register", "registration", "shift", "transform", "warp"),
     ("angles", "angle_axis", "round_trip", "numerical_aperture", "refractive_index", "binning"),
     ("deconvolve", "psf", "emission_ratio"),
-    ("surroundings", "uneven_light", "free_surface", "scattering", "stripes", "tuning", "view_ratio", "lambda_alpha"),
+    ("surroundings", "uneven_light", "free_surface", "scattering", "stripes", "overdispersion"),
+    ("view_ratio", "lambda_alpha"),
     SOLVER_CONSTANTS,
     ("denoiser", "lambda_beta", "nonlocal_strength", "keep_brightness"),
 )
-WITHOUT_DEPENDENTS = ("tolerance", "max_iterations", "outer_iterations", "reuse_choices", "memory")
+WITHOUT_DEPENDENTS = ("tolerance", "max_iterations", "outer_iterations", "reuse_choices", "memory", "tuning")
 
 
 def outdated(chosen: Set[str], changed: Set[str]) -> set[str]:

@@ -1,0 +1,98 @@
+"""Gives each view the haze that it lacks, so that the views differ by their dimming alone.
+
+Of two views, the one whose light has come the shorter way is the sharper, and takes more than its share of each
+bright spot. That would pass for attenuation. Haze cannot be taken from the other view, but it can be added to this one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..acquisition.geometry import MapGeometry
+from ..blocks.grid import Grid
+from ..filters import gaussian, ratio
+from ..solver.data_terms import weighted_line
+from .binning import Binned
+
+_DEFLECTION = 3.0  # by which haze displaces a photon, in the unit of `detail_unit`
+_DETAIL = 1.0  # likewise: the blur that takes the noise from the detail that is compared
+_THICKEST = 6.0  # the optical depth at which a view is all haze
+_CHANCE = 3.0  # standard errors
+_LEFT_OVER = 0.02  # of the log ratio, for each optical depth
+_STEPS = 3
+_SAMPLE = 30_000
+
+
+class Haze(NamedTuple):
+    turbidity: float = 0.0
+    """The optical depth of scattering per unit of the spacing, taken to be even in the specimen."""
+    depth: float = 0.0
+    """That of the greatest shortfall."""
+
+    @property
+    def overdispersion(self) -> float:
+        """What is left once the haze is equal, since real haze is neither even nor Gaussian."""
+        return (_LEFT_OVER * self.depth) ** 2
+
+
+def shortfalls(geometry: MapGeometry, inside: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+    """For each path, by how much its way through the specimen is shorter than the longest way to the same bin."""
+    ways = np.array([path.forward(inside.astype(np.float32), spacing) for path in geometry.paths])
+    return np.maximum(ways.max(axis=0) - ways, 0)
+
+
+def with_haze(counts: np.ndarray, depths: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """After a scattering of these optical ``depths``, which loses no photons."""
+    scattered = counts * -np.expm1(-depths)
+    return counts - scattered + gaussian(scattered, _DEFLECTION * unit)
+
+
+def equally_hazy(binned: Binned, geometry: MapGeometry, depths: np.ndarray, unit: np.ndarray) -> Binned:
+    return replace(binned, counts=with_haze(binned.counts, depths[list(geometry.members)], unit))
+
+
+def _even_light(counts: np.ndarray, contrast: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Each view's share of the light, if the specimen attenuates evenly."""
+    every = np.flatnonzero(inside)[:: inside.size // _SAMPLE + 1]
+    counts, ways = (each.reshape(len(each), -1)[:, every] for each in (counts, contrast))
+    logs = np.log(counts + np.float32(0.01 * counts.mean() + 1e-30))
+    logs -= logs.mean(axis=0)
+    weights = np.broadcast_to(counts.min(axis=0), counts.shape)
+    slope, _ = weighted_line(ways, logs - logs.mean(axis=1, keepdims=True), weights)
+    light = np.exp(np.clip(np.float32(slope) * contrast, -_THICKEST, _THICKEST))
+    return light / light.sum(axis=0)
+
+
+def measure_haze(counts: np.ndarray, lacking: np.ndarray, inside: np.ndarray, unit: np.ndarray) -> Haze:
+    """The factor on the :func:`shortfalls` under which no view takes more than its share of the detail.
+
+    Zero unless that is beyond chance. The views' sum says where the detail is: its noise is independent of the shares.
+    """
+    if not (longest := float(lacking.max())) > 0:
+        return Haze()
+    total, contrast = counts.sum(axis=0), lacking - lacking.mean(axis=0)
+    around = ratio(gaussian(total * inside, _DEFLECTION * unit), gaussian(inside, _DEFLECTION * unit))
+    fine = ratio(gaussian(total * inside, _DETAIL * unit), gaussian(inside, _DETAIL * unit))
+    favoured, light = contrast * inside * ratio(fine - around, around), _even_light(counts, contrast, inside)
+    parts = Grid.of(inside.shape, np.maximum(4 * _DEFLECTION * unit, 1))
+
+    def surplus(turbidity: float) -> np.ndarray:
+        """In each part of the specimen."""
+        views = with_haze(counts, np.float32(turbidity) * lacking, unit) if turbidity else counts
+        shares = light * gaussian(views / light, _DEFLECTION * unit)  # a blur would bend steep dimming
+        residuals = views - views.sum(axis=0) * ratio(shares, shares.sum(axis=0)[None])
+        return parts.sum(np.sum(residuals * favoured, axis=0)).astype(float)
+
+    first = surplus(0)
+    if (found := first.sum()) <= (chance := _CHANCE * np.linalg.norm(first)):
+        return Haze()
+    # The surplus falls about as the light that is still unscattered, so the secant method needs few steps.
+    tried, left, turbidity = 0.0, found, 1 / longest
+    for _ in range(_STEPS):
+        now = surplus(turbidity).sum()
+        step = now * (turbidity - tried) / (left - now) if left != now else 0.0
+        tried, left, turbidity = turbidity, now, float(np.clip(turbidity + step, turbidity / 8, _THICKEST / longest))
+    turbidity *= float(1 - (chance / found) ** 2)
+    return Haze(turbidity, turbidity * longest)
