@@ -1,14 +1,18 @@
 """Every angle of a turned specimen is kept, with the ways of its light. The truth is how the stacks were made."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import tifffile
-from instruments import Setup, tiles_of, turned_stack, write_bdv, write_luxendo, write_mesospim
+import zarr
+from instruments import OME, Setup, tiles_of, turned_stack, write_bdv, write_czi, write_luxendo, write_mesospim
 from scipy.spatial.transform import Rotation
 
 import napari_maec as maec
 from napari_maec import io
 from napari_maec.io.formats.names import angles_in, named
+from napari_maec.io.write_bdv import write_project
 
 
 def stated(experiment, name):
@@ -157,3 +161,112 @@ def test_angles_in_names(names, angles):
 
 def test_what_else_a_name_says():
     assert named("Fish 2_TP03_Channel1_Ill1_tile4_Angle45.tif") == ("45", "1", "3", "1", "4", "fish_2")
+
+
+def czi_xml(views):
+    """Each view is its angle, and the stage's x and y."""
+    listed = "".join(
+        f'<View V="{n}"><Offset>{angle}</Offset><PositionX>{x}</PositionX><PositionY>{y}</PositionY></View>'
+        for n, (angle, x, y) in enumerate(views)
+    )
+    lenses = "".join(f"<Objective><LensNA>{aperture}</LensNA></Objective>" for aperture in (0.2, 1.0))
+    steps = "".join(f'<Distance Id="{axis}"><Value>2e-6</Value></Distance>' for axis in "XYZ")
+    return (
+        "<Information><Image><Dimensions><Channels><Channel><EmissionWavelength>525</EmissionWavelength></Channel>"
+        f"</Channels><V><AxisOfRotation>0 1 0</AxisOfRotation><Views>{listed}</Views></V></Dimensions></Image>"
+        f"<Instrument><Objectives>{lenses}</Objectives></Instrument></Information><Scaling><Items>{steps}</Items>"
+        '</Scaling><CustomAttributes><LsmTag Name="LightSheetThickness">4.5</LsmTag></CustomAttributes>'
+    )
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_czis_views_are_angles_and_tiles_in_either_sense_of_the_stage(tmp_path, sense):
+    stacks = [turned_stack(angle, size=48) for angle in (0, 120)]
+    tiles = [(120 * n, *tile) for n, stack in enumerate(stacks) for tile in tiles_of(stack, (1, 2), 12)]
+    planes = [({"V": v, "Z": z}, plane) for v, (*_, pixels) in enumerate(tiles) for z, plane in enumerate(pixels)]
+    xml = czi_xml([(angle, 900 + 5 * angle + sense * 2 * corner[2], 40) for angle, corner, _ in tiles])
+    experiment = io.open_experiment(write_czi(tmp_path / "a.czi", planes, xml=xml))
+    assert_turned(experiment, stacks, (0, 120))
+    assert stated(experiment, "psf") == [maec.Optics(1.0, 0.525, 4.5)] * 2
+
+
+def test_two_tiles_of_a_czi_are_no_opposed_cameras(tmp_path):
+    tiles = list(tiles_of(turned_stack(0, size=48), (1, 2), 12))
+    for name, xml in {"stated": czi_xml([(0, 2 * corner[2], 0) for corner, _ in tiles]), "bare": ""}.items():
+        planes = [({"V": v, "Z": z, "X": at[2]}, pixels[z]) for v, (at, pixels) in enumerate(tiles) for z in range(48)]
+        with pytest.raises(maec.InputError) as refusal:
+            io.open_experiment(write_czi(tmp_path / f"{name}.czi", planes, xml=xml))
+        assert refusal.value.code == "no-sides"
+
+
+@pytest.mark.parametrize("along", ["z", "y"])
+def test_mesospim_tiles_are_assembled_and_are_no_time_points(tmp_path, along):
+    views = np.array(maec.simulate((20, 60, 48), axis=2, specimen="tissue").views).astype(np.uint16)
+    for side, tile in np.ndindex(2, 2):
+        part = views[side, 8 * tile :][:12] if along == "z" else views[side, :, 24 * tile :][:, :36]
+        place = {"z_start": -40 * tile} if along == "z" else {"x": -24 * 3.26 * tile}  # its camera is turned
+        write_mesospim(tmp_path / f"{side}{tile}.raw", part, ("Left", "Right")[side], **place)
+    np.testing.assert_array_equal([view.data.compute() for view in io.open_experiment(tmp_path).views], views)
+
+
+@pytest.mark.parametrize(("thetas", "angles"), [((10, 130, 250), (10, 130, 250)), ((0, 0, 0), "auto")])
+def test_openspim_names_an_index_and_annotates_the_angle(tmp_path, thetas, angles):
+    stacks, names = [turned_stack(angle) for angle in (10, 130, 250)], [f"TL01_Angle{n}.ome.tiff" for n in range(3)]
+    images = "".join(
+        f'<Image ID="Image:{n}"><Pixels ID="Pixels:{n}" DimensionOrder="XYCZT" Type="uint16" SizeT="1" SizeC="1" '
+        f'SizeZ="32" SizeY="32" SizeX="32"><TiffData PlaneCount="32"><UUID FileName="{name}">urn:uuid:{n}</UUID>'
+        f'</TiffData><Plane TheZ="0" TheC="0" TheT="0"><AnnotationRef ID="{n}/0/0: Theta"/></Plane></Pixels></Image>'
+        for n, name in enumerate(names)
+    )
+    values = "".join(
+        f'<DoubleAnnotation ID="{n}/0/0: Theta"><Value>{theta}</Value></DoubleAnnotation>'
+        for n, theta in enumerate(thetas)
+    )
+    annotations = f"<StructuredAnnotations>{values}</StructuredAnnotations>"
+    for n, name in enumerate(names):
+        xml = f'<OME xmlns="{OME}" UUID="urn:uuid:{n}">{images}{annotations}</OME>'
+        tifffile.imwrite(tmp_path / name, stacks[n], description=f'<?xml version="1.0"?>{xml}', metadata=None)
+    for given in (tmp_path, tmp_path / names[1], [tmp_path / name for name in names]):
+        assert_turned(io.open_experiment(given), stacks, angles)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_dispims_sides_alternate_as_channels(tmp_path, monkeypatch, version):
+    sides = [turned_stack(0), turned_stack(90, "-x")]
+    channels = np.stack([side + colour for colour in (0, 1) for side in sides], axis=1)
+    metadata = {"axes": "ZCYX", "PhysicalSizeX": 0.1625, "PhysicalSizeY": 0.1625, "PhysicalSizeZ": 1.0}
+    tifffile.imwrite(tmp_path / "a.ome.tif", channels, metadata=metadata)
+    entries = {"MVRotations": "0_90_0_90", "MVRotationAxis": "0_1_0", "FirstSide": "B", "z-step_um": "0,5"}
+    summary = entries if version == 1 else {"UserData": {key: {"scalar": value} for key, value in entries.items()}}
+    monkeypatch.setattr(tifffile.TiffFile, "micromanager_metadata", {"Summary": summary})
+    experiment = io.open_experiment(tmp_path / "a.ome.tif")
+    assert_turned(experiment, [[side, side + 1] for side in sides], (0, 90), ["+x", "-x"])
+    assert (experiment.settings.spacing, experiment.views[0].name) == ((0.5, 0.1625, 0.1625), "a.ome.tif, view B")
+
+
+def test_an_ome_zarrs_axis_of_angles(tmp_path):
+    stacks = np.array([turned_stack(angle) for angle in (20, 80, 140)])
+    axes = [{"name": "angle", "unit": "degree"}, *({"name": name, "type": "space"} for name in "zyx")]
+    steps = [{"type": "scale", "scale": [60, 1, 1, 1]}, {"type": "translation", "translation": [20, 0, 0, 0]}]
+    ome = {"multiscales": [{"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": steps}]}]}
+    zarr.create_group(tmp_path / "a.zarr", attributes={"ome": ome}).create_array("0", data=stacks)
+    assert_turned(io.open_experiment(tmp_path / "a.zarr"), stacks, (20, 80, 140))
+
+
+@pytest.mark.parametrize("own_pixels", [True, False])
+def test_the_saved_project_places_each_stack_on_the_results_grid(tmp_path, monkeypatch, own_pixels):
+    monkeypatch.setattr("napari_maec.io.write_bdv._MOST_VOXELS", 16**3)
+    stacks, found = [turned_stack(angle) for angle in (0, 90)], [np.eye(4), np.eye(4)]
+    found[1][2::-1, [2, 1, 0, 3]] = turn(87)
+    setups = [Setup([stacks[n]], angle=n, place=turn(90 * n)) for n in (0, 1)]
+    (tmp_path / "a & b").mkdir()
+    experiment = io.open_experiment(write_bdv(tmp_path / "a & b", setups, voxel=(1, 1, 1)))
+    views = [replace(view, name="<fish> & \0") for view in experiment.described]
+    write_project(tmp_path, views, found, "µm", experiment.views if own_pixels else ())
+    again = io.open_experiment(tmp_path / "views.xml").described
+    step = 1 if own_pixels else 2
+    bins = np.diag([step, step, step, 1.0]) + np.outer([1, 1, 1, 0], [0, 0, 0, (step - 1) / 2])
+    np.testing.assert_allclose([view.matrix for view in again], found @ bins, atol=1e-9)
+    binned = stacks[1].reshape([32 // step, step] * 3).mean(axis=(1, 3, 5))
+    np.testing.assert_allclose(again[1].data, binned, atol=0.5)
+    assert (tmp_path / "views.n5").exists() != own_pixels

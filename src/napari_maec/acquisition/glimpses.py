@@ -41,7 +41,8 @@ def best_match(first: np.ndarray, second: np.ndarray) -> tuple[float, np.ndarray
 def mirror_between(first: np.ndarray, second: np.ndarray) -> tuple[int, ...] | None:
     """The axes on which the second image mirrors the first. None unless one choice plainly fits best."""
     second = ndimage.zoom(second, np.divide(first.shape, second.shape), order=1)
-    flips = [axes for count in range(first.ndim + 1) for axes in itertools.combinations(range(first.ndim), count)]
+    long = [axis for axis, size in enumerate(first.shape) if size > 1]
+    flips = [axes for count in range(len(long) + 1) for axes in itertools.combinations(long, count)]
     likeness = {axes: best_match(first, np.flip(second, axes))[0] for axes in flips}
     best, runner_up = sorted(flips, key=likeness.__getitem__, reverse=True)[:2]
     return best if likeness[best] > max(_CLEAR_LIKENESS, likeness[runner_up] + _CLEAR_LEAD) else None

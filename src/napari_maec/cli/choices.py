@@ -63,6 +63,11 @@ def axis_value(name: str, text: str, axes: Sequence[str]) -> Any:
     if not isinstance(value, str) or value == "auto":
         return value
     letters = parse_axes(value)
+    if "z" in letters and "z" not in axes:
+        raise InputError(
+            f"{option_name(name)} cannot be {text!r}: the views have no z axis, only {', '.join(axes)}. If their "
+            "planes are stored as time points or channels, name the axes in order with --file-axes, such as zyx."
+        )
     if not set(letters) <= set(axes):
         raise InputError(f"{option_name(name)} cannot be {text!r}. Give a number, or choose from {', '.join(axes)}.")
     numbers = tuple(map(axes.index, letters))

@@ -14,8 +14,10 @@ from napari_maec.cli.sample import Sample
 from napari_maec.errors import InputError
 from napari_maec.findings import gravest_first, warnings_of
 from napari_maec.io.destination import unfinished
+from napari_maec.io.formats.voxel_size import attenuation_doubts
 from napari_maec.io.results import SETTINGS_FILE, check_result_folder
 from napari_maec.io.settings_file import read_report
+from napari_maec.measuring.solved_image import exciting_attenuation
 from napari_maec.pipeline import api
 from napari_maec.pipeline.loading import fits_in_memory, loaded
 from napari_maec.pipeline.request import Request, as_views
@@ -39,11 +41,16 @@ def check_output(sample: Sample, options: Options) -> None:
 
 def arrays_of(sample: Sample, streamed: bool = False) -> tuple[list[Any], Any]:
     """The views and the known image: loaded, unless they are too large or are to be ``streamed``."""
-    views, known = [view.data for view in sample.views], sample.known
-    if streamed or not fits_in_memory([*views, *([] if known is None else [known])], sample.settings.memory):
+    views, known = list(sample.described), sample.known
+    images = [image for image in (*(view.data for view in views), known) if image is not None]
+    if streamed or not fits_in_memory(images, sample.settings.memory):
         return views, known
     reading = Monitor(cancel=cancel)
-    return [loaded(view, reading) for view in views], None if known is None else loaded(known, reading)
+
+    def load(image: Any) -> Any:
+        return None if image is None else loaded(image, reading)
+
+    return [replace(view, data=load(view.data), exclude=load(view.exclude)) for view in views], load(known)
 
 
 def solve(sample: Sample, options: Options) -> bool:
@@ -56,11 +63,15 @@ def solve(sample: Sample, options: Options) -> bool:
             "An earlier run was cut short. If its inputs and settings were these, the blocks that it wrote are kept."
         )
     first, (views, known) = sample.views[0], arrays_of(sample, streamed=options.scheduler is not None)
-    solving = 0.9 if is_loaded(views[0]) else 0.3  # of the time: a lazy density is denoised as it is written
+    solving = 0.9 if is_loaded(views[0].data) else 0.3  # of the time: a lazy density is denoised as it is written
     with showing_warnings() as shown, progress_bar() as show:
-        described = [replace(view, data=data) for view, data in zip(sample.described, views, strict=True)]
-        result = _call(sample, described, known, _within(show, 0, solving))
+        result = _call(sample, views, known, _within(show, 0, solving))
+        by_header = sample.settings.spacing and "spacing" not in options.typed and sample.command != "correct"
         findings = gravest_first([*sample.findings, *result.findings])
+        if by_header and all(each.code != "voxel-size" or each.level == "note" for each in findings):
+            for finding in attenuation_doubts(exciting_attenuation(result)):
+                warn(finding.message)
+                findings = gravest_first([finding, *findings])
         result = replace(result, warnings=warnings_of(findings), findings=findings)
         io.save_result(
             result,
@@ -72,8 +83,9 @@ def solve(sample: Sample, options: Options) -> bool:
             voxel_size=sample.voxel_size,
             channel_names=sample.channel_names,
             diagnostics=options.diagnostics,
-            aligned=_aligned(sample, described, result) if options.aligned else (),
+            aligned=_aligned(sample, views, result) if options.aligned else (),
             command=sample.command_line,
+            images=sample.views,
             inputs=sample.files,
             overwrite=options.overwrite,
             progress=_within(show, solving, 1),
@@ -82,7 +94,7 @@ def solve(sample: Sample, options: Options) -> bool:
     if not options.diagnostics and any("misfit" in text or "standard error" in text for text in shown):
         report("To write the misfit and the standard error, give --diagnostics.")
     say(f"Wrote {options.output}. {read_report(options.output / SETTINGS_FILE)['verdict']}")
-    return not (shown or sample.warnings)
+    return not (shown or result.warnings)
 
 
 def fail_if_wrong(options: Options) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from napari_maec.errors import InputError
 from napari_maec.findings import Finding
@@ -16,6 +16,15 @@ if TYPE_CHECKING:
 
 SPATIAL = ("z", "y", "x")
 _ALIASES = {"time": "t", "channel": "c", "i": "illumination", "v": "view", "angle": "view", "s": "scene"}
+
+
+class Setup(NamedTuple):
+    """One stack of a BigDataViewer project, and where it lies in the specimen's space."""
+
+    project: Path
+    time: int
+    number: int
+    placement: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +60,8 @@ class Image:
         What is doubtful or missing in the file.
     findings
         The same with their codes, and notes of what was mended.
+    setups
+        The stacks of a BigDataViewer project that an experiment's view is made of.
     """
 
     data: da.Array
@@ -67,6 +78,7 @@ class Image:
     placement: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
+    setups: tuple[Setup, ...] = field(default=(), repr=False)
 
     @property
     def spatial_axes(self) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -11,9 +11,10 @@ from types import ModuleType
 from typing import Any
 
 from napari_maec.errors import InputError
-from napari_maec.findings import Finding, warnings_of
+from napari_maec.findings import warnings_of
 from napari_maec.io.formats.names import is_zarr, luxendo_files
 from napari_maec.io.formats.scene import Scene, alike, stack
+from napari_maec.io.formats.voxel_size import header_doubts
 from napari_maec.io.image import Image
 from napari_maec.io.stored import refusing_damage, require_library
 
@@ -40,8 +41,6 @@ _EXTRAS = {
     "imaris": ("h5py", "hdf5"),
     "luxendo": ("h5py", "hdf5"),
 }
-# µm. No light microscope samples more finely or more coarsely, so a size beyond these has the wrong unit.
-_PLAUSIBLE_VOXEL = (1e-3, 1e3)
 
 
 def read(
@@ -75,7 +74,17 @@ def read(
         index = scene_index(path, names, scene or 0)
         chosen = scenes[index]
     image = image_of(path, chosen, level, scenes=names, scene=index)
-    return image if axes is None else image.with_axes(axes)
+    return image if axes is None else _renamed(image, axes, chosen.spacing.get("z"))
+
+
+def _renamed(image: Image, axes: str | Sequence[str], step: float | None) -> Image:
+    """Planes that were stored as time points or channels get the file's z ``step``."""
+    findings = tuple(finding for finding in image.findings if finding.code != "file-axes")
+    renamed = replace(image.with_axes(axes), findings=findings, warnings=warnings_of(findings))
+    if "z" in image.axes:
+        return renamed
+    steps = zip(renamed.spatial_axes, renamed.spacing, strict=True)
+    return replace(renamed, spacing=tuple(step if axis == "z" and not own else own for axis, own in steps))
 
 
 def format_of(path: Path) -> ModuleType:
@@ -131,7 +140,7 @@ def image_of(path: Path, stored: Scene, level: int = 0, **fields: Any) -> Image:
         "files": tuple(dict.fromkeys([path, *stored.sidecars, *stored.levels[0].files])),
         "value_unit": stored.value_unit,
         "labels": stored.labels,
-        "findings": (findings := (*stored.findings, *_implausible_voxel(path, stored))),
+        "findings": (findings := (*stored.findings, *header_doubts(path, stored))),
         "warnings": warnings_of(findings),
     } | fields
     first, *coarser = (
@@ -139,16 +148,3 @@ def image_of(path: Path, stored: Scene, level: int = 0, **fields: Any) -> Image:
         for index, source in enumerate(stored.levels[level:], level)
     )
     return replace(first, coarser=tuple(coarser)).squeeze()
-
-
-def _implausible_voxel(path: Path, scene: Scene) -> Iterator[Finding]:
-    """A result of this package has the size that its user gave."""
-    least, most = _PLAUSIBLE_VOXEL
-    steps = [step for axis, step in scene.spacing.items() if step and scene.sizes.get(axis, 1) > 1]
-    if scene.value_unit is None and (odd := [step for step in steps if not least <= step <= most]):
-        yield Finding(
-            "voxel-size",
-            "doubt",
-            f"{path.name} gives a voxel size of {odd[0]:,.6g} µm, which is implausible for a microscope. "
-            "If its unit is wrong, give the spacing.",
-        )

@@ -8,14 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from napari_maec import __version__
+from napari_maec.acquisition.description import is_turned
 from napari_maec.arrays import is_loaded
 from napari_maec.io import summary
+from napari_maec.io.image import SPATIAL, Image
 from napari_maec.io.reading import read
 from napari_maec.io.report import Figures, brief_report, full_report
-from napari_maec.io.results import IMAGE_NAMES, METHODS_FILE, SETTINGS_FILE, SUMMARY_FILE
+from napari_maec.io.results import IMAGE_NAMES, METHODS_FILE, PROJECT_FILE, SETTINGS_FILE, SUMMARY_FILE
 from napari_maec.io.saved_result import in_order_of, size_of
 from napari_maec.io.section import section_of
 from napari_maec.io.settings_file import write_settings
+from napari_maec.io.write_bdv import write_project
 from napari_maec.measuring.figures import correction_error, optical_depth
 from napari_maec.measuring.methods import methods_paragraph
 from napari_maec.measuring.solved_image import SolvedImage, solved_images
@@ -35,6 +38,8 @@ class Record:
     """Those of ``axes`` that were solved together."""
     unit: str | None
     attenuation_unit: str
+    images: Sequence[Image] = ()
+    """The views as they were read."""
 
     def write(self, folder: Path, run: Mapping[str, Any]) -> None:
         """``run`` is what the report is to say of the command and its files."""
@@ -51,6 +56,11 @@ class Record:
             hazy = not self.written.keys().isdisjoint(SCATTERINGS)
             paragraph = methods_paragraph(result, __version__, len(self.request.views), self.unit, error, hazy)
             (folder / METHODS_FILE).write_text(paragraph + "\n", encoding="utf-8")
+        with optional(PROJECT_FILE, folder / PROJECT_FILE):
+            first = next(self._images())
+            views = first.request.described(first.result.settings)
+            if is_turned(views, result.settings) and len(views[0].shape) == len(SPATIAL):
+                write_project(folder, views, first.result.matrices, self.unit, self.images)
         sizes = [(path.name, size_of(path)) for path in self.written.values()]
         report = brief_report(result, {**run, "axes": self.axes, "sizes": sizes, "verdict": str(verdict)})
         with optional(f"Part of the report in {SETTINGS_FILE}"):

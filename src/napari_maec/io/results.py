@@ -16,7 +16,7 @@ from napari_maec.errors import InputError
 from napari_maec.io.destination import PathLike, check_folder, staged_folder
 from napari_maec.io.fingerprint import fingerprint
 from napari_maec.io.formats.units import micrometres
-from napari_maec.io.image import SPATIAL, parse_axes
+from napari_maec.io.image import SPATIAL, Image, parse_axes
 from napari_maec.io.settings_file import read_report
 from napari_maec.io.write_tiff import write_ome_tiff
 from napari_maec.io.write_zarr import write_ome_zarr
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 FORMATS = {"tiff": (".ome.tif", write_ome_tiff), "zarr": (".ome.zarr", write_ome_zarr)}
 PER_VOXEL = "1/voxel"
 SETTINGS_FILE, SUMMARY_FILE, METHODS_FILE = "settings.toml", "summary.png", "methods.txt"
+PROJECT_FILE, COPY_FOLDER = "views.xml", "views.n5"
 
 _ATTENUATIONS = ("attenuation", "excitation_attenuation", "emission_attenuation")
 _SCATTERINGS = ("scattering", "excitation_scattering", "emission_scattering")
@@ -46,6 +47,8 @@ ENTRIES = (
     *(name + ending for name in (*IMAGE_NAMES, *ALIGNED_NAMES) for ending, _ in FORMATS.values()),
     SUMMARY_FILE,
     METHODS_FILE,
+    COPY_FOLDER,
+    PROJECT_FILE,
     SETTINGS_FILE,
 )
 
@@ -64,6 +67,7 @@ def save_result(
     aligned: Sequence[ImageLike] = (),
     command: str = "",
     view_sources: Sequence[Mapping[str, Any]] = (),
+    images: Sequence[Image] = (),
     inputs: Iterable[PathLike] = (),
     overwrite: bool = False,
     progress: Callable[[Progress], None] | None = None,
@@ -72,7 +76,8 @@ def save_result(
     """Write a result's images and ``settings.toml`` into ``folder``, whole or not at all.
 
     The images are the attenuation, the density, the correction's error, and the scattering if any was found.
-    ``summary.png`` and ``methods.txt`` come with them; if either cannot be made, a warning is logged.
+    ``summary.png`` and ``methods.txt`` come with them; if either cannot be made, a warning is logged. A turned
+    specimen also gets ``views.xml``, a BigDataViewer project with the transforms that were found.
 
     Parameters
     ----------
@@ -98,6 +103,8 @@ def save_result(
         The views of :func:`napari_maec.align`, to be written too.
     command, view_sources
         What was run, and a table of plain values on where each view came from, for the record in ``settings.toml``.
+    images
+        The ``views`` of an :class:`Experiment`, so that ``views.xml`` can point at their pixels.
     inputs, overwrite
         The files that were read, which are never replaced; and whether an earlier result is. With ``inputs``, a lazy
         result goes on from the blocks that a killed call has written.
@@ -122,30 +129,30 @@ def save_result(
     first = {number: 0 for number, axis in enumerate(names) if axis not in solved}
     executor = Executor.of([image_at(view, first) for view in request.recordings], result.settings.memory)
     batch = executor.batch(math.prod(chunk_shape(result.density)))
-    images = {
+    outputs = {
         name: image
         for name, image in images_of(result).items()
         if (diagnostics or name not in DIAGNOSTICS) and (name not in _SCATTERINGS or _any_above_zero(image, monitor))
     } | dict(zip(ALIGNED_NAMES, aligned, strict=False))
-    check_result_folder(folder, result.density.shape, len(images), format, inputs, overwrite)
+    check_result_folder(folder, result.density.shape, len(outputs), format, inputs, overwrite)
     read_from = fingerprint(inputs)
-    layout = (format, list(images), names, result.density.shape, voxel_size, channel_names, per_length)
+    layout = (format, list(outputs), names, result.density.shape, voxel_size, channel_names, per_length)
     key = _resume_key(result, read_from, layout) if read_from and not is_loaded(result.density) else ""
     with staged_folder(folder, ENTRIES, inputs=inputs, overwrite=overwrite, key=key) as staging:
-        for name, part in _shares(list(images), monitor.part(0, 0.97)):
+        for name, part in _shares(list(outputs), monitor.part(0, 0.97)):
             part.report(0)
             path, journal = staging / (name + ending), staging.with_name("blocks") / name if key else None
             if journal and not journal.exists():
                 _remove_begun(path)
             write(
-                path, images[name], names, voxel_size, name=name, channel_names=channel_names, journal=journal,
+                path, outputs[name], names, voxel_size, name=name, channel_names=channel_names, journal=journal,
                 value_unit=units.get(name, per_length), batch=batch, progress=part.report, cancel=cancel,
             )  # fmt: skip
         monitor.part(0.97, 1, "Drawing the summary").report(0)
         run: dict[str, Any] = {"command": command, "inputs": read_from, "input_files": _named(inputs)}
         run |= {"view_sources": view_sources, "channel_names": channel_names}
-        written = {name: staging / (name + ending) for name in images}
-        Record(result, request, written, names, solved, unit, per_length).write(staging, run)
+        written = {name: staging / (name + ending) for name in outputs}
+        Record(result, request, written, names, solved, unit, per_length, images).write(staging, run)
         monitor.check()
     if progress:
         progress(Progress("Done", 1.0))

@@ -9,6 +9,7 @@ from napari_maec.errors import InputError
 from napari_maec.findings import Finding
 from napari_maec.io.experiment.finding import no_sides
 from napari_maec.io.experiment.poses import Angles, poses_of, relabelled
+from napari_maec.io.experiment.stage_positions import placed_by_stage
 from napari_maec.io.experiment.tiles import one_specimen
 from napari_maec.io.formats.names import side_named
 from napari_maec.io.formats.stacks import Stack, grouped, labels_of
@@ -29,7 +30,7 @@ class Choice(NamedTuple):
 
 def chosen_sides(path: Path, stacks: Sequence[Stack], select: Mapping[str, int | str], check: bool) -> Choice:
     """Whatever is left out, and was not selected away, has a finding."""
-    stacks, findings = relabelled(stacks, check)
+    stacks, findings = relabelled(placed_by_stage(stacks, check), check)
     if len(labels_of(stacks, "illumination")) == len(labels_of(stacks, "view")) == 1:
         raise no_sides(path)
     stacks = _with_shared_labels(_with_shared_labels(stacks, "c"), "t")

@@ -8,7 +8,9 @@ from napari_maec.acquisition.glimpses import Glimpse
 from napari_maec.acquisition.trends import CERTAIN, Trend, detail_trend, light_trends
 from napari_maec.io.experiment.placement import grid_matrix, spatial_shape
 from napari_maec.io.formats.scene import cell_matrix
+from napari_maec.io.formats.stacks import Stack
 from napari_maec.io.image import SPATIAL, Image
+from napari_maec.io.reading import image_of
 
 _PLANES, _CELLS = 16, 64
 _VOXELS_AT_ONCE = 2**22
@@ -32,6 +34,16 @@ def glimpse(image: Image) -> Glimpse:
             values -= np.nanpercentile(values, 1)
             break
     return Glimpse(values, grid_matrix(image) @ cell_matrix(np.divide(spatial_shape(image), values.shape)))
+
+
+def glimpse_of_stack(stack: Stack) -> Glimpse:
+    """With all its axes, also where it has but one plane."""
+    source = stack.scene.levels[0]
+    values = glimpse(image_of(source.path, stack.scene)).values
+    values = np.expand_dims(
+        values, [axis for axis, size in enumerate(source.shape) if size == 1][: len(source.shape) - 1]
+    )
+    return Glimpse(values, stack.placement @ cell_matrix(np.divide(source.shape, values.shape)))
 
 
 def fade(first: Glimpse, second: Glimpse, expected: int) -> np.ndarray | None:

@@ -11,14 +11,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from napari_maec.acquisition.glimpses import Glimpse, mirror_between, overlap_likeness
+from napari_maec.acquisition.glimpses import mirror_between, overlap_likeness
 from napari_maec.findings import Finding
-from napari_maec.io.experiment.glimpsing import glimpse
+from napari_maec.io.experiment.glimpsing import glimpse_of_stack
 from napari_maec.io.experiment.placement import bounding_box, is_mirrored, mirror_matrix, turn_between
 from napari_maec.io.formats.names import SAME_ANGLE, degrees_of
 from napari_maec.io.formats.scene import Scene
 from napari_maec.io.formats.stacks import Stack, grouped, labels_of
-from napari_maec.io.reading import image_of
 
 Angles = tuple[float, ...] | Literal["auto"]
 
@@ -72,9 +71,9 @@ def poses_of(stacks: Sequence[Stack], check: bool) -> Poses:
 def _by_look(views: list[list[Stack]], degrees: tuple[float, ...] | None) -> Poses:
     """Opposed cameras see each other's image, or its mirror. After a half turn the planes are reversed as well."""
     sheets = [[own[0] for own in grouped(view, lambda each: each.illumination).values()] for view in views]
-    first, second = (np.sum([_glimpse(each).values for each in own], axis=0) for own in sheets)
+    first, second = (np.sum([glimpse_of_stack(each).values for each in own], axis=0) for own in sheets)
     flip = mirror_between(first, second)
-    if first.ndim == 3 and flip in (None, (0, 1), (0, 2)):
+    if first.squeeze().ndim == 3 and flip in (None, (0, 1), (0, 2)):
         return Poses(views, degrees or ((0.0, 180.0) if flip else "auto"))
     return Poses([_mirrored(views[0], views[0][0], ()), _mirrored(views[1], views[0][0], flip)] if flip else views)
 
@@ -128,7 +127,7 @@ def _are_tiles(first: Sequence[Stack], second: Sequence[Stack], check: bool) -> 
     touching = sorted((pair for pair in shares if shares[pair].min() >= 0), key=lambda pair: -shares[pair].prod())
     if not touching or shares[touching[0]][axes].prod() > _SAME_FIELD:
         return False
-    found = [overlap_likeness(*map(_glimpse, pair)) for pair in touching[: _OVERLAPS_TRIED * check]]
+    found = [overlap_likeness(*map(glimpse_of_stack, pair)) for pair in touching[: _OVERLAPS_TRIED * check]]
     likeness = max((each for each in found if each is not None), default=(_PLAIN_MATCH + _PLAIN_MISMATCH) / 2)
     return likeness > (_PLAIN_MATCH if _degrees([first[0], second[0]]) else _PLAIN_MISMATCH)
 
@@ -147,7 +146,3 @@ def _as_tiles(views: Sequence[Sequence[Stack]]) -> list[Stack]:
         replace(each, view=stacks[0].view, tile=each.tile if distinct else f"{each.tile} of {each.view}")
         for each in stacks
     ]
-
-
-def _glimpse(stack: Stack) -> Glimpse:
-    return glimpse(image_of(stack.scene.levels[0].path, stack.scene))

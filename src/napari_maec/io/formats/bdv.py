@@ -1,5 +1,6 @@
 """BigDataViewer and BigStitcher: an XML file that describes the stacks, whose pixels are in HDF5, N5 or OME-Zarr."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,11 @@ from napari_maec.io.formats.bdv_pixels import open_pixels
 from napari_maec.io.formats.scene import Scene, affine, axis_of, from_xyz
 from napari_maec.io.formats.stacks import Stack, arranged
 from napari_maec.io.formats.units import micrometres, number
+from napari_maec.io.stored import damaged
 
 # The attributes of a setup, and what they are called here.
 _AXES = {"tile": "tile", "angle": "view", "illumination": "illumination", "channel": "c"}
+_MOST_TIME_POINTS = 10**6
 
 
 def read_scenes(path: Path) -> list[Scene]:
@@ -28,11 +31,12 @@ def read_stacks(path: Path) -> list[Stack]:
         raise InputError(f"{path} is read as BigDataViewer data, which needs {description.name} beside it.")
     xml = ElementTree.parse(description).getroot()
     setups = sorted(xml.iterfind(".//ViewSetups/ViewSetup"), key=lambda setup: list(_ids(setup).values()))
-    names, registrations = {attribute: _names(xml, attribute) for attribute in _AXES}, _registrations(xml)
+    names, stored = {attribute: _names(xml, attribute) for attribute in _AXES}, registrations(xml)
     missing = {_time_and_setup(each) for each in xml.iterfind(".//MissingViews/MissingView")}
     stacks, to_micrometres, turns = [], None, _turns(xml)
+    listed = _listed_times(xml, description)
     with open_pixels(description, xml) as pixels:
-        times = _listed_times(xml) or pixels.times()
+        times = listed or pixels.times()
         for setup in setups:
             setup_id, ids = int(setup.findtext("id", "0")), _ids(setup)
             labels = {
@@ -40,13 +44,18 @@ def read_stacks(path: Path) -> list[Stack]:
             }
             for time in (time for time in times if (time, setup_id) not in missing):
                 scene = _described(pixels.scene(time, setup_id), setup, description)
-                if (registration := registrations.get((time, setup_id))) is not None:
+                if (registration := stored.get((time, setup_id))) is not None:
                     to_micrometres = _world_unit(registration, scene) if to_micrometres is None else to_micrometres
                     scene = replace(scene, placement=to_micrometres @ registration)
                 channel = names["channel"].get(ids["channel"], "")
                 scene = replace(scene, channel_names=(channel,), **turns.get(ids["angle"], {}))
-                stacks.append(Stack(scene, **labels, t=str(time), light=None))
-    return stacks
+                stacks.append(
+                    Stack(scene, **labels, t=str(time), light=None, stage=None, setup=(description, setup_id))
+                )
+    if xml.find(".//ImageLoader[@Active='true']/FlatFields/FlatField") is None:
+        return stacks
+    text = f"{description.name} has a flat-field correction, which is not applied: the noise model needs raw counts."
+    return [replace(each, scene=each.scene.doubting(text)) for each in stacks]
 
 
 def _ids(setup: Element) -> dict[str, int]:
@@ -76,19 +85,25 @@ def _time_and_setup(element: Element) -> tuple[int, int]:
     return int(element.attrib["timepoint"]), int(element.attrib["setup"])
 
 
-def _listed_times(xml: Element) -> list[int]:
-    """A range, or a pattern such as ``0,4-10:2``."""
+def _listed_times(xml: Element, description: Path) -> list[int]:
+    """A list, a range, or a pattern such as ``0, 4 - 10:2``."""
+    if listed := [int(each.findtext("id", "0")) for each in xml.iterfind(".//Timepoints/Timepoint")]:
+        return sorted(listed)
+    pattern = xml.findtext(".//Timepoints/integerpattern") or ""
     if (first := xml.findtext(".//Timepoints/first")) is not None:
-        return list(range(int(first), int(xml.findtext(".//Timepoints/last", first)) + 1))
-    times: list[int] = []
-    for part in (xml.findtext(".//Timepoints/integerpattern") or "").replace(",", " ").split():
+        pattern = f"{first}-{xml.findtext('.//Timepoints/last', first)}"
+    spans = []
+    for part in re.sub(r"\s*([-:])\s*", r"\1", pattern).replace(",", " ").split():
         span, _, step = part.partition(":")
         start, _, last = span.partition("-")
-        times += range(int(start), int(last or start) + 1, int(step or 1))
-    return times
+        ends = sorted([int(start), int(last or start)])
+        spans.append(range(ends[0], ends[1] + 1, abs(int(step or 1))))
+    if sum((span.stop - span.start) // span.step for span in spans) > _MOST_TIME_POINTS:
+        raise damaged(description, f"it claims the time points {' '.join(pattern.split())[:60]}")
+    return sorted({time for span in spans for time in span})
 
 
-def _registrations(xml: Element) -> dict[tuple[int, int], np.ndarray]:
+def registrations(xml: Element) -> dict[tuple[int, int], np.ndarray]:
     """Of a view's transforms, the last in the file is applied first."""
     found = {}
     for view in xml.iterfind("ViewRegistrations/ViewRegistration"):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 from typing import Any, Protocol
+from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -14,7 +15,16 @@ from napari_maec.blocks.regions import Region
 from napari_maec.errors import InputError
 from napari_maec.io.formats.scene import Scene
 from napari_maec.io.image import SPATIAL
-from napari_maec.io.stored import Picked, StoredArray, damaged, incomplete, is_planar, require_library, unsupported
+from napari_maec.io.stored import (
+    Picked,
+    StoredArray,
+    damaged,
+    incomplete,
+    is_planar,
+    refusing_damage,
+    require_library,
+    unsupported,
+)
 
 _N5_COMPRESSIONS = ("raw", "gzip", "bzip2", "xz", "blosc", "zstd")
 
@@ -26,20 +36,38 @@ class PixelStore(Protocol):
     def scene(self, time: int, setup: int) -> Scene: ...
 
 
-@contextmanager
-def open_pixels(description: Path, xml: Element) -> Iterator[PixelStore]:
+def pixel_loader(description: Path, xml: Element) -> Element:
+    """The project's loader, without BigStitcher's flat-field wrapper around it."""
     loader = xml.find("SequenceDescription/ImageLoader")
     if loader is None:
         raise InputError(f"{description} is not a BigDataViewer or BigStitcher project.")
+    return [loader, *loader.iterfind(".//WrappedImgLoader/ImageLoader")][-1]
+
+
+def located(description: Path, xml: Element, location: str) -> Path:
+    """Of a path or a URI in the project. One that was copied from another computer has its pixels beside it."""
+    bases, places = _spellings(xml.findtext("BasePath", ".")), _spellings(location)
+    tried = [description.parent / base / place for base in bases for place in places]
+    tried += [description.parent / PureWindowsPath(place).name for place in places]
+    return next((path for path in tried if path.exists()), tried[0])
+
+
+def _spellings(location: str) -> list[str]:
+    """As a URI, and as the plain path that older versions write, in which a % is itself."""
+    plain = re.sub(r"^file:(//(localhost)?(?=/))?(/(?=[A-Za-z]:))?", "", location.strip())
+    return [unquote(plain), plain]
+
+
+@contextmanager
+def open_pixels(description: Path, xml: Element) -> Iterator[PixelStore]:
+    loader = pixel_loader(description, xml)
     kind = {"bdv.hdf5": "hdf5", "bdv.n5": "n5", "bdv.multimg.zarr": "zarr"}.get(loader.get("format", ""))
     if not kind or not (location := loader.findtext(kind, "").strip()):
         raise InputError(
             f"{description} reads its pixels through Fiji ({loader.get('format')}). "
             "Resave it in BigStitcher as HDF5, N5 or OME-Zarr."
         )
-    pixels = description.parent / xml.findtext("BasePath", ".").strip() / location.removeprefix("file:")
-    if not pixels.exists() and (moved := description.with_name(PureWindowsPath(location).name)).exists():
-        pixels = moved  # the project was copied from another computer
+    pixels = located(description, xml, location)
     if not pixels.exists():
         raise InputError(f"{pixels} does not exist, and it holds the pixels of {description.name}.")
     if kind == "zarr":
@@ -51,7 +79,9 @@ def open_pixels(description: Path, xml: Element) -> Iterator[PixelStore]:
         require_library(description, "h5py", "hdf5")
         from napari_maec.io.formats.hdf5 import open_hdf5
 
-        with open_hdf5(pixels) as file:
+        with refusing_damage(pixels):
+            file = open_hdf5(pixels)
+        with file:
             yield _Hdf5Groups(file)
 
 
@@ -63,6 +93,10 @@ class _Hdf5Groups:
         return _numbers(r"t(\d+)", self.file)
 
     def scene(self, time: int, setup: int) -> Scene:
+        with refusing_damage(Path(self.file.filename)):
+            return self._scene(time, setup)
+
+    def _scene(self, time: int, setup: int) -> Scene:
         from napari_maec.io.formats.hdf5 import Dataset, text_attribute
 
         group, cells = f"s{setup:02d}", f"t{time:05d}/s{setup:02d}/{{}}/cells"
@@ -125,10 +159,12 @@ class _ZarrGroups:
 
         if (group := self.groups.get((time, setup))) is None:
             raise incomplete(self.root, f"the project names no image for setup {setup} at time point {time}")
-        path = self.root / (group.get("path") or group.findtext("path", "")).strip()
+        paths = [self.root / each for each in _spellings(group.get("path") or group.findtext("path", ""))]
+        path = next(filter(Path.exists, paths), paths[0])
         if not path.exists():
             raise incomplete(self.root, f"{path.name} is missing")
-        whole = ome_zarr.read_scenes(path)[0]
+        with refusing_damage(path):
+            whole = ome_zarr.read_scenes(path)[0]
         # The indices, so spelt, count on outwards from z: the channel, and then the time.
         indices = [*map(int, re.findall(r"\d+", group.get("indicies", ""))), 0, 0]
         outer = [number for number, axis in enumerate(whole.axes) if axis not in SPATIAL]
@@ -145,7 +181,8 @@ def _pyramid(levels: Sequence[StoredArray], factors: Sequence[Sequence[float]]) 
 def _n5_attributes(folder: Path) -> dict[str, Any]:
     if not (file := folder / "attributes.json").exists():
         raise incomplete(folder, "its attributes.json is missing")
-    return json.loads(file.read_bytes())
+    with refusing_damage(file):
+        return json.loads(file.read_bytes())
 
 
 def _numbers(pattern: str, names: Iterable[str]) -> list[int]:

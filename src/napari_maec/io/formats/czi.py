@@ -4,18 +4,22 @@ A set is ``name.czi``, ``name(1).czi`` and so on. Its first file stands for the 
 """
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from napari_maec.acquisition.view import Optics
 from napari_maec.blocks.regions import Region, extent
 from napari_maec.errors import InputError
 from napari_maec.findings import Finding
 from napari_maec.io.formats.czi_files import CziContents, Subblock, decoded, first_of_set, open_czi, read_set
-from napari_maec.io.formats.scene import Scene, affine, alike, stack
+from napari_maec.io.formats.scene import Scene, affine, alike, axis_of, stack, stated_optics
 from napari_maec.io.formats.stacks import Stack, grouped, stacks_of
-from napari_maec.io.formats.units import micrometres
+from napari_maec.io.formats.units import micrometres, number
 from napari_maec.io.image import SPATIAL
 from napari_maec.io.stored import StoredArray, damaged, paste
 
@@ -66,40 +70,70 @@ class _Subblocks(StoredArray):
 
 def read_scenes(path: Path) -> list[Scene]:
     contents = read_set(path)
-    names = {
-        int(each.get("Index", 0)): each.get("Name", "")
-        for each in contents.xml.iterfind(".//Dimensions/S/Scenes/Scene")
-    }
+    names = _scene_names(contents)
     scenes = []
-    for number, blocks in _split(contents.blocks, "S"):
-        name = names.get(number, "")
+    for index, blocks in _split(contents.blocks, "S"):
+        name = names.get(index, "")
         views = [replace(_scene(path, contents, own), name=name) for _, own in _split(blocks, "V")]
         if alike(views):
             scenes.append(stack(views, {"view": len(views)}))
         else:  # each view of a light sheet has a depth of its own
-            scenes += [replace(view, name=f"{name} view {index}".strip()) for index, view in enumerate(views)]
+            scenes += [replace(view, name=f"{name} view {n}".strip()) for n, view in enumerate(views)]
     return scenes
 
 
 def read_stacks(path: Path) -> list[Stack]:
-    """Of the whole set, with a mosaic's tiles apart. Only the tiles of one scene and view share a space."""
-    contents = read_set(first_of_set(path))
-    mosaic = len(_split(contents.blocks, "M")) > 1 and all(len(_split(contents.blocks, each)) == 1 for each in "SV")
-    if not mosaic:
-        return stacks_of(path, read_scenes(first_of_set(path)))
-    stacks = []
-    for number, blocks in _split(contents.blocks, "M"):
+    """Of the whole set, with the tiles apart. V counts tiles as well as angles. Scenes share no space."""
+    contents, stacks = read_set(first_of_set(path)), list[Stack]()
+    xml, names, scenes = contents.xml, _scene_names(contents), _split(contents.blocks, "S")
+    views = {int(each.get("V", n)): each for n, each in enumerate(xml.iterfind(".//Dimensions/V/Views/View"))}
+    rotation_axis = axis_of(xml.findtext(".//Dimensions/V/AxisOfRotation"))
+    parts = grouped(
+        contents.blocks, lambda b: (b.start.get("S", 0), b.start.get("V", 0), b.start["M"] * (len(scenes) == 1))
+    )
+    tiles = Counter[str]()
+    for (s, v, _), blocks in sorted(parts.items(), key=lambda item: item[0]):
+        stated = {each.tag: number(each.text) for each in views.get(v, ())}
+        angle, (z, y, x) = stated.get("Offset"), (stated.get(f"Position{axis}") for axis in "ZYX")
+        stage = None if x is None or y is None or len(parts) > len(views) or len(scenes) > 1 else (z or 0.0, y, x)
+        view = str(v) if angle is None and stage is None else f"{round(angle or 0, 1):g}"
+        tile, first_side = str(tiles[view]), min(block.start.get("I", 0) for block in blocks)
+        tiles[view] += 1
         scene = _scene(path, contents, blocks)
-        axes = [axis for axis in scene.axes if axis in SPATIAL]
-        steps = np.array([scene.spacing.get(axis) or 1.0 for axis in axes])
-        corner = [min(block.start.get(axis.upper(), 0) for block in blocks) for axis in axes]
-        first_side = min(block.start.get("I", 0) for block in blocks)
         sides = tuple(str(first_side + side) for side in range(scene.sizes.get("illumination", 1)))
-        placed = replace(
-            scene, name=str(number), placement=affine(steps, steps * corner), labels={"illumination": sides}
+        scene = replace(
+            scene, name=names.get(s, tile), labels={"illumination": sides}, angle=angle, rotation_axis=rotation_axis
         )
-        stacks += [replace(each, tile=str(number)) for each in stacks_of(path, [placed])]
+        if len(scenes) == 1 < len(parts):
+            scene = replace(scene, placement=_placement(scene, blocks, stage))
+        for each in stacks_of(path, [scene]):
+            own = replace(each.scene, optics=_optics(xml, int(each.c) if each.c.isdecimal() else 0))
+            stacks.append(replace(each, scene=own, tile=tile, view=view, stage=stage))
     return stacks
+
+
+def _placement(scene: Scene, blocks: list[Subblock], stage: Sequence[float] | None) -> np.ndarray:
+    axes = [axis for axis in scene.axes if axis in SPATIAL]
+    steps = np.array([scene.spacing.get(axis) or 1.0 for axis in axes])
+    if stage is not None:
+        return affine(steps, [stage[SPATIAL.index(axis)] for axis in axes])
+    return affine(steps, steps * [min(block.start.get(axis.upper(), 0) for block in blocks) for axis in axes])
+
+
+def _optics(xml: Element, channel: int) -> Optics | None:
+    """Of the objectives, the one that detects has the largest aperture."""
+    apertures = [number(each.text) or 0 for each in xml.iterfind(".//Information//Objective/LensNA")]
+    colour = f".//Information/Image/Dimensions/Channels/Channel[{channel + 1}]"
+    wavelength = xml.findtext(f"{colour}/EmissionWavelength") or xml.findtext(f"{colour}/ExcitationWavelength")
+    sheet = xml.findtext(".//LsmTag[@Name='LightSheetThickness']")
+    return stated_optics(
+        max(apertures, default=0), wavelength, sheet, xml.findtext(".//ObjectiveSettings/RefractiveIndex")
+    )
+
+
+def _scene_names(contents: CziContents) -> dict[int, str]:
+    scenes = contents.xml.iterfind(".//Dimensions/S/Scenes/Scene")
+    return {int(each.get("Index", 0)): each.get("Name", "") for each in scenes}
 
 
 def _split(blocks: list[Subblock], letter: str) -> list[tuple[int, list[Subblock]]]:

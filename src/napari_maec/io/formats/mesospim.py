@@ -1,6 +1,6 @@
 """mesoSPIM: one ``.raw`` or TIFF stack for each tile, laser and sheet, described by a ``_meta.txt`` beside it.
 
-The stage's positions only tell the tiles apart. How its axes lie in the image is in the microscope's configuration.
+How the stage's x and y lie in the image is in the microscope's configuration, and not in these files.
 """
 
 import math
@@ -72,7 +72,15 @@ def _stack(path: Path) -> Stack:
         view=meta.get("rot", "0"),
         illumination=meta.get("Shutter", "0"),
         c=channel,
+        stage=_stage(meta) if all(scene.spacing_of(0)) and scene.axes == SPATIAL else None,
     )
+
+
+def _stage(meta: dict[str, str]) -> tuple[float, float, float]:
+    """With z counting the way that the planes do."""
+    z, y, x, step = (number(meta.get(key)) or 0.0 for key in ("z_start", "y_pos", "x_pos", "z_stepsize"))
+    end = number(meta.get("z_end"))
+    return math.copysign(1, step if end in (None, z) else (end or 0) - z) * z, y, x
 
 
 def _raw(path: Path, meta: dict[str, str], spacing: dict[str, float | None]) -> Scene:

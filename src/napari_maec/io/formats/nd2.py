@@ -9,6 +9,7 @@ import numpy as np
 from napari_maec.blocks.regions import Region, extent
 from napari_maec.io.formats.scene import Scene
 from napari_maec.io.formats.units import micrometres
+from napari_maec.io.formats.voxel_size import with_plane_positions
 from napari_maec.io.stored import StoredArray, damaged, require_length
 
 _AXES = {letter: letter.lower() for letter in "TCZYX"} | {"S": "colour"}
@@ -49,10 +50,18 @@ def read_scenes(path: Path) -> list[Scene]:
         loops = {axis: size for axis, size in sizes.items() if axis not in _FRAME_AXES}
         if math.prod(loops.values()) > file.attributes.sequenceCount:
             raise damaged(path, f"it holds {file.attributes.sequenceCount} of {math.prod(loops.values())} frames")
-    numbers = np.arange(math.prod(loops.values())).reshape(tuple(loops.values()))
+        numbers = np.arange(math.prod(loops.values())).reshape(tuple(loops.values()))
+        first_stack = numbers[tuple(slice(None) if axis == "Z" else 0 for axis in loops)].ravel()
+        depths = [] if file.is_legacy or "Z" not in loops else [_depth(file, int(each)) for each in first_stack]
     positions = np.moveaxis(numbers, list(loops).index("P"), 0) if "P" in loops else numbers[np.newaxis]
     frame_shape = tuple(size for axis, size in sizes.items() if axis in _FRAME_AXES)
     axes = tuple(_AXES.get(axis, f"axis{position}") for position, axis in enumerate(sizes) if axis != "P")
-    return [
+    scenes = [
         Scene([_Frames(path, np.asarray(each), frame_shape, dtype)], axes, spacing, "", names) for each in positions
     ]
+    return [with_plane_positions(scene, depths, path) for scene in scenes]
+
+
+def _depth(file: nd2.ND2File, frame: int) -> float | None:
+    channels = getattr(file.frame_metadata(frame), "channels", None)
+    return channels[0].position.stagePositionUm.z if channels else None

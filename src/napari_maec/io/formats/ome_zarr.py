@@ -6,6 +6,7 @@ The metadata is not validated: many files in use bend a rule of the specificatio
 import itertools
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import zarr
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from napari_maec.blocks.regions import Region
 from napari_maec.errors import InputError
 from napari_maec.io.formats.npy import plain_scene
+from napari_maec.io.formats.ome_stage import with_stage
 from napari_maec.io.formats.scene import Scene, affine
 from napari_maec.io.formats.units import micrometres
 from napari_maec.io.image import SPATIAL, parse_axes
@@ -44,8 +46,17 @@ def read_scenes(path: Path) -> list[Scene]:
     if "bioformats2raw.layout" in metadata and "plate" not in metadata:
         listed = _metadata(path / "OME").get("series") if (path / "OME").is_dir() else None
         numbered = itertools.takewhile(lambda name: (path / name).is_dir(), map(str, itertools.count()))
-        return [_scene(path / name) for name in listed or numbered]
+        return _with_stages([_scene(path / name) for name in listed or numbered], path)
     raise InputError(f"{path} is a Zarr group without an image: unfinished, or a plate. Give the folder of one image.")
+
+
+def _with_stages(scenes: list[Scene], path: Path) -> list[Scene]:
+    """bioformats2raw keeps the OME-XML of its source, with an image for each series."""
+    file = path / "OME" / "METADATA.ome.xml"
+    root = ElementTree.parse(file).getroot() if file.is_file() else ElementTree.Element("OME")
+    if len(pixels := root.findall("{*}Image/{*}Pixels")) != len(scenes):
+        return scenes
+    return [with_stage(scene, own, root, path) for scene, own in zip(scenes, pixels, strict=True)]
 
 
 def _metadata(path: Path) -> dict[str, Any]:
@@ -66,30 +77,45 @@ def _scene(path: Path) -> Scene:
     units = [axis.get("unit") for axis in multiscale["axes"]]
     finest = np.where(scales[0] != 0, np.abs(scales[0]), np.nan)
     spacing = dict(zip(axes, map(micrometres, finest, units), strict=True))
+    levels, matrix = (
+        [_Array(path / dataset["path"]) for dataset in multiscale["datasets"]],
+        _matrix(multiscale, len(axes)),
+    )
+    labels = {}
+    if "view" in axes and str(units[turned := axes.index("view")]).startswith("deg"):
+        angles = matrix[turned, -1] + matrix[turned, turned] * np.arange(levels[0].shape[turned])
+        labels["view"] = tuple(f"{angle:g}" for angle in angles)
     return Scene(
-        levels=[_Array(path / dataset["path"]) for dataset in multiscale["datasets"]],
+        levels=levels,
         axes=axes,
         spacing=spacing,
         name=multiscale.get("name") or "",
         channel_names=tuple(channel.get("label") or "" for channel in metadata.get("omero", {}).get("channels", ())),
         factors=[dict(zip(axes, np.abs(scale / finest).tolist(), strict=True)) for scale in scales],
         value_unit=metadata.get("napari-maec", {}).get("value_unit"),
-        placement=_placement(multiscale, axes, units),
+        labels=labels,
+        placement=_placement(matrix, axes, units),
     )
 
 
-def _placement(multiscale: dict[str, Any], axes: tuple[str, ...], units: list[str | None]) -> np.ndarray | None:
-    """Only a translation or a mirror says where an image lies: every file has a scale."""
-    matrix = np.eye(len(axes) + 1)
+def _matrix(multiscale: dict[str, Any], ndim: int) -> np.ndarray:
+    """Of the finest level, over all axes. Rotations and affine maps are those of the specification's next version."""
+    matrix = np.eye(ndim + 1)
     for owner in (multiscale["datasets"][0], multiscale):
         for step in owner.get("coordinateTransformations") or ():
-            scale, translation = step.get("scale", np.ones(len(axes))), step.get("translation", 0)
-            matrix = affine(_numbers(scale), _numbers(translation)) @ matrix
+            linear, translation = step.get("scale", step.get("rotation", np.ones(ndim))), step.get("translation", 0)
+            if "affine" in step:
+                linear, translation = np.hsplit(_numbers(step["affine"]).reshape(-1, ndim + 1)[:ndim], [ndim])
+            matrix = affine(_numbers(linear), _numbers(translation).ravel()) @ matrix
+    return matrix
+
+
+def _placement(matrix: np.ndarray, axes: tuple[str, ...], units: list[str | None]) -> np.ndarray | None:
+    """Without a translation an image lies at the origin. Without units, only a mirror is worth keeping."""
     spatial = [number for number, axis in enumerate(axes) if axis in SPATIAL]
-    lengths = [micrometres(1, units[number]) or 0 for number in spatial]
-    matrix = affine(lengths) @ matrix[np.ix_([*spatial, -1], [*spatial, -1])]
-    placed = matrix[:-1, -1].any() or (matrix.diagonal() < 0).any()
-    return matrix if placed and matrix.diagonal().all() else None
+    lengths = [micrometres(1, units[number]) for number in spatial]
+    matrix = affine([length or 1 for length in lengths]) @ matrix[np.ix_([*spatial, -1], [*spatial, -1])]
+    return matrix if np.linalg.det(matrix) and (all(lengths) or (matrix.diagonal() < 0).any()) else None
 
 
 def _axis_names(axes: list[dict[str, str]]) -> tuple[str, ...]:

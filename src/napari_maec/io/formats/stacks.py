@@ -40,6 +40,10 @@ class Stack:
     """The direction in which the sheet travels, in the space of the scene's placement."""
     camera: str = "0"
     """Where the file tells its cameras from the angles of its stage."""
+    stage: tuple[float, float, float] | None = None
+    """The position of a tile in µm along the stage's z, y and x, of which the last two may lie anyhow in the image."""
+    setup: tuple[Path, int] | None = None
+    """The BigDataViewer project that lists it, and its number there."""
 
     @property
     def placement(self) -> np.ndarray:

@@ -15,8 +15,18 @@ from xml.etree import ElementTree
 from tifffile import PHOTOMETRIC, TiffFile, TiffPageSeries
 
 from napari_maec.errors import InputError
+from napari_maec.io.formats.dispim import by_side
+from napari_maec.io.formats.ome_stage import with_stage
 from napari_maec.io.formats.scene import Scene, alike, stack
-from napari_maec.io.formats.tiff_metadata import calibration, ome_pixels, value_unit, without_print_size
+from napari_maec.io.formats.stacks import Stack, stacks_of
+from napari_maec.io.formats.tiff_metadata import (
+    calibration,
+    from_ome,
+    ome_pixels,
+    pixels_of,
+    value_unit,
+    without_print_size,
+)
 from napari_maec.io.formats.tiff_pixels import quiet_tifffile, series_source
 from napari_maec.io.image import label_axes
 from napari_maec.io.stored import damaged, incomplete, refusing_damage
@@ -53,22 +63,32 @@ def read_scenes(path: Path) -> list[Scene]:
     return [replace(scene, sidecars=(holder,)) for scene in read_file(others[0], omexml=xml)]
 
 
+def read_stacks(path: Path) -> list[Stack]:
+    stacks = stacks_of(path, read_scenes(path))
+    if path.suffix.lower() in _COMPANION_ENDINGS:
+        return stacks
+    with quiet_tifffile(), TiffFile(path) as file:
+        return by_side(stacks, (file.micromanager_metadata or {}).get("Summary") or {})
+
+
 def read_file(path: Path, **options: Any) -> list[Scene]:
     """The ``options`` are those of ``TiffFile``."""
     with quiet_tifffile(), TiffFile(path, **options) as file:
         _require_every_page(path, file)
-        pixels = ome_pixels(file.ome_metadata)
+        pixels = ome_pixels(ome := ElementTree.fromstring(file.ome_metadata or "<OME/>"))
         for _, element in pixels:  # tifffile would make a list of that length
             if (planes := math.prod(int(element.get(f"Size{axis}", 1)) for axis in "ZCT")) > _MOST_PLANES:
                 raise damaged(path, f"its header claims {planes:,} planes")
         _require_claimed_shape(path, file)
         series = [each for each in file.series if not each.keyframe.is_reduced] or list(file.series)
-        scenes, unit = [], value_unit(file)
+        scenes, unit = [], value_unit(ome)
         for index, each in enumerate(series):
-            spacing, channel_names = calibration(file, each, index, pixels)
+            own = pixels_of(each, index, pixels)
+            spacing, channel_names = calibration(file, each) if own is None else from_ome(own)
             levels = [series_source(path, level) for level in each.levels]
             levels = [level for level in levels if len(level.shape) == len(levels[0].shape)]
             scene = Scene(levels, _axes(file, each), spacing, each.name, channel_names, value_unit=unit)
+            scene = scene if own is None else with_stage(scene, own, ome, path)
             scenes.append(without_print_size(scene, path, each.keyframe))
         # A stack that was written plane by plane appears as one series per plane.
         if len(scenes) > 1 and series[0].kind == "shaped" and scenes[0].axes == ("y", "x") and alike(scenes):

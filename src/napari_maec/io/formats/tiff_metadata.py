@@ -27,33 +27,31 @@ _LARGEST_PIXEL_IN_INCHES = (
 )
 
 
-def ome_pixels(xml: str | None) -> NamedPixels:
+def ome_pixels(root: ElementTree.Element) -> NamedPixels:
     """The name and the Pixels element of each OME image that is stored as TIFF."""
-    if not xml:
-        return []
     return [
         (image.get("Name", ""), pixels)
-        for image in ElementTree.fromstring(xml).iterfind("{*}Image")
+        for image in root.iterfind("{*}Image")
         for pixels in image.iterfind("{*}Pixels")
         if pixels.find("{*}TiffData") is not None
     ]
 
 
-def value_unit(file: TiffFile) -> str | None:
-    """From the annotation that this package writes."""
-    if not file.ome_metadata:
+def pixels_of(series: TiffPageSeries, index: int, pixels: NamedPixels) -> ElementTree.Element | None:
+    """The element that describes the series at ``index``."""
+    if series.kind not in ("ome", "mmstack") or index >= len(pixels):
         return None
-    entry = ".//{*}MapAnnotation[@Namespace='napari-maec']/{*}Value/{*}M[@K='value_unit']"
-    return ElementTree.fromstring(file.ome_metadata).findtext(entry)
+    namesakes = [element for name, element in pixels if name == series.name]
+    return namesakes[0] if len(namesakes) == 1 else pixels[index][1]
 
 
-def calibration(
-    file: TiffFile, series: TiffPageSeries, index: int, pixels: NamedPixels
-) -> tuple[Spacing, tuple[str, ...]]:
-    """The µm per voxel by axis, and the channel names, of the series at ``index``."""
-    if series.kind in ("ome", "mmstack") and index < len(pixels):
-        namesakes = [element for name, element in pixels if name == series.name]
-        return from_ome(namesakes[0] if len(namesakes) == 1 else pixels[index][1])
+def value_unit(root: ElementTree.Element) -> str | None:
+    """From the annotation that this package writes."""
+    return root.findtext(".//{*}MapAnnotation[@Namespace='napari-maec']/{*}Value/{*}M[@K='value_unit']")
+
+
+def calibration(file: TiffFile, series: TiffPageSeries) -> tuple[Spacing, tuple[str, ...]]:
+    """The µm per voxel by axis, and the channel names, of a series that no OME-XML describes."""
     if lsm := file.lsm_metadata:
         spacing = {axis: micrometres(lsm.get(f"VoxelSize{axis.upper()}"), "m") for axis in "zyx"}
         return spacing, tuple((lsm.get("ChannelColors") or {}).get("ColorNames", ()))
