@@ -80,6 +80,58 @@ def test_saturated_voxels_stay_at_the_ceiling(tmp_path):
     assert (mosaic[:, 8:12, 26:40] == 65535).all()
 
 
+@pytest.fixture(scope="module")
+def texture():
+    return 400 * np.exp(
+        4 * ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((4, 100, 124)), (0.5, 2, 2))
+    )
+
+
+def stitched(folder, texture, slip=lambda tile, place: 0, light=lambda tile: 1, other=None):
+    """Three by three tiles, whose stored places slip. Returns the findings, and the error against the truth."""
+    rng, setups = np.random.default_rng(1), []
+    for tile, (y, x) in enumerate((y, x) for y in (0, 28, 56) for x in (0, 36, 72)):
+        photons = (texture[:, ::-1, ::-1] if tile == other else texture)[:, y : y + 44, x : x + 52] * light(tile)
+        place = np.array([0.0, y, x])
+        for side in (0, 1):
+            counts = (rng.poisson(photons) + 100).astype(np.uint16)
+            setups.append(Setup([counts], side, tile, place=place + slip(tile, place)))
+    experiment = io.open_experiment(write_bdv(folder, setups, voxel=(1, 1, 1)))
+    found = np.asarray(experiment.views[0].data) - 100
+    error = np.linalg.norm(found - texture) / np.linalg.norm(texture) if found.shape == texture.shape else np.inf
+    return [(each.code, each.message) for each in experiment.findings if each.code != "sides"], error
+
+
+@pytest.mark.parametrize("by", [(0, 0, 0), (0, 1, 0), (0, 6, 0), (1, -3.4, 2.5), (0, 0, -13)])
+def test_a_misplaced_tile_is_put_back(tmp_path, texture, by):
+    findings, error = stitched(tmp_path, texture, slip=lambda tile, _: np.multiply(by, tile == 3))
+    assert error < 0.06  # photon noise gives 0.045
+    assert [(code, "tile 3 moved" in text) for code, text in findings] == [("tiles", True)] * any(by)
+
+
+@pytest.mark.parametrize("scale", [0.8, 1.1, 1.44])
+def test_steps_in_another_unit_are_measured(tmp_path, texture, scale):
+    assert stitched(tmp_path, texture, slip=lambda _, place: (scale - 1) * place)[1] < 0.06
+
+
+@pytest.mark.parametrize(("which", "factor"), [(4, 0.98), (4, 0.9), (4, 0.6), (0, 0.6), (5, 2)])
+def test_a_tile_of_another_brightness_is_levelled_above_the_offset(tmp_path, texture, which, factor):
+    findings, error = stitched(tmp_path, texture, light=lambda tile: factor if tile == which else 1)
+    assert error < 0.055
+    assert [f"tile {which} had" in text for _, text in findings] == [True] * (factor != 0.98)
+
+
+def test_shading_within_the_tiles_is_told_and_adds_up_to_no_slope(tmp_path, texture):
+    shading = np.exp(-0.4 * np.linspace(-0.5, 0.5, 52))
+    findings, error = stitched(tmp_path, texture, light=lambda _: shading)
+    assert ([code for code, _ in findings], error < 0.12) == (["uneven-light"], True)
+
+
+def test_a_tile_that_no_overlap_confirms_is_named(tmp_path, texture):
+    ((code, text),) = stitched(tmp_path, texture, other=1)[0]
+    assert (code, "place of tile 1:" in text) == ("misaligned", True)
+
+
 def test_doubtful_mosaics_are_said(tmp_path, views):
     def warnings(name, setups, **select):
         (tmp_path / name).mkdir(exist_ok=True)
@@ -90,7 +142,6 @@ def test_doubtful_mosaics_are_said(tmp_path, views):
 
     setups = setups_of(views, overlap=20)
     assert warnings("right", setups) == ""
-    assert "do not match" in warnings("rough", [each._replace(place=np.multiply(each.place, 0.8)) for each in setups])
     assert "Only 25% of the mosaic" in warnings("halves", setups[0:4:2] + setups[5::2])
     apart = setups + [each._replace(tile=each.tile + 4, place=np.add(each.place, 500)) for each in setups]
     assert "2 groups that do not touch" in warnings("two", apart)

@@ -120,7 +120,7 @@ def raman(
         shots=shots,
         warnings=warnings,
     )
-    warnings += misplaced_shot(centres, table, channel.gain.any(axis=1))
+    warnings += misplaced_shot(centres, table, channel.gain.max(axis=1) > 0)
     wanted = (centres >= (min_range_m or 0)) & (centres <= (np.inf if max_range_m is None else max_range_m))
     usable = (channel.gain > 0) & channel.reached() & wanted[:, None]
     bins = fitted_bins(usable)

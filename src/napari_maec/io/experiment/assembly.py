@@ -11,9 +11,10 @@ import numpy as np
 from napari_maec.acquisition.view import Optics
 from napari_maec.errors import InputError
 from napari_maec.findings import Finding
-from napari_maec.io.experiment.mosaic import Mosaic
-from napari_maec.io.experiment.overlaps import overlap_warnings, shared_warnings
+from napari_maec.io.experiment.mosaic import Gain, Mosaic
+from napari_maec.io.experiment.overlaps import shared_warnings
 from napari_maec.io.experiment.placement import bounding_box
+from napari_maec.io.experiment.stitching import stitched
 from napari_maec.io.formats.scene import Scene, affine, cell_matrix
 from napari_maec.io.formats.stacks import Stack, grouped, joined, labels_of, unrecorded
 from napari_maec.io.image import SPATIAL, Image, Setup
@@ -56,10 +57,14 @@ def assembled(
     sides = [side for camera in cameras for side in camera]
     stacks = [each for side in sides for each in side]
     canvas = None if _settings_can_place(sides) else _canvas(stacks)
-    found, notes, warnings = [], [], []
+    found, notes, warnings, gains = [], [], [], dict[Stack, Gain]()
+    if canvas and check and any(len(labels_of(side, "tile")) > 1 for side in sides):
+        fit = stitched(stacks, canvas.placement, canvas.shape)
+        sides, gains, notes = [[fit.stacks[each] for each in side] for side in sides], fit.gains, fit.findings
+        canvas = _canvas(list(fit.stacks.values()))
     for side in sides:
         first = side[0]
-        scenes = {place: _on_canvas(own, canvas) for place, own in grouped(side, lambda s: (s.t, s.c)).items()}
+        scenes = {place: _on_canvas(own, canvas, gains) for place, own in grouped(side, lambda s: (s.t, s.c)).items()}
         path = next(
             (each for each in paths if any(file.is_relative_to(each) for file in first.scene.levels[0].files)), paths[0]
         )
@@ -68,12 +73,10 @@ def assembled(
         found.append(
             Side(image, first.illumination, first.camera, first.light, first.scene.rotation_axis, first.scene.optics)
         )
-        if isinstance(mosaic := next(iter(scenes.values())).levels[0], Mosaic) and check:
-            warnings += overlap_warnings(mosaic)
     if canvas:
         tiles = len(labels_of(stacks, "tile"))
         done = f"Its {tiles} tiles are assembled" if tiles > 1 else "They are resampled by its registrations"
-        notes.append(Finding("sides", "note", f"{done} into {' × '.join(map(str, canvas.shape))} voxels."))
+        notes.insert(0, Finding("sides", "note", f"{done} into {' × '.join(map(str, canvas.shape))} voxels."))
         warnings += shared_warnings([[each.scene for each in side] for side in sides], canvas.placement, canvas.shape)
     return found, [*notes, *(Finding("file", "doubt", text) for text in warnings)]
 
@@ -111,7 +114,7 @@ def _canvas(stacks: Sequence[Stack]) -> _Canvas:
     return _Canvas(placement, tuple((high - low).astype(int).tolist()), model, levels)
 
 
-def _on_canvas(tiles: Sequence[Stack], canvas: _Canvas | None) -> Scene:
+def _on_canvas(tiles: Sequence[Stack], canvas: _Canvas | None, gains: Mapping[Stack, Gain]) -> Scene:
     scenes = [each.scene for each in tiles]
     if canvas is None:
         return scenes[0]
@@ -122,7 +125,7 @@ def _on_canvas(tiles: Sequence[Stack], canvas: _Canvas | None) -> Scene:
             np.linalg.solve(_placement(s) @ cell_matrix([*s.factors_of(level).values()]), grid) for s in scenes
         ]
         shape = [math.ceil(size / width) for size, width in zip(canvas.shape, widths, strict=True)]
-        levels.append(Mosaic([scene.levels[level] for scene in scenes], into_tiles, shape))
+        levels.append(Mosaic([scene.levels[level] for scene in scenes], into_tiles, [*map(gains.get, tiles)], shape))
     return replace(
         scenes[0],
         levels=levels,

@@ -36,11 +36,18 @@ class Patch(NamedTuple):
     depth: np.ndarray
 
 
+class Gain(NamedTuple):
+    """How bright a tile is against the others, above the camera's ``offset``."""
+
+    factor: float
+    offset: float
+
+
 class MosaicTile:
     """``matrix`` leads from the mosaic's voxels to the tile's."""
 
-    def __init__(self, source: StoredArray, matrix: np.ndarray, shape: Sequence[int]) -> None:
-        self.source, self.matrix = spooled(source), _snapped(matrix, source.shape)
+    def __init__(self, source: StoredArray, matrix: np.ndarray, shape: Sequence[int], gain: Gain | None = None) -> None:
+        self.source, self.matrix, self.gain = spooled(source), _snapped(matrix, source.shape), gain
         low, high = bounding_box(np.linalg.inv(self.matrix), source.shape)
         ends = np.clip(np.ceil([low, high]), 0, shape).astype(int).T.tolist()
         self.region = tuple(slice(*pair) for pair in ends)
@@ -72,7 +79,11 @@ class MosaicTile:
         )
         depth = functools.reduce(np.multiply, (ramp.astype(np.float32) for ramp in ramps))
         local = [at - part.start for at, part in zip(places, self.bounds(region), strict=True)]
-        return Patch(region, self._sampled(stored, local), depth)
+        values = self._sampled(stored, local)
+        if self.gain is not None:
+            levelled = np.minimum((values - self.gain.offset) / self.gain.factor + self.gain.offset, self.ceiling)
+            np.copyto(values, levelled, where=values < self.ceiling)
+        return Patch(region, values, depth)
 
     def _sampled(self, stored: np.ndarray, places: Sequence[np.ndarray]) -> np.ndarray:
         if self.is_upright and not (self.matrix % 1).any() and (np.abs(self.matrix.diagonal()) == 1).all():
@@ -92,9 +103,18 @@ class MosaicTile:
 
 
 class Mosaic(StoredArray):
-    def __init__(self, sources: Sequence[StoredArray], matrices: Sequence[np.ndarray], shape: Sequence[int]) -> None:
+    def __init__(
+        self,
+        sources: Sequence[StoredArray],
+        matrices: Sequence[np.ndarray],
+        gains: Sequence[Gain | None],
+        shape: Sequence[int],
+    ) -> None:
         super().__init__(sources[0].path, shape, np.float32, sources[0].grain)
-        self.tiles = [MosaicTile(source, matrix, shape) for source, matrix in zip(sources, matrices, strict=True)]
+        self.tiles = [
+            MosaicTile(source, matrix, shape, gain)
+            for source, matrix, gain in zip(sources, matrices, gains, strict=True)
+        ]
         self.margin = [0] * (len(shape) - 2) + [_MEAN_REACH] * min(len(shape), 2)
 
     @property
