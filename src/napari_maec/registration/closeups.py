@@ -16,7 +16,7 @@ from .warp import Warp
 _BOX_BINS = {1: 2**12, 2: 98**2, 3: 26**3}  # by the number of axes; whole blocks, and their rim
 _BOXES = 16
 _COLUMNS, _COLUMN_SIDE = 6, 50
-_LARGEST_STEP = 6  # from the bins of one level to those of the next; a level is good to a tenth of its bin
+LARGEST_STEP = 6  # from the bins of one level to those of the next; a level is good to a tenth of its bin
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +30,15 @@ class ViewCloseups:
         """Level by level, down to single voxels. None, if the thumbnails are the views."""
         widths = self.thumbnails.fixed.widths.astype(int)
         while widths.max() > 1:
-            widths = np.maximum(widths // 4, 1) if widths.max() > _LARGEST_STEP else np.ones_like(widths)
-            box = widths * compact_box(np.maximum(warp.onto // widths, 1).tolist(), _BOX_BINS[len(widths)])
-            yield self._read(warp, _places(evidence, np.minimum(box, warp.onto), warp.onto, _BOXES), widths)
+            widths = np.maximum(widths // 4, 1) if widths.max() > LARGEST_STEP else np.ones_like(widths)
+            yield self._read(warp, places(evidence, box_of(widths, warp.onto), warp.onto, _BOXES), widths)
 
     def columns(self, warp: Warp, evidence: WarpEvidence) -> list[PicturePair]:
         """Through every plane."""
         if self.thumbnails.fixed.widths.max() == 1:
             return [self.thumbnails]
         box = np.minimum(warp.onto, (warp.onto[0], _COLUMN_SIDE, _COLUMN_SIDE))
-        return self._read(warp, _places(evidence, box, warp.onto, _COLUMNS), np.ones_like(box))
+        return self._read(warp, places(evidence, box, warp.onto, _COLUMNS), np.ones_like(box))
 
     def _read(self, warp: Warp, regions: Sequence[Region], widths: np.ndarray) -> list[PicturePair]:
         # With room for the warp to change.
@@ -50,7 +49,13 @@ class ViewCloseups:
         )
 
 
-def _places(evidence: WarpEvidence, box: np.ndarray, shape: tuple[int, ...], count: int) -> list[Region]:
+def box_of(widths: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The voxels along each axis of a close-up in bins of ``widths``, within an image of ``shape``."""
+    bins = compact_box(np.maximum(shape // widths, 1).astype(int).tolist(), _BOX_BINS[len(widths)])
+    return np.minimum(np.rint(widths * bins).astype(int), shape)
+
+
+def places(evidence: WarpEvidence, box: np.ndarray, shape: tuple[int, ...], count: int) -> list[Region]:
     """Up to ``count`` boxes that do not overlap, spread over the field in proportion to its information."""
     counts = shape // box
     first = (shape - counts * box) // 2

@@ -9,7 +9,7 @@ import numpy as np
 from ..findings import Finding
 from ..settings import Settings
 from .evidence import SIGNIFICANT
-from .search import Found
+from .refinement import Found
 from .warp import Warp
 from .wording import in_words, voxels
 

@@ -15,7 +15,7 @@ from .warp import Warp
 
 NEGLIGIBLE = 0.1  # bins, r.m.s. Mending less gains nothing against the blur of resampling
 _LEAST_FRACTION = 0.08  # bins; a smaller shift is left alone, because resampling changes the noise
-_USUAL_STRAIN = 0.05  # and tilt, in radians: the prior of an affine map's entries
+USUAL_STRAIN = 0.05  # and tilt, in radians: the prior of an affine map's entries
 _USUAL_WOBBLE = 2.0  # voxels: the prior of a plane's shift
 _CONVINCING = 8.0  # in twice the logarithm of the odds for a deformation
 _OF_THE_UNREST = 0.5  # stripes feign deformations of up to 0.3 of the blocks' scatter
@@ -44,7 +44,7 @@ class WarpFit:
         numbers = self._solved.reshape(ndim, -1)
         warp = start.moved_to(start.shift + numbers[:, 0] * FARTHEST * self.evidence.bin_width)
         if self.affine:
-            warp = replace(warp, linear=start.jacobian + numbers[:, 1 : 1 + ndim] * _USUAL_STRAIN)
+            warp = replace(warp, linear=start.jacobian + numbers[:, 1 : 1 + ndim] * USUAL_STRAIN)
         if self.lattice:
             nodes = np.zeros((ndim, math.prod(self.lattice)))
             nodes[:, self._reached] = numbers[:, 1 + ndim :] * self.size
@@ -70,7 +70,7 @@ class WarpFit:
         """As (point, function), each as large as its prior."""
         columns = [np.full((len(points), 1), FARTHEST * self.evidence.bin_width)]
         if self.affine:
-            columns.append((points - self.start.centre) * _USUAL_STRAIN)
+            columns.append((points - self.start.centre) * USUAL_STRAIN)
         if self.lattice:
             columns.append(weights_at(points, self.start.onto, self.lattice)[:, self._reached] * self.size)
         return np.hstack(columns)

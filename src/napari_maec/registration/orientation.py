@@ -1,4 +1,4 @@
-"""Where a search starts: the mirror, the turn and the shift at which two thumbnails correlate best."""
+"""Where a search starts: the mirror, the rotation and the shift at which two thumbnails correlate best."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -51,8 +51,10 @@ def inner_texture(picture: Picture) -> Picture:
 class Textures:
     fixed: Picture
     moving: Picture
+    parts: int = 3
+    """Views of one size are sought within one of so many parts of it; a smaller view anywhere in the larger."""
     _spectra: dict[tuple[int, ...], np.ndarray] = field(default_factory=dict)
-    """Of the fixed one, by size: hundreds of turns share a few."""
+    """Of the fixed one, by size: hundreds of rotations share a few."""
 
     @classmethod
     def of(cls, pair: PicturePair) -> "Textures":
@@ -74,10 +76,9 @@ class Textures:
 
     def best_lag(self, moved: np.ndarray) -> tuple[np.ndarray, float]:
         """The whole-bin displacement of ``moved`` against the fixed texture, and the sum of their products there."""
-        pairs = list(zip(self.fixed.values.shape, moved.shape, strict=True))
-        # Views of one size are sought within a third of it; a smaller view anywhere in the larger.
-        lags = [np.arange(min(m - n, 0) - min(n, m) // 3, max(m - n, 0) + min(n, m) // 3 + 1) for n, m in pairs]
-        size = tuple(fft.next_fast_len(max(n, m) + min(n, m) // 3, real=True) for n, m in pairs)
+        sides = [(n, m, min(n, m) // self.parts) for n, m in zip(self.fixed.values.shape, moved.shape, strict=True)]
+        lags = [np.arange(min(m - n, 0) - reach, max(m - n, 0) + reach + 1) for n, m, reach in sides]
+        size = tuple(fft.next_fast_len(max(n, m) + reach, real=True) for n, m, reach in sides)
         if size not in self._spectra:
             self._spectra[size] = np.conj(fft.rfftn(self.fixed.values, size))
         products = fft.irfftn(self._spectra[size] * fft.rfftn(moved, size), size)[np.ix_(*lags)]
@@ -120,22 +121,26 @@ def orientations(
     warp, peaks = replace(warp, deformation=None, planes=None), list[tuple[Warp, float]]()
     long_axes = [axis for axis, n in enumerate(pair.moving.values.shape) if n > 3]
     flips = [axes for count in range(len(long_axes) + 1) for axes in combinations(long_axes, count)]
-    sweeps = [_turns(plane, pair.fixed.values.shape, spacing) for plane in planes if set(plane) <= set(long_axes)]
-    for turns, flip in product(sweeps or [[np.eye(len(spacing))]], flips):
+    sweeps = [_rotations(plane, pair.fixed.values.shape, spacing) for plane in planes if set(plane) <= set(long_axes)]
+    for rotations, flip in product(sweeps or [[np.eye(len(spacing))]], flips):
         monitor.check()
-        found = spread(partial(slid, pair), [replace(warp, flip=flip, linear=turn) for turn in turns])
+        found = spread(partial(slid, pair), [replace(warp, flip=flip, linear=each) for each in rotations])
         matches = np.pad([match for _, match in found], 1, constant_values=-np.inf)
         peaks += [found[n] for n in np.flatnonzero(matches[1:-1] >= np.maximum(matches[:-2], matches[2:]))]
     return [each for each, _ in sorted(peaks, key=lambda peak: -peak[1])[:_KEPT]]
 
 
-def _turns(plane: tuple[int, int], bins: tuple[int, ...], spacing: np.ndarray) -> list[np.ndarray]:
+def steps_in_a_right_angle(bins: int) -> int:
+    """How many angles to try, for a picture that is so many ``bins`` wide."""
+    return int(np.clip(np.pi / 2 * (bins / 2) / _STEP_AT_THE_RIM, *_STEPS_IN_A_RIGHT_ANGLE))
+
+
+def _rotations(plane: tuple[int, int], bins: tuple[int, ...], spacing: np.ndarray) -> list[np.ndarray]:
     """Rotations in lengths, as matrices between voxel indices."""
-    rim = max(bins[axis] for axis in plane) / 2
-    steps = int(np.clip(np.pi / 2 * rim / _STEP_AT_THE_RIM, *_STEPS_IN_A_RIGHT_ANGLE))
-    turns = []
+    steps = steps_in_a_right_angle(max(bins[axis] for axis in plane))
+    rotations = []
     for angle in np.linspace(-np.pi / 2, np.pi / 2, 2 * steps + 1):
         matrix = np.eye(len(spacing))
         matrix[np.ix_(plane, plane)] = [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
-        turns.append(matrix * spacing / spacing[:, None])
-    return turns
+        rotations.append(matrix * spacing / spacing[:, None])
+    return rotations

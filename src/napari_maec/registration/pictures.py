@@ -1,7 +1,7 @@
 """What the search looks at in place of whole views: thumbnails, and a few boxes at full resolution."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,18 @@ class Picture:
         steps = warp.steps(centres, warp.to_stored / self.widths[:, None])
         return interpolate(self.values, self.valid, matrix, steps, shape, cubic=False)
 
+    def seen_on(self, onto: "Picture", warp: Warp) -> "Picture":
+        """The same, as a picture."""
+        values, valid = self.through(warp, onto)
+        return replace(onto, values=values, valid=None if valid.all() else valid)
+
+
+def width_for(lengths: np.ndarray, bins: int) -> float:
+    """The side of cubic bins, of which about so many fill a box of these ``lengths``."""
+    longest_first = np.sort(lengths)[::-1].astype(float)
+    widths = (np.cumprod(longest_first) / bins) ** (1 / np.arange(1, len(lengths) + 1))
+    return float(widths.max())  # an axis shorter than a bin does not count
+
 
 def binned_photons(view: CameraView, survey: Survey) -> np.ndarray:
     """A view's photons per voxel, on the bins of its survey."""
@@ -90,7 +102,7 @@ class PicturePair:
 
 
 def pyramid(finest: PicturePair, spacing: Sequence[float]) -> list[PicturePair]:
-    """Ever coarser pairs, the coarsest first. Short bins are halved first, so that a turn blurs no view more."""
+    """Ever coarser pairs, the coarsest first. Short bins are halved first, so that a rotation blurs no view more."""
     pairs = [finest]
     while True:
         fixed, moving = pairs[0].fixed, pairs[0].moving

@@ -1,6 +1,5 @@
 """Where views are said to lie: by their stored matrices, or by the stage's angles."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -95,5 +94,7 @@ def mirror(axes: Sequence[int], shape: Sequence[int]) -> np.ndarray:
     return homogeneous(np.diag(1.0 - 2 * is_mirrored), is_mirrored * (np.array(shape) - 1))
 
 
-def degrees_apart(first: float, second: float) -> float:
-    return abs(math.remainder(first - second, 360))
+def degrees_between(pose: np.ndarray, other_pose: np.ndarray, view: View, other: View) -> float:
+    """The angle between two views at these poses. A mirrored view counts as opposite."""
+    linear = in_lengths(np.linalg.solve(pose, other_pose), other, view)
+    return float(np.linalg.norm(rotation_vector(linear))) if np.linalg.det(linear) > 0 else 180.0

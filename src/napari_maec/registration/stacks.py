@@ -1,7 +1,6 @@
 """A turned view as the search sees it: in bins of any size, and equally sharp in every direction."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -13,13 +12,16 @@ from ..acquisition.camera.survey import Survey
 from ..acquisition.view import View
 from ..blocks.regions import Region
 from ..filters import box_mean, bright_level, gaussian, ratio
-from .frame import Bounds, mapped
-from .pictures import Picture, closeup, thumbnail
+from .frame import Bounds, homogeneous, mapped
+from .pictures import Picture, closeup, thumbnail, width_for
+from .warp import Warp, as_rows
 
 _USUAL_BLUR = 0.8  # voxels along each axis, for an unknown point spread: planes are set as far apart as it allows
+_WIDTH_PER_BLUR = 0.75
 _BEAD_CORE = 0.05  # of a bead's peak. What is fainter is background, or too wide to blur detail
 _OUTLINE_BINS = 40**3
 _FAINTEST = 0.1  # of a bright level, for a part of the specimen
+_SURROUNDINGS = 0.25  # of the specimen's size
 _LEAST_COMPANY = 0.15  # the share of bins around a part of the specimen that hold light. A bead has less
 
 
@@ -55,6 +57,30 @@ class Stack:
         """The point spread's standard deviation along each axis."""
         return self._point_spread[1] * self.spacing
 
+    @property
+    def to_lengths(self) -> np.ndarray:
+        return homogeneous(np.diag(self.spacing))
+
+    @property
+    def thumbnail_width(self) -> float:
+        """The side of the smallest cubic bins that are worth taking from the thumbnail."""
+        return float(np.median(self.thumbnail.widths * self.spacing))
+
+    @cached_property
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The corner and the sides of the part that holds the specimen and its surroundings, in lengths."""
+        points, last = self.specimen[0], np.array(self.shape) - 1
+        points = points if len(points) else self.corners
+        margin = _SURROUNDINGS * np.ptp(points * self.spacing, axis=0).max() / self.spacing + self.specimen[1]
+        low, high = np.maximum(points.min(axis=0) - margin, 0), np.minimum(points.max(axis=0) + margin, last)
+        return low * self.spacing, (high - low) * self.spacing + 1
+
+    def cubic(self, width: float, blur: float) -> Picture:
+        """The :attr:`box` in cubic bins. Its voxels are units of length."""
+        canvas = Picture.blank(*self.box, width)
+        stretch = Warp(self.shape, self.shape, (0.0,) * len(self.shape), transform=as_rows(self.to_lengths))
+        return self.overview(width, blur).seen_on(canvas, stretch)
+
     def overview(self, width: float, blur: float = 0.0) -> Picture:
         """The whole view in bins of about ``width``, with a point spread of ``blur`` along every axis."""
         return self._evened(self.thumbnail.binned(self._factors(width, self.thumbnail.widths).tolist()), width, blur)
@@ -63,10 +89,10 @@ class Stack:
         """The same of a ``region``, which is read from the view."""
         return self._evened(closeup([self.own], region, self._factors(width, 1)), width, blur)
 
+    @cached_property
     def specimen(self) -> tuple[np.ndarray, np.ndarray]:
         """The indices of voxels throughout the specimen, as (point, axis), and how far apart they are on each axis."""
-        width = (math.prod(self.shape * self.spacing) / _OUTLINE_BINS) ** (1 / len(self.shape))
-        picture = self.overview(width)
+        picture = self.overview(max(width_for(self.shape * self.spacing, _OUTLINE_BINS), 1))
         lit = picture.values > _FAINTEST * bright_level(picture.values)
         return mapped(picture.to_voxels, np.argwhere(lit & (box_mean(lit, 2) > _LEAST_COMPANY))), picture.widths
 
@@ -99,12 +125,22 @@ class Stack:
         return centre, np.sqrt(np.average((places - centre) ** 2, axis=0, weights=weights))
 
 
+def common_blur(stacks: Iterable[Stack]) -> float:
+    """The resolution that all views reach along all axes. At it, crossed point spreads look alike."""
+    return max(float(stack.blur.max()) for stack in stacks)
+
+
+def finest_width(stacks: Iterable[Stack]) -> float:
+    """Of bins: smaller ones would show nothing more at that resolution."""
+    return max(_WIDTH_PER_BLUR * common_blur(stacks), 1.0)
+
+
 def bounds_around(stacks: Sequence[Stack], poses: dict[int, np.ndarray]) -> Bounds:
     """View 1's field, and what the views at these ``poses`` show of the specimen beyond it."""
     last = np.array(stacks[0].shape) - 1
     low, high = np.zeros(len(last)), last.astype(float)
     for index, pose in poses.items():
-        points, widths = stacks[index].specimen()
+        points, widths = stacks[index].specimen
         if index and len(points):
             points, corners = mapped(pose, points), mapped(pose, stacks[index].corners)
             slack = np.linalg.norm(pose[:-1, :-1] * widths, axis=1)

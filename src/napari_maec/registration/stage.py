@@ -20,8 +20,9 @@ from .mismatch import Mismatch, out_of_phase, unregistered
 from .notation import as_settings, given_warps
 from .pictures import PicturePair, pyramid
 from .poses import unturned_pose
+from .refinement import Found
 from .registered import Registered
-from .search import Found, Search
+from .search import Search
 from .turned import register_turned
 from .warp import RegisteredView, Warp
 

@@ -14,7 +14,8 @@ from ..settings import Settings
 from .frame import Frame, Placement, homogeneous
 from .notation import given_shifts, placement_as_settings, saved_placement
 from .pictures import Picture
-from .poses import given_poses
+from .placing import Placing
+from .poses import given_poses, rotation_axes, stored_pose
 from .registered import Registered
 from .stacks import Stack, bounds_around
 from .warp import RegisteredView
@@ -28,7 +29,14 @@ def register_turned(
     unit = min(min(view.spacing or ()) for view in views)
     stacks = [Stack(*each, unit) for each in zip(calibrated.views, calibrated.surveys, views, strict=True)]
     field = Frame(tuple(views[0].spacing or ()), unit, tuple((0, n) for n in views[0].shape))
-    placement = saved_placement(settings, field, len(views)) or _as_given(stacks, field, settings)
+    if settings.register and settings.shift == "auto":
+        given = given_poses(views, settings)
+        stored = [n == 0 or stored_pose(views, n) is not None for n in range(len(views))]
+        placement, _ = Placing(
+            stacks, given, stored, rotation_axes(views[0], settings), settings.registration, monitor
+        ).search(field, None)
+    else:
+        placement = saved_placement(settings, field, len(views)) or _as_given(stacks, field, settings)
     grid = _result_grid(placement.frame, settings)
     kept = sorted(placement.poses)
     placed = tuple(RegisteredView(stacks[n].own, placement.warp(n, stacks[n].shape, grid)) for n in kept)

@@ -44,11 +44,11 @@ def _affine_parts(linear: np.ndarray, least: float) -> Iterator[str]:
     """``linear`` is in lengths, not in voxels. ``least`` is the smallest angle or strain worth a word."""
     rotation, stretch = linalg.polar(linear)
     strains, shear = np.diag(stretch) - 1, 2 * np.abs(np.triu(stretch, 1)).max()
-    # Sliding planes over one another, as a drifting stage does, is half a turn and half a stretch.
+    # Sliding planes over one another, as a drifting stage does, is half a rotation and half a stretch.
     if np.abs(rotation - np.eye(len(linear))).max() < 0.6 * shear:
         strains = np.diag(linear) - 1
     elif np.linalg.det(rotation) > 0:
-        yield from _turn(rotation, least)
+        yield from _rotation(rotation, least)
     for sign, word in ((1, "larger"), (-1, "smaller")):
         if axes := np.flatnonzero(sign * strains > max(least, 0.2 * np.abs(strains).max())).tolist():
             where = f" along {_axes(axes)}" * (len(axes) < len(linear))
@@ -57,12 +57,12 @@ def _affine_parts(linear: np.ndarray, least: float) -> Iterator[str]:
         yield f"sheared by {_figure(100 * shear)} %"
 
 
-def _turn(rotation: np.ndarray, least: float) -> Iterator[str]:
+def _rotation(rotation: np.ndarray, least: float) -> Iterator[str]:
     ndim = len(rotation)
-    turn = Rotation.from_matrix(linalg.block_diag(np.eye(3 - ndim), rotation)).as_rotvec()
-    axis = int(np.abs(turn).argmax())
-    if abs(turn[axis]) > least:
-        yield f"turned {_figure(np.degrees(abs(turn[axis])))}°" + f" about axis {axis}" * (ndim == 3)
+    vector = Rotation.from_matrix(linalg.block_diag(np.eye(3 - ndim), rotation)).as_rotvec()
+    axis = int(np.abs(vector).argmax())
+    if abs(vector[axis]) > least:
+        yield f"turned {_figure(np.degrees(abs(vector[axis])))}°" + f" about axis {axis}" * (ndim == 3)
     if ndim == 3 and (tilt := np.arccos(min(rotation[axis, axis], 1))) > least:
         yield f"tilted {_figure(np.degrees(tilt))}°"
 
