@@ -110,7 +110,7 @@ class Adjustment:
             for scene in scenes:
                 if set(pair) <= set(scene.pictures):
                     fixed = scene.pictures[pair[0]].seen_on(scene.canvas, warps[pair[0]])
-                    total += measure(PicturePair(fixed, scene.pictures[pair[1]]), warps[pair[1]])
+                    total += measure(PicturePair(fixed, scene.pictures[pair[1]], self._blur), warps[pair[1]])
             return total
 
         return Network.of(dict(zip(self.pairs, spread(evidence, self.pairs), strict=True)), warps)

@@ -63,11 +63,12 @@ def _pairings(
     ndim, finest = len(stacks[0].shape), max(finest_width(stacks), *(stack.thumbnail_width for stack in stacks))
     coarse = float(np.median([width_for(stack.box[1], _COARSE_BINS[ndim]) for stack in stacks]))
     widths = max(coarse, finest), max(coarse / 2, finest)
-    pictures = spread(lambda stack: [stack.cubic(width, common_blur(stacks)) for width in widths], stacks)
+    blur = common_blur(stacks)
+    pictures = spread(lambda stack: [stack.cubic(width, blur) for width in widths], stacks)
 
     def pairing(pair: Pair) -> Pairing:
         (fixed, moving), (first, second) = (stacks[n] for n in pair), (given[n] for n in pair)
-        levels = [PicturePair(*both) for both in zip(*(pictures[n] for n in pair), strict=True)]
+        levels = [PicturePair(own, other, blur) for own, other in zip(*(pictures[n] for n in pair), strict=True)]
         if first is None or second is None:
             return Pairing(fixed, moving, levels, None, [], axes, monitor)
         pose = np.linalg.solve(first, second)

@@ -157,7 +157,8 @@ def _of_blocks(corners: np.ndarray, blocks: np.ndarray, axes: list[int], pair: P
     count, ndim, widths = len(corners), len(warp.onto), pair.fixed.widths
     if not count:
         return WarpEvidence.none(ndim)
-    parts = [fit_blocks(blocks[:, n : n + _BLOCKS_AT_ONCE], widths[axes]) for n in range(0, count, _BLOCKS_AT_ONCE)]
+    batches = (blocks[:, n : n + _BLOCKS_AT_ONCE] for n in range(0, count, _BLOCKS_AT_ONCE))
+    parts = [fit_blocks(batch, widths[axes], pair.blur) for batch in batches]
     centroids, information, pulls, likeness = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     points = (corners + centroids @ np.eye(ndim)[axes]) * widths + pair.fixed.to_voxels[:-1, -1]
     # A move comes after the warp's linear part, and a step between view 1's bins before it.

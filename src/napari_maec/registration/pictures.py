@@ -99,6 +99,8 @@ class PicturePair:
 
     fixed: Picture
     moving: Picture
+    blur: float = 0.0
+    """The standard deviation of a point spread that both are known to have, in voxels."""
 
 
 def pyramid(finest: PicturePair, spacing: Sequence[float]) -> list[PicturePair]:

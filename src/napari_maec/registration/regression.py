@@ -93,8 +93,8 @@ def lit_blocks(images: np.ndarray, axes: Sequence[int], staggered: bool) -> tupl
     return corners[chosen], blocks[:, chosen].reshape(len(images), -1, *(window[axis] for axis in axes))
 
 
-def fit_blocks(blocks: np.ndarray, widths: np.ndarray) -> BlockFits:
-    """``widths`` are those of the bins, in voxels."""
+def fit_blocks(blocks: np.ndarray, widths: np.ndarray, blur: float) -> BlockFits:
+    """``widths`` are those of the bins, and ``blur`` is the standard deviation of the point spread, in voxels."""
     count, window, ndim = blocks.shape[1], blocks.shape[2:], blocks.ndim - 2
 
     def inner(image: np.ndarray, axis: int = 0, by: int = 0) -> np.ndarray:
@@ -116,7 +116,7 @@ def fit_blocks(blocks: np.ndarray, widths: np.ndarray) -> BlockFits:
     halo = (inner(blocks[3] / means.sum(axis=0)) + _PEDESTAL) / total
     places = inner(np.indices(window, np.float32))
     # Smoothing a ramp of light moves what it lights, by its slope times the filter's variance.
-    variances = (1 + (1 - widths**-2.0) / 12).astype(np.float32)[:, None, None]
+    variances = (1 + (1 - widths**-2.0) / 12 + (blur / widths) ** 2).astype(np.float32)[:, None, None]
     ramps = lit * (places - places.mean(axis=1, keepdims=True))[:, None] + variances * shared_slopes
     light = [np.ones_like(lit), lit, halo, *ramps]
     weights = sound * views[0] * views[1] / total
