@@ -11,8 +11,7 @@ from ..blocks.regions import compact_box
 from ..diagnostics.recurrence import Index
 from ..errors import InputError
 from ..progress import Monitor
-from ..registration.notation import FOUND_SETTINGS
-from ..registration.stage import searches
+from ..registration.notation import FOUND_SETTINGS, searches
 from ..settings import Settings
 from ..settings.model import with_resolved
 from ..settings.values import axis_number

@@ -5,21 +5,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from ..blocks.regions import Region, extent
 from ..compute import spread
 from ..filters import GAUSSIAN_REACH
 from ..progress import Monitor
 from .closeups import LARGEST_STEP, box_of, places
-from .evidence import SIGNIFICANT, WarpEvidence, measure
-from .frame import mapped
-from .models import NEGLIGIBLE, simplest
+from .evidence import WarpEvidence, measure
+from .models import simplest
 from .network import Network, Pair, Warps
 from .pictures import Picture, PicturePair, width_for
 from .refinement import MOST_STEPS, NEAR
 from .stacks import Stack, common_blur, finest_width
-from .warp import Warp
 
 _OVERVIEW_BINS = {2: 40_000, 3: 110_000}  # by the number of axes
 _FINE_ENOUGH = 1.3  # times the finest bins that are of use
@@ -132,30 +129,3 @@ def _step(network: Network, before: Warps, after: Warps) -> float:
     """The longest, in bins."""
     evidence = {view: network.evidence(view, after) for view in after}
     return max(each.distance(before[view], after[view]) / each.bin_width for view, each in evidence.items())
-
-
-def restated(warp: Warp, like: Warp) -> Warp:
-    """The same map, with the transform of ``like``."""
-    matrix = np.array(like.transform) @ warp.matrix
-    shift = mapped(matrix, warp.centre) - warp.centre
-    between = np.array(like.transform)[:-1, :-1] @ warp.to_stored
-    bend = warp.deformation and replace(warp.deformation, nodes=np.tensordot(between, warp.deformation.nodes, 1))
-    return replace(like.moved_to(shift), linear=matrix[:-1, :-1], deformation=bend)
-
-
-def will_do(plainer: Warp, best: Warp, evidence: WarpEvidence) -> bool:
-    """Whether ``best`` is no better than ``plainer``, or by too little to matter."""
-    near = evidence.distance(plainer, best) < NEGLIGIBLE * evidence.bin_width
-    return near or evidence.gain(plainer, best) < SIGNIFICANT**2 + 2 * len(best.onto) ** 2
-
-
-def stiffened(best: Warp, model: Warp, evidence: WarpEvidence, may_rotate: bool) -> Warp:
-    """``model``, moved as a rigid body to where ``best`` lies."""
-    centre = evidence.weights @ evidence.points
-    offsets = evidence.points - centre
-    spread_out = (offsets.T * evidence.weights) @ offsets + np.eye(len(centre))
-    linear = model.jacobian
-    if may_rotate:
-        linear = linear @ linalg.polar(np.linalg.solve(linear, best.jacobian) @ spread_out)[0]
-    lost = (best.jacobian - linear) @ (centre - best.centre)
-    return replace(best.moved_to(best.shift + lost), linear=linear, deformation=None)

@@ -64,16 +64,18 @@ class Placement:
     deformations: Mapping[int, Displacement] = field(default_factory=dict)
     """On ``frame``."""
 
-    @classmethod
-    def of(cls, frame: Frame, warps: Mapping[int, Warp]) -> "Placement":
-        """From ``warps`` on ``frame``, in numbers that are short to write."""
-        poses = {index: np.linalg.inv(warp.matrix @ frame.from_first).round(6) + 0.0 for index, warp in warps.items()}
+    def with_warps(self, warps: Mapping[int, Warp]) -> "Placement":
+        """With some views placed anew, by ``warps`` on the frame, in numbers that are short to write."""
+        poses = dict(self.poses)
         deformations = {
-            index: replace(bend, nodes=np.tensordot(np.linalg.inv(warp.jacobian), bend.nodes, 1).round(2))
-            for index, warp in warps.items()
-            if (bend := warp.deformation) is not None
+            index: each for index, each in self.deformations.items() if index in poses.keys() - warps.keys()
         }
-        return cls(frame, poses, deformations)
+        for index, warp in warps.items():
+            poses[index] = np.linalg.inv(warp.matrix @ self.frame.from_first).round(6) + 0.0
+            if (bend := warp.deformation) is not None:
+                nodes = np.tensordot(np.linalg.inv(warp.jacobian), bend.nodes, 1)
+                deformations[index] = replace(bend, nodes=nodes.round(2) + 0.0)
+        return Placement(self.frame, poses, deformations)
 
     def warp(self, index: int, shape: Sequence[int], onto: Frame | None = None) -> Warp:
         """That of a view of ``shape``, on any grid."""

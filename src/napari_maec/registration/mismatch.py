@@ -14,7 +14,7 @@ from .warp import Warp
 from .wording import in_words, voxels
 
 # R.m.s., in bins. A sheet that is tilted by one plane is 0.35 apart, and the result then worse than the views' mean.
-_HARMFUL, _NOTICEABLE = 0.25, 0.15
+HARMFUL, _NOTICEABLE = 0.25, 0.15
 _HOPELESS, _HOPELESS_IN_A_PLANE = 1.0, 3.0
 _UNSURE = 0.2
 
@@ -49,15 +49,9 @@ class Mismatch:
                 {"registration": "deformable", "register": True, "shift": "auto"},
             )
         elif apart > _NOTICEABLE * evidence.bin_width and evidence.gain(self.used, best) > SIGNIFICANT**2:
-            yield self._mendable(settings, apart > _HARMFUL * evidence.bin_width)
-        elif left.exceeds(_HARMFUL * evidence.bin_width):
-            yield Finding(
-                "misaligned",
-                "wrong" if left.voxels > _HOPELESS * evidence.bin_width else "doubt",
-                f"The views are not aligned everywhere: {self.name} is still about {voxels(left.voxels)} from view 1, "
-                "in a way that no smooth warp mends. That passes for attenuation. Look at the aligned views, and "
-                "at the misfit map.",
-            )
+            yield self._mendable(settings, apart > HARMFUL * evidence.bin_width)
+        elif left.exceeds(HARMFUL * evidence.bin_width):
+            yield beyond_mending(self.name, "view 1", left.voxels, evidence.bin_width)
         elif self.used.deformation is not None and self.best.uncertainty > _UNSURE * evidence.bin_width:
             yield Finding(
                 "misaligned",
@@ -90,6 +84,15 @@ class Mismatch:
         return Finding("misaligned", "wrong" if harmful else "doubt", text, fix)
 
 
+def beyond_mending(name: str, others: str, left: float, bin_width: float) -> Finding:
+    return Finding(
+        "misaligned",
+        "wrong" if left > _HOPELESS * bin_width else "doubt",
+        f"The views are not aligned everywhere: {name} is still about {voxels(left)} from {others}, in a way that no "
+        "smooth warp mends. That passes for attenuation. Look at the aligned views, and at the misfit map.",
+    )
+
+
 def unregistered(name: str) -> Finding:
     return Finding(
         "unregistered",
@@ -100,7 +103,7 @@ def unregistered(name: str) -> Finding:
 
 
 def out_of_phase(number: int, offset: float) -> Iterator[Finding]:
-    if offset > _HARMFUL:
+    if offset > HARMFUL:
         yield Finding(
             "misaligned",
             "wrong" if offset > _HOPELESS else "doubt",

@@ -26,6 +26,15 @@ _PART = re.compile(r"\s*view\s+(\d+)\s+([a-z]+)\s+(\d+(?:x\d+)*)\s(.*)", re.DOTA
 _REMEDY = "Give the warp that a run on views of this shape wrote, or set warp and shift to auto."
 
 
+def searches(settings: Settings) -> bool:
+    return settings.register and settings.shift == "auto"
+
+
+def is_checked(settings: Settings) -> bool:
+    """Whether the stage compares the views. A preset spares that time, until the fit turns out poor."""
+    return searches(settings) or settings.flip == "auto" or settings.preset is None
+
+
 def given_shifts(settings: Settings, ndim: int, views: int) -> list[tuple[float, ...]]:
     shifts = [(0.0,) * ndim] * views
     if settings.shift != "auto" and views > 1:

@@ -1,21 +1,37 @@
 """The search for turned views: chain them roughly, adjust them together, and keep what was given where it will do."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from ..progress import Monitor
-from .adjustment import Adjustment, restated, stiffened, will_do
+from .adjustment import Adjustment
 from .chaining import chained
-from .frame import Frame, Placement
+from .evidence import SIGNIFICANT, Leftover, WarpEvidence
+from .frame import Frame, Placement, mapped
+from .models import NEGLIGIBLE
 from .network import Network, Pair, Warps
-from .poses import centred, degrees_between, in_lengths
+from .poses import degrees_between
 from .stacks import Stack, bounds_around
+from .warp import Warp
 
 _SAME_ANGLE = 5.0  # degrees
 _NEIGHBOURS = 2  # one on either side closes the ring of views
+
+
+class Verdict(NamedTuple):
+    """On one view's warp. Lengths are r.m.s., in the finest voxels."""
+
+    view: int
+    mendable: float
+    """How far it lies from the warp that fits best, if that is significantly better."""
+    left: Leftover = Leftover(0.0, 0.0)
+    """What even that leaves."""
+    bin_width: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,26 +45,30 @@ class Placing:
     kind: str
     monitor: Monitor
 
-    def search(self, frame: Frame, earlier: Placement | None) -> tuple[Placement, Network]:
+    def search(self, frame: Frame, earlier: Placement | None) -> tuple[Placement, list[Verdict]]:
         """On a ``frame`` like this, with other bounds. A series keeps the ``earlier`` ones."""
         poses, links = chained(self.stacks, self.given, self.stored, self.axes, self.monitor)
         frame = earlier.frame if earlier else replace(frame, bounds=bounds_around(self.stacks, poses))
         rough = Placement(frame, poses)
         if len(poses) < 2:
-            return rough, Network({})
+            return rough, []
         best, network = self._adjustment(rough, links).run(self._warps(rough))
-        given = Placement(
-            frame,
-            {n: pose for n, pose in enumerate(self.given) if pose is not None},
-            earlier.deformations if earlier else {},
-        )
-        return self._plainest(best, network, given), network
+        known = {view: pose for view, pose in enumerate(self.given) if pose is not None and view in poses}
+        given = Placement(frame, known, earlier.deformations if earlier else {})
+        as_given = {view: _restated(warp, best[view]) for view, warp in self._warps(given).items()}
+        used = {view: self._plainest(view, best, network, as_given.get(view)) for view in best}
+        changed = {view: warp for view, warp in used.items() if warp is not as_given.get(view)}
+        return given.with_warps(changed), _verdicts(used, best, network)
 
-    def check(self, placement: Placement) -> tuple[Warps, Warps, Network]:
-        """The warps of ``placement``, those that one look at the views suggests, and the evidence."""
-        warps = self._warps(placement)
-        network = self._adjustment(placement, []).overview(warps)
-        return warps, network.solved(warps), network
+    def check(self, placement: Placement) -> list[Verdict]:
+        """By one look at the thumbnails. Only if some view matches no other there, it is sought elsewhere."""
+        used = self._warps(placement)
+        network = self._adjustment(placement, []).overview(used)
+        verdicts = _verdicts(used, network.solved(used), network)
+        if unmatched := set(list(used)[1:]) - {verdict.view for verdict in verdicts}:
+            poses, _ = chained(self.stacks, self.given, self.stored, self.axes, self.monitor)
+            verdicts += [Verdict(view, math.inf) for view in sorted(unmatched) if view in poses and len(poses) > 1]
+        return verdicts
 
     def _warps(self, placement: Placement) -> Warps:
         return {view: placement.warp(view, self.stacks[view].shape) for view in sorted(placement.poses)}
@@ -74,37 +94,62 @@ class Placing:
             pairs |= {(min(view, other), max(view, other)) for other in chosen}
         return pairs
 
-    def _plainest(self, best: Warps, network: Network, given: Placement) -> Placement:
-        """For each view the first that will do: its given pose, that moved as a rigid body, and the best."""
-        warps, unchanged = dict(best), set()
-        for view, warp in best.items():
-            evidence = network.evidence(view, best)
-            if not evidence.weights.any():
-                continue
-            evidence = evidence.without_outliers(warp)
-            as_given = restated(given.warp(view, warp.shape), warp) if view in given.poses else None
-            if as_given and self.kind != "deformable" and will_do(as_given, warp, evidence):
-                unchanged.add(view)
-            elif self.kind in ("auto", "shift"):
-                is_model = (
-                    as_given and (self.stored[view] or self.kind == "shift") and np.linalg.det(as_given.jacobian) > 0
-                )
-                model = (
-                    as_given
-                    if as_given and is_model
-                    else restated(given.frame.warp(warp.shape, self._rigid(view, given.frame, warp)), warp)
-                )
-                rigid = stiffened(warp, model, evidence, may_rotate=self.kind == "auto")
-                warps[view] = rigid if self.kind == "shift" or will_do(rigid, warp, evidence) else warp
-        found = Placement.of(given.frame, {view: warp for view, warp in warps.items() if view not in unchanged})
-        return Placement(
-            given.frame,
-            {**found.poses, **{view: given.poses[view] for view in unchanged}},
-            {**found.deformations, **{view: bend for view, bend in given.deformations.items() if view in unchanged}},
-        )
+    def _plainest(self, view: int, best: Warps, network: Network, given: Warp | None) -> Warp:
+        """The first that will do: the given warp, that moved as a rigid body, and the best."""
+        warp, evidence = best[view], network.evidence(view, best)
+        if not evidence.weights.any():
+            return warp
+        evidence = evidence.without_outliers(warp)
+        if given is not None and self.kind != "deformable" and _will_do(given, warp, evidence):
+            return given
+        if self.kind not in ("auto", "shift"):
+            return warp
+        if given is not None and self.kind == "shift":
+            return _with_linear(warp, given.jacobian, evidence)
+        unstrained = np.array(warp.transform)[:-1, :-1] / self.stacks[view].spacing
+        body = given.jacobian if given is not None and self.stored[view] else unstrained
+        rigid = _with_linear(warp, _rotated(body, warp.jacobian, evidence), evidence)
+        return rigid if self.kind == "shift" or _will_do(rigid, warp, evidence) else warp
 
-    def _rigid(self, view: int, frame: Frame, warp) -> np.ndarray:
-        own, first = self.stacks[view].view, self.stacks[0].view
-        return centred(
-            linalg.polar(in_lengths(np.linalg.inv(warp.matrix @ frame.from_first), own, first))[0], own, first
-        )
+
+def _verdicts(used: Warps, best: Warps, network: Network) -> list[Verdict]:
+    """For each view after the first that matches another."""
+    verdicts = []
+    for view in list(best)[1:]:
+        if (evidence := network.evidence(view, best)).weights.any():
+            evidence = evidence.without_outliers(best[view])
+            mendable = 0.0 if _will_do(used[view], best[view], evidence) else evidence.distance(used[view], best[view])
+            verdicts.append(Verdict(view, mendable, evidence.leftover(best[view]), evidence.bin_width))
+    return verdicts
+
+
+def _restated(warp: Warp, like: Warp) -> Warp:
+    """The same map, with the transform of ``like``."""
+    matrix = np.array(like.transform) @ warp.matrix
+    between = np.array(like.transform)[:-1, :-1] @ warp.to_stored
+    bend = warp.deformation and replace(warp.deformation, nodes=np.tensordot(between, warp.deformation.nodes, 1))
+    return replace(like.moved_to(mapped(matrix, warp.centre) - warp.centre), linear=matrix[:-1, :-1], deformation=bend)
+
+
+def _will_do(plainer: Warp, best: Warp, evidence: WarpEvidence) -> bool:
+    """Whether ``best`` is no better than ``plainer``, or by too little to matter.
+
+    Haze displaces structure a little, in a way that no warp follows. A difference of that size may be haze too.
+    """
+    near = evidence.distance(plainer, best) < math.hypot(
+        NEGLIGIBLE * evidence.bin_width, evidence.leftover(best).voxels
+    )
+    return near or evidence.gain(plainer, best) < SIGNIFICANT**2 + 2 * len(best.onto) ** 2
+
+
+def _rotated(body: np.ndarray, aim: np.ndarray, evidence: WarpEvidence) -> np.ndarray:
+    """The linear map ``body`` after the rotation that brings it nearest to ``aim``, where there is information."""
+    offsets = evidence.points - evidence.weights @ evidence.points
+    moments = (offsets.T * evidence.weights) @ offsets + np.eye(len(body))  # which a flat specimen leaves invertible
+    return body @ linalg.polar(np.linalg.solve(body, aim) @ moments)[0]
+
+
+def _with_linear(warp: Warp, linear: np.ndarray, evidence: WarpEvidence) -> Warp:
+    """Undeformed, and with the shift that keeps it where it was on average."""
+    stiff = replace(warp, linear=linear, deformation=None)
+    return stiff.moved_to(stiff.shift + evidence.weights @ (warp.moves(evidence.points) - stiff.moves(evidence.points)))

@@ -59,6 +59,11 @@ def stored_pose(views: Sequence[View], index: int) -> np.ndarray | None:
     return None if first is None or own is None else np.linalg.solve(first, own).round(12) + 0.0
 
 
+def is_stored(views: Sequence[View], index: int, settings: Settings) -> bool:
+    """Whether a view's given pose is more than a nominal rotation."""
+    return stored_pose(views, index) is not None or (index == 1 and settings.transform is not None)
+
+
 def unturned_pose(views: Sequence[View], index: int) -> np.ndarray | None:
     """The stored pose, or else that of a view with another voxel size and the same corner."""
     pose, first, view = stored_pose(views, index), views[0], views[index]

@@ -119,6 +119,8 @@ def fit_blocks(blocks: np.ndarray, widths: np.ndarray, blur: float) -> BlockFits
     variances = (1 + (1 - widths**-2.0) / 12 + (blur / widths) ** 2).astype(np.float32)[:, None, None]
     ramps = lit * (places - places.mean(axis=1, keepdims=True))[:, None] + variances * shared_slopes
     light = [np.ones_like(lit), lit, halo, *ramps]
+    if blur:  # each view's own haze, and what is misjudged of its point spread, blur along each axis differently
+        light += [of_both(inner(lifted, axis, 1) + inner(lifted, axis, -1) - 2 * views) / total for axis in range(ndim)]
     weights = sound * views[0] * views[1] / total
     columns = np.stack([*light, *slopes[0], *slopes[1], centre[1] - centre[0]], axis=1, dtype=float)
     columns *= np.sqrt(weights)[:, None]

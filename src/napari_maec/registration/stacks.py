@@ -92,7 +92,7 @@ class Stack:
     @cached_property
     def specimen(self) -> tuple[np.ndarray, np.ndarray]:
         """The indices of voxels throughout the specimen, as (point, axis), and how far apart they are on each axis."""
-        picture = self.overview(max(width_for(self.shape * self.spacing, _OUTLINE_BINS), 1))
+        picture = self.overview(max(width_for(self.spacing * self.shape, _OUTLINE_BINS), 1))
         lit = picture.values > _FAINTEST * bright_level(picture.values)
         return mapped(picture.to_voxels, np.argwhere(lit & (box_mean(lit, 2) > _LEAST_COMPANY))), picture.widths
 

@@ -17,7 +17,7 @@ from ..settings import Settings
 from .closeups import ViewCloseups
 from .lines import line_offset
 from .mismatch import Mismatch, out_of_phase, unregistered
-from .notation import as_settings, given_warps
+from .notation import as_settings, given_warps, is_checked, searches
 from .pictures import PicturePair, pyramid
 from .poses import unturned_pose
 from .refinement import Found
@@ -68,15 +68,6 @@ def register(
     if settings.registration == "auto":
         resolved["registration"] = max((warp.kind for warp in registered.warps), key=_KINDS.index)
     return replace(registered, findings=tuple(findings), resolved=resolved)
-
-
-def searches(settings: Settings) -> bool:
-    return settings.register and settings.shift == "auto"
-
-
-def is_checked(settings: Settings) -> bool:
-    """Whether the stage compares the views. A preset spares that time, until the fit turns out poor."""
-    return searches(settings) or settings.flip == "auto" or settings.preset is None
 
 
 def mismatches(registered: Registered, settings: Settings) -> list[Finding]:

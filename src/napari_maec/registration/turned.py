@@ -9,13 +9,15 @@ from ..acquisition.camera.calibration import Calibrated
 from ..acquisition.view import View
 from ..blocks.regions import Region, bright_crops
 from ..errors import InputError
+from ..findings import Finding
 from ..progress import Monitor
 from ..settings import Settings
+from .account import Account, misplaced, none_matched
 from .frame import Frame, Placement, homogeneous
-from .notation import given_shifts, placement_as_settings, saved_placement
+from .notation import given_shifts, is_checked, placement_as_settings, saved_placement, searches
 from .pictures import Picture
 from .placing import Placing
-from .poses import given_poses, rotation_axes, stored_pose
+from .poses import given_poses, is_stored, rotation_axes
 from .registered import Registered
 from .stacks import Stack, bounds_around
 from .warp import RegisteredView
@@ -26,20 +28,20 @@ _BINS_FOR_CROPS = 32  # along the longest axis
 def register_turned(
     calibrated: Calibrated, views: Sequence[View], settings: Settings, monitor: Monitor, earlier: Settings | None
 ) -> Registered:
+    if settings.registration == "planes":
+        raise InputError('registration="planes" is not for a turned specimen. Give "auto".')
     unit = min(min(view.spacing or ()) for view in views)
     stacks = [Stack(*each, unit) for each in zip(calibrated.views, calibrated.surveys, views, strict=True)]
-    field = Frame(tuple(views[0].spacing or ()), unit, tuple((0, n) for n in views[0].shape))
-    if settings.register and settings.shift == "auto":
-        given = given_poses(views, settings)
-        stored = [n == 0 or stored_pose(views, n) is not None for n in range(len(views))]
-        placement, _ = Placing(
-            stacks, given, stored, rotation_axes(views[0], settings), settings.registration, monitor
-        ).search(field, None)
-    else:
-        placement = saved_placement(settings, field, len(views)) or _as_given(stacks, field, settings)
-    grid = _result_grid(placement.frame, settings)
+    placement, findings = _place(stacks, settings, monitor, earlier)
+    grid = replace(placement.frame, voxel_size=unit if settings.voxel_size == "auto" else settings.voxel_size)
     kept = sorted(placement.poses)
     placed = tuple(RegisteredView(stacks[n].own, placement.warp(n, stacks[n].shape, grid)) for n in kept)
+    resolved = placement_as_settings(placement) | {"voxel_size": grid.voxel_size}
+    account = Account(views, placement, rotation_axes(views[0], settings)[0])
+    if settings.registration == "auto":
+        resolved["registration"] = "deformable" if placement.deformations else "affine"
+    if settings.stage_angles == "auto" and len(kept) == len(views) and any(account.angles.values()):
+        resolved["stage_angles"] = tuple(account.angles.values())
     return Registered(
         placed,
         tuple(stacks[index].survey for index in kept),
@@ -48,30 +50,47 @@ def register_turned(
         (grid.voxel_size,) * len(grid.shape),
         tuple(kept),
         is_turned=True,
-        resolved=placement_as_settings(placement) | {"voxel_size": grid.voxel_size},
+        findings=(*findings, *account.findings()),
+        resolved=resolved,
     )
 
 
-def _as_given(stacks: Sequence[Stack], field: Frame, settings: Settings) -> Placement:
-    given, poses = given_poses([stack.view for stack in stacks], settings), {}
+def _place(
+    stacks: Sequence[Stack], settings: Settings, monitor: Monitor, earlier: Settings | None
+) -> tuple[Placement, list[Finding]]:
+    views = [stack.view for stack in stacks]
+    field = Frame(tuple(views[0].spacing or ()), stacks[0].unit, tuple((0, n) for n in views[0].shape))
+    before = None if earlier is None else saved_placement(earlier, field, len(views))
+    known = before.poses if before else {}
+    given = [known.get(index, pose) for index, pose in enumerate(given_poses(views, settings))]
+    stored = [index == 0 or index in known or is_stored(views, index, settings) for index in range(len(views))]
+    placing = Placing(stacks, given, stored, rotation_axes(views[0], settings), settings.registration, monitor)
+    if searches(settings):
+        placement, verdicts = placing.search(field, before)
+        if len(placement.poses) < 2:
+            unmoved = _as_given(stacks, given, field, settings)
+            return replace(unmoved, frame=before.frame) if before else unmoved, [none_matched(all(stored))]
+    else:
+        placement = saved_placement(settings, field, len(views)) or _as_given(stacks, given, field, settings)
+        verdicts = placing.check(placement) if is_checked(settings) else []
+    return placement, [finding for verdict in verdicts for finding in misplaced(verdict, views, settings)]
+
+
+def _as_given(
+    stacks: Sequence[Stack], given: Sequence[np.ndarray | None], field: Frame, settings: Settings
+) -> Placement:
+    poses = {}
     for index, (pose, shift) in enumerate(
         zip(given, given_shifts(settings, len(field.shape), len(given)), strict=True)
     ):
         if pose is None:
+            cause = "no rotation makes it match another view" if searches(settings) else "the search is turned off"
             raise InputError(
-                f"Nothing says how view {index + 1} was turned. Give stage_angles, or turn register on and set shift "
-                "to auto, so that they are found."
+                f"Nothing says how view {index + 1} was turned, and {cause}. Give stage_angles, or its matrix.",
+                code="misaligned",
             )
         poses[index] = homogeneous(np.eye(len(shift)), -np.array(shift)) @ pose
     return Placement(replace(field, bounds=bounds_around(stacks, poses)), poses)
-
-
-def _result_grid(frame: Frame, settings: Settings) -> Frame:
-    bounds = settings.region or frame.bounds
-    if len(bounds) != len(frame.bounds) or any(stop <= start for start, stop in bounds):
-        raise InputError(f"region cannot be {bounds}. Give a start and a later stop for each of the views' axes.")
-    voxel_size = frame.voxel_size if settings.voxel_size == "auto" else settings.voxel_size
-    return replace(frame, bounds=bounds, voxel_size=voxel_size)
 
 
 def _crops(stacks: Sequence[Stack], views: Sequence[RegisteredView], grid: Frame) -> tuple[Region, ...]:
@@ -81,6 +100,4 @@ def _crops(stacks: Sequence[Stack], views: Sequence[RegisteredView], grid: Frame
         stack.overview(width * grid.voxel_size / stack.unit).through(view.warp, canvas)[0]
         for stack, view in zip(stacks, views, strict=True)
     )
-    if not np.any(light):
-        raise InputError(f"No view reaches the region {grid.bounds}. Give it in view 1's voxels, or give none.")
     return tuple(bright_crops(np.asarray(light), grid.shape))

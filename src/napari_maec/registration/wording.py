@@ -32,7 +32,7 @@ def in_words(warp: Warp, specimen: np.ndarray, spacing: Sequence[float]) -> str:
         parts += affine or ["slightly stretched or turned"] * (not bends)
     if (steps := np.round(warp.shift, 1) + 0.0).any():
         parts.append(f"shifted by ({', '.join(f'{step:g}' for step in steps)}) voxels")
-    return _listed([*parts, *(f"{verb} by up to {voxels(length)}" for verb, length in bends.items())])
+    return listed([*parts, *(f"{verb} by up to {voxels(length)}" for verb, length in bends.items())])
 
 
 def voxels(length: float) -> str:
@@ -72,8 +72,8 @@ def _figure(value: float) -> str:
 
 
 def _axes(numbers: Sequence[int]) -> str:
-    return f"{'axes' if len(numbers) > 1 else 'axis'} {_listed([str(number) for number in numbers])}"
+    return f"{'axes' if len(numbers) > 1 else 'axis'} {listed([str(number) for number in numbers])}"
 
 
-def _listed(parts: Sequence[str]) -> str:
+def listed(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
