@@ -57,6 +57,16 @@ def test_the_summary_shows_the_middle_plane_along_the_light(result, views):
     np.testing.assert_array_equal(section.views[0], views[0][6])
 
 
+def test_the_fit_that_is_drawn_has_the_blur_of_a_hazy_specimen():
+    views = maec.simulate((128, 128), photons=2000, turbidity=2).views
+    result = maec.estimate(views, denoiser="none")
+    (image,) = solved_images(result, request_of(result, views))
+    section = section_of(image, ("attenuation", "scattering", "density"), "yx", "yx")
+    dimmed_only = replace(result._model, hazy_views=None).compare(views, np.s_[0:128, 0:128]).fits
+    assert np.linalg.norm(section.fits - views) < 0.7 * np.linalg.norm(dimmed_only - views)
+    np.testing.assert_array_equal(section.images["scattering"], result.scattering)
+
+
 @pytest.mark.parametrize(
     "step", ["summary.write_summary", "record.methods_paragraph", "record.optical_depth", "record.full_report"]
 )

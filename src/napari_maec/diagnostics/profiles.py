@@ -8,12 +8,15 @@ import numpy as np
 from ..acquisition.geometry import MapGeometry
 from ..arrays import ImageLike
 from ..attenuation.transmission import Transmission
-from ..blocks.regions import Region, grown
+from ..blocks.regions import Region, between, compact_box, edges, extent, grown, within
 from ..filters import ratio
+from ..fusion.counts import ViewCounts
+from ..fusion.hazy_views import HazyViews
 from ..operators.paths import opposite_rays
 from ..registration.warp import RegisteredView
 
 _BAND = 2  # voxels to either side of a ray, which alone is mostly noise
+_TILE_VOXELS = 2**14
 
 
 @dataclass(frozen=True)
@@ -44,24 +47,45 @@ class FittedModel:
     views: tuple[RegisteredView, ...]
     geometries: tuple[MapGeometry, ...]
     transmission: Transmission
+    hazy_views: HazyViews | None = None
 
     @classmethod
     def of(
-        cls, views: Sequence[RegisteredView], geometries: tuple[MapGeometry, ...], transmission: Transmission
+        cls,
+        views: Sequence[RegisteredView],
+        geometries: tuple[MapGeometry, ...],
+        transmission: Transmission,
+        hazy_views: HazyViews | None = None,
     ) -> "FittedModel":
-        return cls(tuple(_of_image(view, None) for view in views), geometries, transmission)
+        return cls(tuple(_of_image(view, None) for view in views), geometries, transmission, hazy_views)
 
     def reading(self, images: Sequence[ImageLike]) -> list[RegisteredView]:
         """The ``images`` that it was fitted to, as photons on view 1's grid."""
         return [_of_image(view, image) for view, image in zip(self.views, images, strict=True)]
 
     def compare(self, images: Sequence[ImageLike], region: Region) -> Comparison:
-        """On a box, such as one ray or one plane. Only the box is read."""
+        """On a box, such as one ray or one plane. Only the box is read, with the margin that haze needs."""
         photons = [view.read(region) for view in self.reading(images)]
         valid = np.array([np.ones(view.values.shape, bool) if view.valid is None else view.valid for view in photons])
         counts, light = np.array([view.values for view in photons]), self.transmission.on(region)
         density = np.maximum(ratio(counts.sum(axis=0), np.sum(light * valid, axis=0)), 0)
-        return Comparison(np.where(valid, counts, np.nan), light * density, density)
+        as_seen = density
+        if self.hazy_views is not None:
+            restored = self._through_haze(self.hazy_views, self.reading(images), region)
+            density, as_seen = restored[0], restored[1:]
+        return Comparison(np.where(valid, counts, np.nan), light * as_seen, density)
+
+    def _through_haze(self, hazy: HazyViews, views: Sequence[RegisteredView], region: Region) -> np.ndarray:
+        """The density, and each view's blur of it. Tile by tile, since a plane draws on many of its neighbours."""
+        sums, shape = hazy.densities(), extent(region)
+        values = np.empty((len(sums), *shape), np.float32)
+        for part in between(edges(shape, compact_box(shape, _TILE_VOXELS))):
+            tile = tuple(slice(r.start + p.start, r.start + p.stop) for r, p in zip(region, part, strict=True))
+            read = grown(tile, hazy.bands.reach, self.transmission.grid.shape)
+            blurs = hazy.bands.fine_blurs(ViewCounts.read(views, self.transmission, read), read)
+            own = [blur[(slice(None), *within(tile, read))] for blur in blurs]
+            values[(slice(None), *part)] = [each(own, tile) for each in sums]
+        return np.maximum(values, 0)
 
     def along_light(self, images: Sequence[ImageLike], voxel: Sequence[int], which_map: int = 0) -> RayProfile:
         """The mean over a narrow band of rays through ``voxel``. Of four views, map 1 runs between the cameras."""

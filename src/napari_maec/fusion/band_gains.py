@@ -49,11 +49,16 @@ def view_weights(bins: BroadBins, geometries: Sequence[MapGeometry], excess: flo
     return weights / weights.sum(axis=0)
 
 
+def kept_shares(geometries: Sequence[MapGeometry], losses: Sequence[BandLosses], band: int) -> np.ndarray:
+    """``B`` of one band, as (view, *bins)."""
+    return np.prod([loss.kept(band, each.members) for each, loss in zip(geometries, losses, strict=True)], axis=0)
+
+
 def fusion_gains(geometries: Sequence[MapGeometry], losses: Sequence[BandLosses], weights: np.ndarray) -> np.ndarray:
     """Weighted least squares, ``w B / Σ w B²``, held back where little is left. Where nothing is lost it is ``w``."""
     gains = []
     for band in range(len(losses[0].rates)):
-        kept = np.prod([loss.kept(band, each.members) for each, loss in zip(geometries, losses, strict=True)], axis=0)
+        kept = kept_shares(geometries, losses, band)
         doubt = np.float32(max(loss.doubts[band] for loss in losses))
         gains.append(weights * kept * (1 + doubt) / (np.sum(weights * kept**2, axis=0) + doubt))
     return np.array([*gains, weights])

@@ -14,6 +14,7 @@ from ..progress import Monitor
 from ..settings import Settings
 from .band_gains import BandLosses, difference_gains, fusion_gains, view_weights
 from .bands import Bands
+from .hazy_views import HazyViews
 from .restoration import Restoration
 from .stripes import StripeFilter, StripePlane
 from .strips import Strip, band_losses, excess_variance, read_strips, squared_misfits
@@ -32,6 +33,7 @@ class Restored(StageOutput):
     """The maps that are not zero, by name."""
     misfits: tuple[float, float] | None = None
     """χ² per degree of freedom on the strips: of the whole model, and of views that differ by a constant factor."""
+    hazy_views: HazyViews | None = None
 
     @property
     def destriping(self) -> float:
@@ -68,7 +70,8 @@ def restore(fitted: Fitted, settings: Settings, monitor: Monitor) -> Restored:
     if settings.stripes != "keep":
         restoration = _with_stripes(restoration, bins, strips[0], strength, insist)
     misfits = squared_misfits(strips[0], restoration, observed.prepared)
-    return Restored(restoration, maps, misfits, findings=tuple(_notes(depths, restoration.stripes is not None)))
+    hazy = HazyViews(bands, geometries, losses, weights) if maps else None
+    return Restored(restoration, maps, misfits, hazy, findings=tuple(_notes(depths, restoration.stripes is not None)))
 
 
 def _with_stripes(

@@ -21,6 +21,7 @@ OBJECT_FILES = _PLOT, _NOTES, _TABLE = "objects.png", "objects.txt", "objects.cs
 TABLE_VERSION = 1
 _MOST_CHANNELS = 6
 _MOST_ERROR_BARS = 300  # more would hide the points
+_LEAST_IN_A_BAND = 20  # objects: the median of fewer jumps between kinds of cell
 _COLUMNS = """\
 One row for each object, time point (t) and channel. Lengths are in {unit}, and brightness in photons per voxel.
 z, y, x        the object's centre, from the result's first voxel
@@ -93,7 +94,7 @@ def _draw_points(panel: Axes, depth: np.ndarray, values: np.ndarray, errors: np.
     """With the median in each of a few bands of depth, which shows a trend that the objects' own spread hides."""
     panel.errorbar(depth, values, errors, fmt="o", color=colour, alpha=0.5, markersize=3, elinewidth=0.6)
     known = np.flatnonzero(np.isfinite(values))
-    if (count := min(len(known) // 5, 6)) > 1:
+    if (count := min(len(known) // _LEAST_IN_A_BAND, 6)) > 1:
         bands = np.array_split(known[np.argsort(depth[known])], count)
         panel.plot(*([np.median(column[band]) for band in bands] for column in (depth, values)), color="#d55e00")
 

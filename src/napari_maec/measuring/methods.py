@@ -68,7 +68,7 @@ def _attenuation(result: Outcome, runs: list[Settings]) -> Iterator[str]:
     source = "against a known density" if result.known else "from the differences between the views"
     yield (
         f"The attenuation was estimated {source}, by maximum likelihood with total-variation regularisation "
-        f"(λα = {_span(runs, 'lambda_alpha')}, on bins of {_span(runs, 'binning')} voxels a side)."
+        f"(λα = {_span(runs, 'lambda_alpha')}, binning {_span(runs, 'binning')})."
     )
     if runs[0].detection and runs[0].emission_ratio != "auto":
         yield f"That of the emitted light was {_span(runs, 'emission_ratio')} times that of the exciting light."
@@ -84,7 +84,7 @@ def _density(result: Outcome, runs: list[Settings], unit: str | None) -> Iterato
             f"of σ = {_by(run.psf)} {length if run.spacing else 'voxels'}."
         )
     else:
-        yield "The views were fused with each weighted by its transmission."
+        yield "The views were fused, each weighted by its transmission."
     if result.spacing and result.spacing != run.spacing:
         yield f"The fused image has voxels of {_by(result.spacing)} {length}."
     denoisers = {"tv": ("total variation", "λβ", "lambda_beta")}

@@ -50,7 +50,10 @@ def solve(plan: Plan, monitor: Monitor, precedents: Precedents | None = None) ->
     names = [name for name in (*maps, *FROM_VIEWS) if name != request.known]
     rendered = render(tuned, names, plan.executor, monitor.part(0.64, 1, "Correcting the density"))
     monitor.part(1, 1, "Done").report(1)
-    return _result(plan, fitted, assessed, rendered.images, prepared, observed, restored, tuned, rendered)
+    result = _result(plan, fitted, assessed, rendered.images, prepared, observed, restored, tuned, rendered)
+    return replace(
+        result, _model=FittedModel.of(prepared.views, observed.geometries, fitted.transmission, restored.hazy_views)
+    )
 
 
 def prepare(plan: Plan, monitor: Monitor) -> Prepared:
@@ -111,7 +114,6 @@ def _result(plan: Plan, fitted: Fitted, assessed: Assessed, images: dict[str, An
         warnings=warnings_of(findings),
         converged=all(finding.code != "unconverged" for finding in found),
         convergence=tuple(distance for each in fitted.solves for distance in each.history),
-        _model=FittedModel.of(observed.prepared.views, observed.geometries, fitted.transmission),
     )
 
 
