@@ -29,6 +29,7 @@ nav:
   - tutorial.md
   - recording.md
   - registration.md
+  - measuring.md
   - troubleshooting.md
   - settings.md
   - instruments.md

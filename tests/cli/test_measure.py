@@ -35,6 +35,16 @@ def test_the_views_are_read_as_the_run_read_them(run, specimen, labels):
     assert column("out", "name") == ["'=Zelle, groß", ""]
 
 
+def test_the_commands_of_the_manuals_walk_give_its_table(run):
+    page = (Path(__file__).parents[2] / "docs" / "measuring.md").read_text("utf-8")
+    exec(page.split("```python\n")[1].split("```")[0], {})
+    for line in page.split("```sh\n")[1].split("```")[0].splitlines():
+        run(line.removeprefix("napari-maec "))
+    label, corrected = (np.array(column("embryo", name), float) for name in ("label", "corrected"))
+    true = np.where(np.equal(column("embryo", "channel"), "DAPI"), 400, np.where(label % 3, 100, 200))
+    assert np.percentile(np.abs(corrected / true - 1), 95) < 0.07
+
+
 def test_views_that_have_moved_are_asked_for(run, refusal, pair, specimen, labels):
     io.write_ome_tiff("map.tif", specimen.attenuation, "yx", (0.5, 0.25))
     run("correct a.tif --attenuation map.tif -o out")
