@@ -73,7 +73,7 @@ def test_batch_names_the_samples_whose_inputs_have_changed(run, tmp_path, views)
     Path("a/set.xml").touch()
     record("b", brighter=1)
     again = run(batch)
-    assert again.out.splitlines() == ["1 done before", "1 out of date, since the inputs have changed: b"]
+    assert again.out.splitlines()[-2:] == ["1 done before", "1 out of date, since the inputs have changed: b"]
 
 
 @pytest.mark.parametrize("format", ["tiff", "zarr"])

@@ -66,8 +66,23 @@ def test_a_muvi_with_its_sheets_as_channels_has_four_views(tmp_path, four, given
     seen = four if cameras[0] == "left" else four[::-1, ..., ::-1]
     expected = [view[..., :: (1, -1)[camera]] for sheet in seen for camera, view in enumerate(sheet)]
     assert_views(experiment, expected, sheet_axis=2, camera_axis=0, flip=(2,))
-    assert "otherwise" not in experiment.description.split(".")[-3]
+    assert "otherwise" not in experiment.description.split(".")[-4]
     assert len(io.open_experiment(tmp_path / given, select={"view": 0}).views) == 2
+
+
+def test_four_described_views_are_solved_as_a_four_view_light_sheet(tmp_path, four):
+    for sheet, camera in np.ndindex(2, 2):
+        write_luxendo(tmp_path, four[sheet, camera], ("left", "right")[camera], channel=sheet, sheet=(1, -1)[sheet])
+    experiment, quick = io.open_experiment(tmp_path), {"offset": 100, "denoiser": "none", "lambda_alpha": 30}
+    result = maec.estimate(experiment.described, settings=experiment.settings, register=False, **quick)
+    expected = maec.estimate_spim(four, sheet_axis=2, spacing=(2, 0.5, 0.5), register=False, **quick)
+    np.testing.assert_allclose(result.density, expected.density, rtol=1e-3, atol=0.01)
+
+
+def test_cameras_that_both_look_from_their_last_plane_are_put_right(tmp_path, lit):
+    mirror = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, -1, 11 * 1.5]])
+    setups = [Setup([lit[0][1]]), Setup([lit[0][0][::-1]], angle=1, place=mirror)]
+    assert_views(io.open_experiment(write_bdv(tmp_path, setups)), [lit[0][1][::-1], lit[0][0][::-1]], axis=0)
 
 
 def test_separate_files_bring_their_mirror_and_their_place(tmp_path, lit):

@@ -37,7 +37,7 @@ def described(
     if any(view.angle is not None or view.detection is not None for view in views):
         raise InputError('These views need the way of their exciting light. Give illumination, such as "+x".')
     if spim:
-        sheets, cameras = _sheets_and_cameras(settings, ndim)
+        sheets, cameras = sheets_and_cameras(settings, ndim)
         views = _filled(views, "detection", [camera for _ in sheets for camera in cameras])
         return tuple(_filled(views, "illumination", [sheet for sheet in sheets for _ in cameras]))
     return tuple(_filled(views, "illumination", _paths_in(settings, paths, len(views), ndim)))
@@ -132,7 +132,7 @@ def _paths_in(settings: Settings, paths: Sequence[LightPath] | None, views: int,
     return paths
 
 
-def _sheets_and_cameras(settings: Settings, ndim: int) -> tuple[Sequence[LightPath], Sequence[LightPath]]:
+def sheets_and_cameras(settings: Settings, ndim: int) -> tuple[Sequence[LightPath], Sequence[LightPath]]:
     sheet = axis_number(settings.sheet_axis, ndim, "sheet_axis")
     camera = axis_number(settings.camera_axis, ndim, "camera_axis")
     if sheet == camera:

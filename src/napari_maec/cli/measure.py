@@ -54,7 +54,7 @@ def measure(
             warn(f"The views have changed since {result} was made.")
         table = objects.measure(
             saved, arrays_of(sample)[0], drawn, names=called, channel_names=sample.channel_names,
-            progress=show, cancel=cancel,
+            mask=sample.mask, progress=show, cancel=cancel,
         )  # fmt: skip
         io.save_objects(table, output, unit="µm", overwrite=overwrite)
     for text in table.warnings:

@@ -1,9 +1,7 @@
 """Names the mistake in the set-up that a poor fit points to."""
 
-import numpy as np
-
+from ..acquisition.directions import light_direction
 from ..acquisition.geometry import MapGeometry
-from ..acquisition.trends import light_trends
 from ..attenuation.binning import Binned
 from ..attenuation.observation import Observed
 from ..findings import Finding
@@ -11,8 +9,6 @@ from ..registration.stage import is_checked, mismatches
 from ..settings import Settings
 from .agreement import Agreement
 
-# A trend's χ² over what the fit leaves. A loss of detail has passed a test of its own, and needs less.
-_PLAIN, _PLAIN_IN_THE_DETAIL = 50, 15
 _AXIS_SETTINGS = {"attenuation": "axis", "excitation_attenuation": "sheet_axis", "emission_attenuation": "camera_axis"}
 
 
@@ -30,24 +26,17 @@ def _misdirected(geometry: MapGeometry, binned: Binned, agreement: Agreement) ->
     if len(geometry.paths) != 2 or geometry.lit_axes(binned.brightness.ndim) != {geometry.axis}:
         return None
     first, second = geometry.pooled(binned.counts)
-    best, *others = light_trends(first, second)
-    least = _PLAIN_IN_THE_DETAIL if best.in_the_detail else _PLAIN
-    if best.strength < least * max(agreement.fitted, 1) * float(np.mean(first + second) > 0):
+    if (found := light_direction(first, second, max(agreement.fitted, 1), geometry.axis)) is None:
         return None
     setting = _AXIS_SETTINGS[geometry.name]
     # Angles reverse two views without another order. Four views have no such setting.
-    fix = {"axis": best.axis, "angles": None if best.rising else (180.0, 0.0)} if setting == "axis" else None
-    if best.axis != geometry.axis:
-        if best.strength < 2 * next(trend.strength for trend in others if trend.axis == geometry.axis):
-            return None
-        swap = "" if best.rising else ", and swap the views"
-        text = f"The light axis seems wrong: the views fade along axis {best.axis}. Set {setting} to {best.axis}{swap}."
-        return Finding("wrong-axis", "wrong", text, fix or ({setting: best.axis} if best.rising else None))
-    expected = geometry.paths[0].forward(np.ones((2,) * first.ndim), (1.0,) * first.ndim)
-    if best.rising != (np.diff(expected, axis=geometry.axis).sum() > 0):
-        text = (
-            f"The views seem swapped along {setting} {geometry.axis}: the first grows brighter where its light should "
-            "fade. Give first the view that is lit from index 0."
-        )
-        return Finding("swapped", "wrong", text, fix)
-    return None
+    fix = {"axis": found.axis, "angles": None if found.forwards else (180.0, 0.0)} if setting == "axis" else None
+    if found.axis != geometry.axis:
+        remedy = f"Set {setting} to {found.axis}" + ", and swap the views" * (not found.forwards)
+        text = f"The light axis seems wrong: the views fade along axis {found.axis}. {remedy}."
+        return Finding("wrong-axis", "wrong", text, fix or ({setting: found.axis} if found.forwards else None))
+    text = (
+        f"The views seem swapped along {setting} {geometry.axis}: the first grows brighter where its light should "
+        "fade. Give first the view that is lit from index 0."
+    )
+    return None if found.forwards == geometry.runs_forwards(first.ndim) else Finding("swapped", "wrong", text, fix)

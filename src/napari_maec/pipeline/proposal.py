@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ..acquisition.camera.calibration import Calibrated, calibrate
-from ..acquisition.geometry import SPIM_MEMBERS
-from ..acquisition.trends import Trend, light_trends
+from ..acquisition.directions import IN_ORDER, Direction, arranged, by_camera, by_sheet, light_direction, opposed
 from ..attenuation.binning import Binning
 from ..attenuation.ratios import given_ratios
 from ..blocks.executor import Executor
@@ -22,15 +21,11 @@ from ..registration.registered import Registered
 from ..registration.stage import register
 from ..settings import Settings
 from ..settings.values import collapsed, rounded
-from .four_views import IN_ORDER, by_camera, by_sheet
 from .plan import plan_job
 from .request import Request
 
 _OVERLAY_BINS = 2**22
-_LEAST_TREND = 50  # in χ², of which noise alone gives about 1
-_CLEAR_LEAD = 2  # of the strongest trend over the next, below which an uneven field could have caused it
 _LEAST_OFFSET = 1e-3  # of the highest value; less is rounding
-_SORTINGS = 2  # of four views: by camera, and by sheet
 _REVERSED = (180.0, 0.0)
 
 
@@ -74,57 +69,49 @@ def propose(request: Request, monitor: Monitor, *, overlay: bool = False) -> Pro
     """For one image of two opposite views, or of four. An offset is measured if it is ``"auto"``."""
     if not can_propose(request.settings):
         raise InputError("The check is for two opposite views along an axis. Set angles to none.")
-    order, found = tuple(range(len(request.views))), None
-    sortings = _SORTINGS if request.spim else 0
-    while not isinstance(found, Proposal):
-        found = _as_ordered(_in_order(request, order), monitor.part(0, 0.6), overlay, may_sort=sortings > 0)
-        order = tuple(order[n] for n in (found.order if isinstance(found, Proposal) else found))
-        sortings -= 1
-    moved = found.warped or request.settings.transform or (request.spim and found.flip)
-    if request.cameras[order.index(0)] != 0 and (overlay or moved):
-        # Another view 1 means another grid, on which the axes may count otherwise.
-        found = cast(Proposal, _as_ordered(_in_order(request, order), monitor.part(0.6, 1), overlay, may_sort=False))
-        order = tuple(order[n] for n in found.order)
+    found = _checked(request, monitor.part(0, 0.6), overlay, may_sort=request.spim)
+    if request.cameras[found.order.index(0)] != 0 and (overlay or found.warped or request.settings.transform):
+        found = _checked_in(found.order, request, monitor.part(0.6, 1), overlay)  # another view 1 has another grid
     if isinstance(found.offset, tuple):
         found = replace(found, offset=tuple(found.offset[n] for n in found.order))
-    return replace(found, order=order, reordered=_reordered(request, order))
+    return replace(found, reordered=_reordered(request, found.order))
 
 
-def _in_order(request: Request, order: Sequence[int]) -> Request:
-    settings = request.settings.replace(**_reordered(request, order))
-    return replace(request, views=[request.views[n] for n in order], settings=settings)
+def _checked_in(order: Sequence[int], request: Request, monitor: Monitor, overlay: bool) -> Proposal:
+    """Checked in another ``order``, and told by the request's numbers."""
+    views, settings = [request.views[n] for n in order], request.settings.replace(**_reordered(request, order))
+    found = _checked(replace(request, views=views, settings=settings), monitor, overlay, may_sort=False)
+    offset = tuple(found.offset[n] for n in np.argsort(order)) if isinstance(found.offset, tuple) else found.offset
+    return replace(found, order=tuple(order[n] for n in found.order), offset=offset)
 
 
-def _as_ordered(request: Request, monitor: Monitor, overlay: bool, may_sort: bool) -> Proposal | tuple[int, ...]:
-    """Or else the order in which to try again, for four views that do not come sheet by sheet."""
+def _checked(request: Request, monitor: Monitor, overlay: bool, may_sort: bool) -> Proposal:
     # With the light's axis open, a slide may have been turned about any.
     searching = request.settings.replace(axis="auto", register=True, flip="auto", shift="auto", angles=None)
     plan = plan_job(replace(request, settings=searching))
     settings = plan.settings
     calibrated = calibrate(plan.views, settings, plan.executor, monitor.part(0, 0.4, "Checking the views"))
     if may_sort and (order := by_camera(_own_thumbnails(calibrated), settings.camera_axis)) != IN_ORDER:
-        return order
+        return _checked_in(order, request, monitor, overlay)
     registered = register(
         calibrated, plan.views, request.cameras, settings, monitor.part(0.4, 0.8, "Checking the alignment")
     )
     prepared, flip = compare_views(calibrated, registered, settings), registered.resolved["flip"]
-    thumbnails, least_trend = _thumbnails(registered), _LEAST_TREND * prepared.photon_size
-    if may_sort and (order := by_sheet(thumbnails, least_trend)) != IN_ORDER:
-        return order
-    trends = [light_trends(*pair) for pair in _opposed(thumbnails, request.spim)]
-    light, order, refusals = dict[str, Any](), tuple(range(len(request.views))), list[Finding]()
-    if min(best.strength for best, *_ in trends) >= least_trend:
-        light, order, refusals = _directed([best for best, *_ in trends], registered.views[1].warp.matrix, request)
-    leading = all(best.strength >= _CLEAR_LEAD * other.strength for best, *others in trends for other in others)
+    order = by_sheet(thumbnails := _thumbnails(registered), noise := prepared.photon_size)
+    found = [light_direction(first, second, noise) for first, second in opposed(thumbnails[list(order)])]
+    light, refusals = dict[str, Any](), list[Finding]()
+    if len(directions := [each for each in found if each]) == len(found):
+        light, sides, refusals = _directed(directions, registered.views[1].warp.matrix, request)
+        order = tuple(order[n] for n in sides)
     return Proposal(
         light,
-        bool(light) and leading,
+        all(each and each.sure for each in found),
         order,
         None if any(finding.code == "unregistered" for finding in registered.findings) else flip,
         registered.resolved["warp"] is not None,
         _offset(calibrated, settings),
         (*_alignment(registered), *refusals),
-        _overlay(prepared, request.spim, plan.executor, monitor.part(0.8, 1, "Binning")) if overlay else None,
+        _overlay(prepared, plan.executor, monitor.part(0.8, 1, "Binning")) if overlay else None,
     )
 
 
@@ -150,29 +137,16 @@ def _thumbnails(registered: Registered) -> np.ndarray:
     return np.maximum(images, 0) * reached * np.float32(grid.bin_volume)
 
 
-def _opposed(images: np.ndarray, spim: bool) -> list[list[np.ndarray]]:
-    """For each attenuation, the sum of the views from one side and that from the other."""
-    sides = SPIM_MEMBERS if spim else ((0, 1),)
-    return [[images[np.equal(members, end)].sum(axis=0) for end in (0, 1)] for members in sides]
-
-
 def _directed(
-    trends: Sequence[Trend], warp: np.ndarray, request: Request
+    directions: Sequence[Direction], warp: np.ndarray, request: Request
 ) -> tuple[dict[str, Any], tuple[int, ...], list[Finding]]:
-    names = ("sheet_axis", "camera_axis") if request.spim else ("axis",)
-    light: dict[str, Any] = {name: trend.axis for name, trend in zip(names, trends, strict=True)}
+    """Angles of (180, 0) say that the first view is lit from its far end."""
     backwards = request.settings.angles is not None and request.settings.angles[0] % 360 == 180
-    swapped, findings = [trend.rising == backwards for trend in trends], []
-    if swapped[-1] and warp[trends[-1].axis, trends[-1].axis] < 0:
-        # Each view is lit from the far end of its own grid, which no order mends.
-        swapped[-1] = False
-        if request.spim:
-            text = "Both cameras look from the last plane of their stacks. Reverse the stacks along that axis."
-            findings.append(Finding("swapped", "wrong", text))
-        else:
-            light["angles"] = None if backwards else _REVERSED
-    numbers = np.arange(len(request.views)).reshape((2,) * len(trends))
-    return light, tuple(np.flip(numbers, tuple(np.flatnonzero(swapped))).ravel().tolist()), findings
+    order, axes, stuck = arranged([each._replace(forwards=each.forwards != backwards) for each in directions], warp)
+    if stuck and request.spim:
+        text = "Both cameras look from the last plane of their stacks. Reverse the stacks along that axis."
+        return axes, order, [Finding("swapped", "wrong", text)]
+    return axes | ({"angles": None if backwards else _REVERSED} if stuck else {}), order, []
 
 
 def _offset(calibrated: Calibrated, settings: Settings) -> Any:
@@ -183,14 +157,14 @@ def _offset(calibrated: Calibrated, settings: Settings) -> Any:
     return calibrated.resolved["offset"] if matters else None
 
 
-def _overlay(prepared: Prepared, spim: bool, executor: Executor, monitor: Monitor) -> Overlay:
+def _overlay(prepared: Prepared, executor: Executor, monitor: Monitor) -> Overlay:
     """With the saturated voxels and sharp edges that a fit leaves out, which would be holes."""
     grid = Grid.of(executor.shape, automatic_binning(executor.shape, _OVERLAY_BINS))
     views = [replace(v, own=replace(v.own, camera=replace(v.own.camera, saturation=np.inf))) for v in prepared.views]
     binning = Binning(views, None, len(views), grid)
     tiles = executor.sweep(binning, whole(grid.shape), monitor)
     counts = binning.combine(tiles, whole(grid.bins), prepared.photon_size).counts
-    return Overlay(tuple(side / np.float32(grid.bin_volume) for side in _opposed(counts, spim)[-1]), grid.widths)
+    return Overlay(tuple(side / np.float32(grid.bin_volume) for side in opposed(counts)[-1]), grid.widths)
 
 
 def _reordered(request: Request, order: Sequence[int]) -> dict[str, Any]:

@@ -48,7 +48,9 @@ class Request:
     @property
     def cameras(self) -> tuple[int, ...]:
         """The camera of each view. Views of one camera move together."""
-        return SPIM_MEMBERS[1] if self.spim else tuple(range(len(self.views)))
+        ways_out = [view.detection for view in self.views if isinstance(view.detection, LightPath)]
+        two_cameras = tuple(map(ways_out.index, ways_out)) == SPIM_MEMBERS[1]
+        return SPIM_MEMBERS[1] if self.spim or two_cameras else tuple(range(len(self.views)))
 
     def described(self, settings: Settings) -> tuple[View, ...]:
         return described(self.views, settings, self.paths, self.spim)

@@ -1,11 +1,10 @@
-"""What a few planes of the views show: along which axis they fade, and whether one mirrors the other."""
+"""Reads a few coarse planes of a view, from which its place and its light are inferred."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from napari_maec.acquisition.glimpses import Glimpse
-from napari_maec.acquisition.trends import CERTAIN, Trend, detail_trend, light_trends
 from napari_maec.io.experiment.placement import grid_matrix, spatial_shape
 from napari_maec.io.formats.scene import cell_matrix
 from napari_maec.io.formats.stacks import Stack
@@ -14,13 +13,6 @@ from napari_maec.io.reading import image_of
 
 _PLANES, _CELLS = 16, 64
 _VOXELS_AT_ONCE = 2**22
-_LIT = 0.1  # of the bright cells' level: the share of the light says little in darker ones
-# The spread of a view's share of the light that a trend explains, over what it could be. An optical depth of 0.05 gives
-# the first. Sheets of unequal profile and a shift in depth give more on other axes, which so need the second.
-_SLIGHT_FADE, _PLAIN_FADE = 0.015, 0.08
-_OVERRULING = 5  # times the fade along the axis that the file implies
-_CLEAR_SOFTENING = 0.25  # as an optical depth: a shift between the planes that are read feigns up to 0.2
-_CLEAR_SCORE = 5  # standard errors
 
 
 def glimpse(image: Image) -> Glimpse:
@@ -44,42 +36,6 @@ def glimpse_of_stack(stack: Stack) -> Glimpse:
         values, [axis for axis, size in enumerate(source.shape) if size == 1][: len(source.shape) - 1]
     )
     return Glimpse(values, stack.placement @ cell_matrix(np.divide(source.shape, values.shape)))
-
-
-def fade(first: Glimpse, second: Glimpse, expected: int) -> np.ndarray | None:
-    """The direction in space of the first view's light, if it shows by dimming or by the loss of detail."""
-    other = np.maximum(second.aligned_with(first), 0)
-    seen = np.isfinite(first.values + other)
-    own, other = np.where(seen, first.values, 0).clip(0), np.where(seen, other, 0)
-    # Haze lifts the dark cells of the more distant view, which passes for a slight dimming of the nearer one.
-    trend = (
-        _dimming(own, other, expected, _PLAIN_FADE)
-        or _softening(own, other, expected)
-        or _dimming(own, other, expected, _SLIGHT_FADE)
-    )
-    return None if trend is None else first.matrix[:-1, trend.axis] * (1 if trend.rising else -1)
-
-
-def _dimming(own: np.ndarray, other: np.ndarray, expected: int, least: float) -> Trend | None:
-    """Every lit cell has one vote, so that what is left of a shift, which shows at bright edges, has little say."""
-    total = own + other
-    lit = total > _LIT * np.percentile(total, 99)
-    share = np.divide(other, total, out=np.zeros_like(total), where=lit)
-    if not lit.any() or (spread := float(share[lit].std())) == 0:
-        return None
-    trends = light_trends(lit - share, share)
-    best, stated = trends[0], next(trend for trend in trends if trend.axis == expected)
-    if best.strength < max(_OVERRULING**2 * stated.strength, _PLAIN_FADE**2 * lit.sum()):
-        best = stated
-    score = np.sqrt(best.strength * share[lit].mean() * (1 - share[lit].mean())) / spread
-    return best if best.strength > least**2 * lit.sum() and score > _CLEAR_SCORE else None
-
-
-def _softening(own: np.ndarray, other: np.ndarray, axis: int) -> Trend | None:
-    """Between opposed cameras, scattering may be all that there is to see."""
-    found = detail_trend(own, other, axis)
-    clear = abs(found.certainty) > CERTAIN and abs(found.depth) > _CLEAR_SOFTENING
-    return Trend(axis, found.certainty**2, found.depth > 0, in_the_detail=True) if clear else None
 
 
 def _cells(image: Image, counts: Sequence[int]) -> np.ndarray:

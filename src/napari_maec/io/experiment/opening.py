@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from napari_maec.acquisition.description import sheets_and_cameras
 from napari_maec.acquisition.view import View
 from napari_maec.findings import Finding, warnings_of, with_warnings
 from napari_maec.io.destination import PathLike
@@ -92,15 +94,13 @@ def open_experiment(
         each = angles if angles == "auto" else tuple(a for a, own in zip(angles, cameras, strict=True) for _ in own)
         return turned(sides, each, placed, check, findings)
     sheets = len(cameras[0])
-    order = in_order([sides[n : n + sheets] for n in range(0, len(sides), sheets)], check, by_labels=len(paths) == 1)
-    kind = {(1, 2): "two sheets", (2, 1): "two cameras", (2, 2): "two sheets and two cameras"}[len(cameras), sheets]
-    holds, *notes = (
-        Finding("sides", "note", text)
-        for text in [f"{paths[0].name}{' and the rest hold' if paths[1:] else ' holds'} {kind}.", *order.notes]
+    sides, found, sentences = in_order(
+        [sides[n : n + sheets] for n in range(0, len(sides), sheets)], check, len(paths) == 1
     )
-    return experiment_of(
-        [sides[0]._replace(image=image) for image in order.views], order.settings, [holds, *findings, *notes]
-    )
+    held = " and ".join(["two sheets"] * (sheets == 2) + ["two cameras"] * (len(cameras) == 2))
+    holder = f"{paths[0].name} and the rest hold" if paths[1:] else f"{paths[0].name} holds"
+    holds, *notes = (Finding("sides", "note", text) for text in [f"{holder} {held}.", *sentences])
+    return experiment_of(sides, found, [holds, *findings, *notes])
 
 
 def experiment_of(sides: Sequence["Side"], found: Mapping[str, Any], findings: Sequence[Finding]) -> Experiment:
@@ -109,13 +109,18 @@ def experiment_of(sides: Sequence["Side"], found: Mapping[str, Any], findings: S
     known: dict[str, Any] = {"series_axes": [n for n, axis in enumerate(views[0].axes) if axis not in SPATIAL]}
     if measured := all(step for view in views for step in view.spacing):
         known["spacing"] = views[0].spacing
+    settings = Settings(**known, **found)
     described = tuple(
         View(side.image.data, spacing=side.image.spacing, psf=side.optics, name=side.image.name)  # type: ignore[arg-type]
         if measured
         else View(side.image.data, name=side.image.name)
         for side in sides
     )
+    if "sheet_axis" in found:
+        sheets, cameras = sheets_and_cameras(settings, len(views[0].spacing))
+        ways = zip(described, product(sheets, cameras), strict=True)
+        described = tuple(replace(view, illumination=sheet, detection=camera) for view, (sheet, camera) in ways)
     of_files = (finding for view in views for finding in with_warnings(view.findings, view.warnings))
     findings = tuple(dict.fromkeys([*of_files, *findings]))
     description = " ".join(finding.message for finding in findings if finding.level == "note")
-    return Experiment(views, Settings(**known, **found), description, warnings_of(findings), described, findings)
+    return Experiment(views, settings, description, warnings_of(findings), described, findings)

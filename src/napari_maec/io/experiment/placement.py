@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_maec.acquisition.directions import Direction
 from napari_maec.io.formats.scene import affine
 from napari_maec.io.image import Image
 
@@ -71,12 +72,12 @@ def turn_between(first: np.ndarray | None, second: np.ndarray | None) -> float:
     return float(np.degrees(np.arccos(np.clip(abs(cosine) if is_mirrored(first, second) else cosine, -1, 1))))
 
 
-def way_along(direction: np.ndarray, image: Image) -> str:
-    """A direction in the specimen's space, as the nearest way in the image, such as ``"-x"``."""
+def direction_in(vector: np.ndarray, image: Image) -> Direction:
+    """The image's axis that is nearest to a vector in the specimen's space."""
     axes = grid_matrix(image)[:-1, :-1]
-    cosines = direction @ (axes / np.linalg.norm(axes, axis=0))
+    cosines = vector @ (axes / np.linalg.norm(axes, axis=0))
     axis = int(np.abs(cosines).argmax())
-    return "+-"[bool(cosines[axis] < 0)] + image.spatial_axes[axis]
+    return Direction(axis, bool(cosines[axis] > 0))
 
 
 def mirror_matrix(shape: Sequence[int], axes: Sequence[int]) -> np.ndarray:

@@ -12,7 +12,7 @@ from napari_maec.findings import Finding
 from napari_maec.io.experiment.assembly import Side
 from napari_maec.io.experiment.glimpsing import glimpse
 from napari_maec.io.experiment.opening import Experiment, experiment_of
-from napari_maec.io.experiment.placement import is_mirrored, mirrored, turn_between, way_along
+from napari_maec.io.experiment.placement import direction_in, is_mirrored, mirrored, turn_between
 from napari_maec.io.experiment.poses import Angles
 from napari_maec.io.formats.names import SAME_ANGLE, named, side_named
 from napari_maec.io.formats.stacks import grouped
@@ -90,7 +90,9 @@ def _ways(sheets: Sequence[Sequence[Side]], check: bool) -> Ways:
         names = ", ".join(own[0].sheet for own in sheets)
         raise InputError(f"The angles are lit by more than two sheets: {names}. Select illumination=N for one.")
     first, stated = sheets[0][0], {"Left": "+x", "Right": "-x"}.get(side_named(sheets[0][0].sheet) or "")
-    stated = stated if first.light is None else way_along(first.light, first.image)
+    if first.light is not None:
+        direction = direction_in(first.light, first.image)
+        stated = "-+"[direction.forwards] + SPATIAL[direction.axis]
     if not check:
         return Ways(stated or ("+y" if first.rotation_axis == SPATIAL.index("x") else "+x"), "-z")
     return light_ways([[glimpse(side.image) for side in own] for own in sheets], stated, first.rotation_axis)
