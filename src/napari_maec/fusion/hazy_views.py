@@ -21,5 +21,5 @@ class HazyViews:
         """The restored density, and then that density with the detail that each view has lost taken out again."""
         gains = fusion_gains(self.geometries, self.losses, self.weights)
         kept = [kept_shares(self.geometries, self.losses, band) for band in range(self.bands.count)]
-        per_view = np.moveaxis([*kept, np.ones_like(self.weights)], 1, 0)
+        per_view = np.stack([*kept, np.ones_like(self.weights)], axis=1)
         return [self.bands.sum_with(each) for each in (gains, *(gains * own[:, None] for own in per_view))]
