@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from .progress import Progress
     from .settings import Settings
     from .settings.keywords import SettingKeywords
-    from .simulation.specimens import Simulation, Specimen, SpimSimulation, simulate, simulate_spim
+    from .simulation.anatomy import Specimen
+    from .simulation.specimens import Simulation, SpimSimulation, simulate, simulate_spim
+    from .simulation.turned import TurnedSimulation, simulate_turned
 
 __version__ = "0.1.0"
 __all__ = [
@@ -48,6 +50,7 @@ __all__ = [
     "Specimen",
     "SpimResult",
     "SpimSimulation",
+    "TurnedSimulation",
     "View",
     "align",
     "correct_density",
@@ -60,6 +63,7 @@ __all__ = [
     "measure",
     "simulate",
     "simulate_spim",
+    "simulate_turned",
     "special",
 ]
 
@@ -72,11 +76,13 @@ _HOMES = {
     "errors": ("Cancelled", "InputError"),
     "attenuation.direct": ("direct_inversion",),
     "operators.paths": ("Cone", "LightPath", "Ray"),
-    "simulation.specimens": ("Simulation", "Specimen", "SpimSimulation", "simulate", "simulate_spim"),
+    "simulation.specimens": ("Simulation", "SpimSimulation", "simulate", "simulate_spim"),
     "pipeline.resampled_views": ("Alignment",),
     "pipeline.api": ("align", "correct_density", "estimate", "estimate_spim", "fit_attenuation"),
     "pipeline.result": ("Outcome", "Part", "Result", "SpimResult"),
     "measuring.objects": ("ObjectTable", "measure"),
+    "simulation.anatomy": ("Specimen",),
+    "simulation.turned": ("TurnedSimulation", "simulate_turned"),
     "progress": ("Progress",),
     "settings": ("Settings",),
 }

@@ -16,6 +16,7 @@ from .view import View
 
 # Stored matrices that differ by less are those of one pose, with a slip that the registration has measured.
 _LEAST_ROTATION = math.radians(5)
+_ON_AXIS = math.sin(math.radians(0.6))  # such a ray drifts by one voxel in a hundred
 _SETTING_OF = {"angle": "stage_angles", "illumination": "illumination", "detection": "detection"}
 
 
@@ -54,6 +55,8 @@ def stated_settings(views: Sequence[View], settings: Settings) -> dict[str, Any]
             stated[setting] = tuple(values) if name == "angle" else collapsed(values)
     if all(isinstance(view.psf, tuple) and view.psf == views[0].psf for view in views):
         stated["psf"] = views[0].psf
+    if all(map(is_confocal, views)) and not settings.round_trip:  # no ratio of views tells the two ways apart
+        stated["round_trip"] = 1.0 if settings.emission_ratio == "auto" else settings.emission_ratio
     if any(view.camera is not None for view in views):
         stated |= _camera_settings(views, settings)
     return stated
@@ -158,8 +161,19 @@ def _paths_at_angles(settings: Settings, axis: int, views: int, ndim: int) -> li
         direction = np.zeros(ndim)
         direction[across] = math.sin(math.radians(angle))
         direction[axis] = math.cos(math.radians(angle))
-        paths.append(through_aperture(Ray(tuple(direction.tolist())), settings))
+        paths.append(through_aperture(ray_along(direction), settings))
     return paths
+
+
+def ray_along(direction: np.ndarray) -> Ray:
+    """Exactly along an axis if it nearly is, since sums along an axis are several times as quick."""
+    return Ray(tuple(np.where(np.abs(direction) < _ON_AXIS * np.linalg.norm(direction), 0, direction).tolist()))
+
+
+def is_confocal(view: View) -> bool:
+    """Whether the emitted light leaves by the way that the exciting light came."""
+    way_in, way_out = view.illumination, view.detection
+    return isinstance(way_in, str) and isinstance(way_out, str) and way_in != way_out and way_in[1] == way_out[1]
 
 
 def through_aperture(ray: Ray, settings: Settings) -> LightPath:

@@ -62,8 +62,9 @@ class Executor:
     """The bytes of the budget that something else holds."""
 
     @classmethod
-    def of(cls, arrays: Sequence[Any], memory: int | None) -> "Executor":
-        shape, sizes = tuple(arrays[0].shape), [np.dtype(array.dtype).itemsize for array in arrays]
+    def of(cls, arrays: Sequence[Any], memory: int | None, shape: Sequence[int] = ()) -> "Executor":
+        """For images of ``shape``, or else of that of the first array."""
+        shape, sizes = tuple(shape or arrays[0].shape), [np.dtype(array.dtype).itemsize for array in arrays]
         chunks, tile = [chunk_shape(array) for array in arrays], _tile_shape(shape)
         return cls(
             shape,
@@ -80,6 +81,25 @@ class Executor:
     def for_margins(self, margins: Sequence[int]) -> "Executor":
         """With tiles of the same size that are longer where the margin is wider."""
         return replace(self, tile=_tile_shape(self.shape, margins))
+
+    def for_large_tiles(self, margins: Sequence[int], voxel_bytes: float, most: int, purpose: str) -> "Executor":
+        """With tiles of up to ``most`` voxels, margins included, of which two fit the budget."""
+        shape, counts = np.array(self.shape), np.ones(len(self.shape), int)
+        while True:
+            tile = -(-shape // counts)
+            voxels = math.prod(np.minimum(tile + np.multiply(margins, np.minimum(counts - 1, 2)), shape).tolist())
+            roominess = tile / np.maximum(margins, 1)
+            if (voxels <= most and 2 * voxels * voxel_bytes <= self._room) or roominess.max() < 2:
+                break
+            counts[np.argmax(roominess)] += 1
+        self.require(self.reserved + voxels * voxel_bytes, purpose, ", or voxel_size")
+        # `threads` allows each tile twice its bytes, which these already hold.
+        return replace(
+            self,
+            tile=tuple(tile.tolist()),
+            tile_bytes=math.ceil(voxels * voxel_bytes / 2),
+            stored_chunk=(1,) * len(tile),
+        )
 
     @property
     def threads(self) -> int:

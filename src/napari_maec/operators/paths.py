@@ -125,6 +125,26 @@ class Cone(LightPath):
         return np.moveaxis(fft.irfft(modes, padded[-1])[..., : planes.shape[-1]][order], 0, self.axis)
 
 
+@dataclass(frozen=True)
+class BothWays(LightPath):
+    """The exciting light's way in, and the emitted light's way out, where it meets ``ratio`` times the attenuation."""
+
+    way_in: LightPath
+    way_out: LightPath
+    ratio: float
+
+    def forward(self, attenuation: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+        return self.way_in.forward(attenuation, spacing) + self.ratio * self.way_out.forward(attenuation, spacing)
+
+    def adjoint(self, values: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+        return self.way_in.adjoint(values, spacing) + self.ratio * self.way_out.adjoint(values, spacing)
+
+
+def legs(path: LightPath) -> tuple[LightPath, ...]:
+    """The way in, and the way out if there is one."""
+    return (path.way_in, path.way_out) if isinstance(path, BothWays) else (path,)
+
+
 def axis_ray(axis: int, ndim: int, reverse: bool = False) -> Ray:
     return Ray(tuple((-1.0 if reverse else 1.0) * (a == axis % ndim) for a in range(ndim)))
 

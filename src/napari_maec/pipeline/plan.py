@@ -5,21 +5,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ..acquisition.description import stated_settings
-from ..acquisition.geometry import MapGeometry
+import numpy as np
+
+from ..acquisition.description import is_turned, stated_settings
+from ..acquisition.geometry import MapGeometry, map_geometries
 from ..acquisition.view import View
 from ..attenuation.grids import BUNDLE_MARGIN, Grids
 from ..blocks.executor import Executor
 from ..blocks.grid import Grid, automatic_binning
 from ..blocks.resources import size_text
 from ..findings import Finding, StageOutput
+from ..fusion.sketch import cubic_bins
+from ..registration.registered import Registered
 from ..settings import Settings
 from ..settings.model import chosen_names, set_to_auto, with_resolved
 from ..settings.origin import SOLVER_CONSTANTS
 from ..settings.values import collapsed, normalised, one_each
+from .reframing import on_the_result_grid
 from .request import Request
 
 _MOST_BINS_OFF_THE_FAST_PATH = 2**17
+_TURNED_BIN, _MOST_TURNED_BINS = 3, 2**16  # a bin holds a plane of each stack. More bins add time, and no accuracy
 
 
 class SeriesShare(NamedTuple):
@@ -38,6 +44,15 @@ class Plan(StageOutput):
     """The request's, with what the settings say of them."""
     executor: Executor
     grids: Grids
+    share: SeriesShare
+    kept: tuple[int, ...]
+    """The indices of ``views`` among the request's: without those that could not be placed."""
+    matrices: tuple[np.ndarray, ...] = ()
+    """From each view's voxel indices to the result's, once the views are registered."""
+
+    def geometries(self, settings: Settings) -> tuple[MapGeometry, ...]:
+        views = self.request.described(settings)
+        return map_geometries([views[index] for index in self.kept], settings, self.matrices)
 
     def follows_budget(self, geometries: Sequence[MapGeometry]) -> bool:
         """Whether another budget would change the result."""
@@ -57,20 +72,41 @@ class _Footprint(NamedTuple):
 
 
 def plan_job(request: Request, share: SeriesShare = SeriesShare()) -> Plan:  # noqa: B008
+    """On view 1's grid, which serves until the views are registered."""
     request.check_shapes()
-    executor = Executor.of(request.images, share.budget or request.settings.memory)
-    shape = executor.shape
     settings = _without_foreign_choices(request)
-    settings = normalised(with_resolved(settings, stated_settings(request.views, settings)), len(shape))
-    geometries = request.geometries(settings)
+    settings = normalised(
+        with_resolved(settings, stated_settings(request.views, settings)), len(request.views[0].shape)
+    )
+    return _plan(request, settings, share, None)
+
+
+def replanned(plan: Plan, registered: Registered) -> Plan:
+    """For the grid that the registered views lie on, and their true directions."""
+    return _plan(on_the_result_grid(plan.request, registered), plan.settings, plan.share, registered)
+
+
+def _plan(request: Request, settings: Settings, share: SeriesShare, registered: Registered | None) -> Plan:
+    described = request.described(settings)
+    kept = registered.kept if registered else tuple(range(len(described)))
+    views = tuple(described[index] for index in kept)
+    matrices = tuple(np.linalg.inv(view.warp.matrix) for view in registered.views) if registered else ()
+    executor = Executor.of(request.images, share.budget or settings.memory, registered.shape if registered else ())
+    if settings.region is not None:  # only the blocks that it needs are computed
+        executor = replace(executor, lazy=True)
+    shape, geometries = executor.shape, map_geometries(views, settings, matrices)
     fast = all(each.is_opposite_pair(len(shape)) for each in geometries)
     automatic = automatic_binning(shape, None if fast else _MOST_BINS_OFF_THE_FAST_PATH)
+    if is_turned(described, settings):
+        automatic = tuple(
+            math.ceil(width) for width in cubic_bins(shape, (1,) * len(shape), _TURNED_BIN, _MOST_TURNED_BINS).widths
+        )
     if not all(each.is_built_in for each in geometries):
         automatic = (1,) * len(shape)  # a user's path may know no other grid
     need = _footprint(request, len(geometries), fast, executor, share.images)
     binning, findings = _binning(request, settings, automatic, need, executor)
     fine, coarse = Grid.of(shape, binning), Grid.of(shape, automatic)
-    if math.prod(fine.bins) <= 1.5 * math.prod(coarse.bins):
+    if is_turned(described, settings) or math.prod(fine.bins) <= 1.5 * math.prod(coarse.bins):
         coarse = fine
     held = (need.held_per_bin + need.earlier_per_bin) * math.prod(fine.bins) + need.series
     solved_bins = math.prod(coarse.bins)
@@ -80,9 +116,12 @@ def plan_job(request: Request, share: SeriesShare = SeriesShare()) -> Plan:  # n
     return Plan(
         request,
         settings,
-        request.described(settings),
+        views,
         replace(executor, reserved=held + need.output),
         Grids(fine, coarse, (executor.budget - held) / need.solving_per_bin),
+        share,
+        kept,
+        matrices,
         findings=findings,
         resolved={"binning": collapsed(binning)},
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..acquisition.description import is_turned
 from ..attenuation.fitting import Fitted
 from ..attenuation.transmission import Transmission
 from ..attenuation.weights import Weighted, choose_weights
@@ -19,9 +20,10 @@ from ..settings.model import with_resolved
 from ..settings.values import one_each
 from ..solver.constants import Constants
 from ..solver.sdmm import Stopping
+from .assembly import resolved_settings
 from .plan import plan_job
 from .request import Request
-from .stages import bin_and_outline, prepare, resolved_settings
+from .stages import bin_and_outline, prepare
 
 _QUICK = Stopping(0.04, 40)
 # Bins beside the rays of a region. Only TV ties rays together, and a preview needs less of that than a result.
@@ -61,6 +63,8 @@ def start_preview(request: Request, monitor: Monitor) -> Preview:
         raise InputError("With the attenuation known there is no preview, since only the denoising is left. Run it.")
     automatic = request.settings.replace(lambda_alpha="auto", lambda_beta="auto", nonlocal_strength="auto")
     plan = plan_job(replace(request, settings=automatic))
+    if is_turned(plan.views, plan.settings):
+        raise InputError("A turned specimen has no preview. Run it, with a larger voxel_size for a quick look.")
     prepared = prepare(plan, monitor.part(0, 0.3))
     observed = bin_and_outline(plan, prepared, monitor.part(0.3, 0.35, "Binning"))
     weighted = choose_weights(

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..acquisition.camera.calibration import same_image
 from ..acquisition.description import described
-from ..acquisition.geometry import SPIM_MEMBERS, MapGeometry, map_geometries
+from ..acquisition.geometry import SPIM_MEMBERS
 from ..acquisition.view import View
 from ..arrays import ImageLike, as_image
 from ..errors import InputError
@@ -54,9 +54,6 @@ class Request:
 
     def described(self, settings: Settings) -> tuple[View, ...]:
         return described(self.views, settings, self.paths, self.spim)
-
-    def geometries(self, settings: Settings) -> tuple[MapGeometry, ...]:
-        return map_geometries(self.described(settings), settings)
 
     def check_shapes(self) -> None:
         _check_view_shapes(self.views, self.settings)

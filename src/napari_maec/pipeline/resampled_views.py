@@ -15,16 +15,18 @@ from ..findings import Finding, gravest_first
 from ..progress import Monitor
 from ..registration.warp import RegisteredView
 from ..settings import Settings
-from .plan import plan_job
+from .assembly import cropped, resolved_settings
+from .plan import plan_job, replanned
+from .reframing import wanted_region
 from .request import Request
 from .series import as_series, item_of, series_axes
-from .stages import prepare, resolved_settings
+from .stages import prepare
 from .warp_sharing import SeriesWarps
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """The views on view 1's grid, and what it took to put them there.
+    """The views on the result's grid, and what it took to put them there.
 
     Attributes
     ----------
@@ -75,16 +77,18 @@ def align_request(request: Request, monitor: Monitor) -> Alignment:
 def _align_image(request: Request, monitor: Monitor) -> Alignment:
     plan = plan_job(request)
     prepared = prepare(plan, monitor.part(0, 0.6))
-    views = {str(number): view for number, view in enumerate(prepared.views)}
+    plan = replanned(plan, prepared.registered)
+    views = {str(number): view for number, view in zip(plan.kept, prepared.views, strict=True)}
 
     def reading(names: Sequence[str], _: Region) -> _Reading:
         return _Reading({name: views[name] for name in names})
 
     images = plan.executor.render(reading, list(views), monitor.part(0.6, 1, "Resampling the views"))
+    images = cropped(images, wanted_region(plan.settings, prepared.registered), plan)
+    like = next(iter(images.values()))
+    placed = [images[str(n)] if n in plan.kept else np.full_like(like, np.nan) for n in range(len(request.views))]
     settings = resolved_settings(replace(plan, resolved={}), prepared)
-    return Alignment(
-        tuple(images.values()), prepared.registered.description, settings, gravest_first(prepared.findings)
-    )
+    return Alignment(tuple(placed), prepared.registered.description, settings, gravest_first(prepared.findings))
 
 
 @dataclass(frozen=True)

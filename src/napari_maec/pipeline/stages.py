@@ -1,37 +1,37 @@
 """The one pipeline. :func:`solve` lists its stages in order; the preview and the check reuse the first of them."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..acquisition.camera.calibration import calibrate
-from ..arrays import ImageLike
+from ..attenuation.binning import Binned
 from ..attenuation.fitting import Fitted, fit_maps, take_map
 from ..attenuation.observation import Observed, observe
 from ..attenuation.weights import Weighted, choose_weights
-from ..diagnostics.causes import excused_by_noise, root_causes
-from ..diagnostics.profiles import FittedModel
-from ..diagnostics.trust import Assessed, assess
-from ..findings import StageOutput, warnings_of
-from ..fusion.correction import FROM_VIEWS
-from ..fusion.rendering import render, tune_density
+from ..diagnostics.trust import assess
+from ..fusion.rendering import fuse, render, tune_density
 from ..fusion.restoring import Restored, restore
 from ..progress import Monitor
 from ..registration.comparison import Prepared, compare_views
 from ..registration.stage import register
 from ..settings import Settings
 from ..settings.model import with_resolved
-from .plan import Plan
+from .assembly import resolved_settings, result_of
+from .blur import find_blur
+from .plan import Plan, replanned
 from .precedents import Precedents
-from .result import Outcome, Result, SpimResult
+from .result import Outcome
 
 
 def solve(plan: Plan, monitor: Monitor, precedents: Precedents | None = None) -> Outcome:
     """One image, from its views to its result."""
+    prepared = prepare(plan, monitor.part(0, 0.14))
+    plan = replanned(plan, prepared.registered)
+    blurred = find_blur(plan, prepared, monitor.part(0.14, 0.18, "Measuring the blur"))
+    plan = replace(plan, settings=with_resolved(plan.settings, blurred.resolved))
     request, settings = plan.request, plan.settings
-    prepared = prepare(plan, monitor.part(0, 0.16))
-    observed = bin_and_outline(plan, prepared, monitor.part(0.16, 0.2, "Binning"))
+    observed = bin_and_outline(plan, prepared, monitor.part(0.18, 0.2, "Binning"), blurred.binned)
     if precedents is not None and settings.reuse_choices and not request.known:
         settings = precedents.applied(settings, observed)
     if request.attenuation is None:
@@ -42,18 +42,16 @@ def solve(plan: Plan, monitor: Monitor, precedents: Precedents | None = None) ->
     for part in monitor.part(0.52, 0.54, "Alternating").parts(0 if request.known else settings.outer_iterations):
         fitted = _alternate(weighted, fitted, settings, part)
         settings = resolved_settings(plan, fitted)
-    restored = restore(fitted, settings, monitor.part(0.54, 0.58, "Measuring scattering and stripes"))
-    tuned = tune_density(fitted, restored, settings, monitor.part(0.58, 0.64, "Choosing the denoising"))
-    monitor.part(0.64, 0.64, "Checking the fit").report(0)
+    if blurred.blur is None and not prepared.registered.is_turned:
+        restored = restore(fitted, settings, monitor.part(0.54, 0.58, "Measuring scattering and stripes"))
+    else:
+        names = [each.scattering_name for each in observed.geometries]
+        restored = Restored(scattering={} if blurred.scattering is None else {names[-1]: blurred.scattering})
+    monitor.part(0.58, 0.58, "Checking the fit").report(0)
     assessed = assess(fitted, restored, request.known, settings)
-    maps = [name for each in observed.geometries for name in (each.name, each.scattering_name)]
-    names = [name for name in (*maps, *FROM_VIEWS) if name != request.known]
-    rendered = render(tuned, names, plan.executor, monitor.part(0.64, 1, "Correcting the density"))
+    fused = fuse(fitted, restored, blurred.blur, request.known, settings, monitor.part(0.58, 1))
     monitor.part(1, 1, "Done").report(1)
-    result = _result(plan, fitted, assessed, rendered.images, prepared, observed, restored, tuned, rendered)
-    return replace(
-        result, _model=FittedModel.of(prepared.views, observed.geometries, fitted.transmission, restored.hazy_views)
-    )
+    return result_of(plan, fitted, restored, assessed, fused, prepared, blurred, observed)
 
 
 def prepare(plan: Plan, monitor: Monitor) -> Prepared:
@@ -66,15 +64,10 @@ def prepare(plan: Plan, monitor: Monitor) -> Prepared:
     return compare_views(calibrated, registered, settings)
 
 
-def bin_and_outline(plan: Plan, prepared: Prepared, monitor: Monitor) -> Observed:
+def bin_and_outline(plan: Plan, prepared: Prepared, monitor: Monitor, binned: Binned | None = None) -> Observed:
     return observe(
-        prepared, plan.request.geometries, plan.grids, plan.settings, plan.executor, monitor, plan.request.mask
+        prepared, plan.geometries, plan.grids, plan.settings, plan.executor, monitor, plan.request.mask, binned
     )
-
-
-def resolved_settings(plan: Plan, *stages: StageOutput) -> Settings:
-    """With the choices of the ``stages`` in place of ``"auto"``."""
-    return with_resolved(plan.settings, {name: v for each in (plan, *stages) for name, v in each.resolved.items()})
 
 
 def _alternate(weighted: Weighted, fitted: Fitted, settings: Settings, monitor: Monitor) -> Fitted:
@@ -89,37 +82,3 @@ def _alternate(weighted: Weighted, fitted: Fitted, settings: Settings, monitor: 
     return replace(
         fitted, coarse=again.coarse, transmission=again.transmission, solves=solves, findings=findings, resolved=chosen
     )
-
-
-def _result(plan: Plan, fitted: Fitted, assessed: Assessed, images: dict[str, Any], *others: StageOutput) -> Outcome:
-    request, observed = plan.request, fitted.observed
-    stages = (*others, fitted, assessed)
-    found = [finding for stage in (*stages, plan) for finding in stage.findings]
-    findings = root_causes(excused_by_noise(found) if assessed.is_only_noise else found)
-    settings = resolved_settings(plan, *stages)
-    if plan.follows_budget(observed.geometries):  # only the same budget repeats it
-        settings = with_resolved(settings, {"memory": plan.executor.budget})
-    if request.known:
-        images = images | {request.known: _float_copy(request.images[-1], plan.executor.lazy)}
-    if not request.spim:
-        images = {name.removeprefix("excitation_"): image for name, image in images.items()}
-    return (SpimResult if request.spim else Result)(
-        **images,
-        settings=settings,
-        spacing=settings.spacing and observed.prepared.registered.spacing,
-        matrices=tuple(np.linalg.inv(view.warp.matrix) for view in observed.prepared.views),
-        known=request.known,
-        explained=assessed.explained,
-        findings=findings,
-        warnings=warnings_of(findings),
-        converged=all(finding.code != "unconverged" for finding in found),
-        convergence=tuple(distance for each in fitted.solves for distance in each.history),
-    )
-
-
-def _float_copy(image: ImageLike, lazy: bool) -> Any:
-    if not lazy:
-        return np.array(image, np.float32)
-    import dask.array
-
-    return dask.array.asarray(image).astype(np.float32)

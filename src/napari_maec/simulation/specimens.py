@@ -1,17 +1,14 @@
-"""Simulated specimens and their views, with the truth beside them."""
+"""Simulated views of a specimen that stays in place, with the truth beside them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-from scipy import ndimage
 
 from ..errors import InputError
 from ..operators.paths import LightPath, opposite_rays
+from .anatomy import Specimen, absorbers, labelled_body, scaled, texture
 from .optics import refracted, scattered
-
-Specimen = Literal["embryo", "tissue"]
 
 
 @dataclass(frozen=True)
@@ -59,18 +56,18 @@ def simulate(
     >>> simulate((32, 48)).views[1].shape
     (32, 48)
     """
-    steps = _checked_spacing(shape, spacing, (axis,), photons, optical_depth, specimen, seed)
+    steps = checked_spacing(shape, spacing, (axis,), photons, optical_depth, specimen, seed)
     rng = np.random.default_rng(seed)
-    body, density = _specimen(shape, specimen, photons, rng)
-    attenuation = _absorbers(body, axis, optical_depth / steps[axis], rng)
-    _check_optics(turbidity, refraction, paths)
+    body, density = labelled_body(shape, specimen, photons, rng)
+    attenuation = absorbers(body, axis, optical_depth / steps[axis], rng)
+    check_optics(turbidity, refraction, paths)
     paths = paths or opposite_rays(axis, len(shape))
     images = [density * np.exp(-path.forward(attenuation, steps)) for path in paths]
     if refraction:
         images = [
             image * light for image, light in zip(images, _striped(body, refraction, axis, steps, rng), strict=True)
         ]
-    scattering = _scaled(body, axis, turbidity / steps[axis]) if turbidity else None
+    scattering = scaled(body, axis, turbidity / steps[axis]) if turbidity else None
     if scattering is not None:
         images = [
             scattered(image, path.forward(scattering, steps), steps) for image, path in zip(images, paths, strict=True)
@@ -95,12 +92,12 @@ def simulate_spim(
 
     ``turbidity`` acts on the sheets and on the emitted light, and ``refraction`` on the sheets; see :func:`simulate`.
     """
-    _check_optics(turbidity, refraction)
-    steps = _checked_spacing(shape, spacing, (sheet_axis, camera_axis), photons, optical_depth, specimen, seed)
+    check_optics(turbidity, refraction)
+    steps = checked_spacing(shape, spacing, (sheet_axis, camera_axis), photons, optical_depth, specimen, seed)
     rng = np.random.default_rng(seed)
-    body, density = _specimen(shape, specimen, photons, rng)
-    excitation = _absorbers(body, sheet_axis, optical_depth / steps[sheet_axis], rng)
-    emission = _absorbers(body, camera_axis, 0.75 * optical_depth / steps[camera_axis], rng)
+    body, density = labelled_body(shape, specimen, photons, rng)
+    excitation = absorbers(body, sheet_axis, optical_depth / steps[sheet_axis], rng)
+    emission = absorbers(body, camera_axis, 0.75 * optical_depth / steps[camera_axis], rng)
     sheets = [ray.forward(excitation, steps) for ray in opposite_rays(sheet_axis, len(shape))]
     cameras = [ray.forward(emission, steps) for ray in opposite_rays(camera_axis, len(shape))]
     stripes = _striped(body, refraction, sheet_axis, steps, rng) if refraction else (1, 1)
@@ -110,10 +107,7 @@ def simulate_spim(
     ]
     if turbidity:
         ways_in, ways_out = (
-            [
-                ray.forward(_scaled(body, axis, turbidity / steps[axis]), steps)
-                for ray in opposite_rays(axis, len(shape))
-            ]
+            [ray.forward(scaled(body, axis, turbidity / steps[axis]), steps) for ray in opposite_rays(axis, len(shape))]
             for axis in (sheet_axis, camera_axis)
         )
         images = [[scattered(images[s][c], ways_in[s] + ways_out[c], steps) for c in (0, 1)] for s in (0, 1)]
@@ -121,7 +115,7 @@ def simulate_spim(
     return SpimSimulation(views, excitation, emission, density)
 
 
-def _checked_spacing(
+def checked_spacing(
     shape: Sequence[int],
     spacing: Sequence[float] | None,
     axes: Sequence[int],
@@ -145,7 +139,7 @@ def _checked_spacing(
     return steps
 
 
-def _check_optics(turbidity: float, refraction: float, paths: Sequence[LightPath] | None = None) -> None:
+def check_optics(turbidity: float, refraction: float, paths: Sequence[LightPath] | None = None) -> None:
     if not 0 <= turbidity <= 100:
         raise InputError(f"turbidity cannot be {turbidity}. Give a number from 0 to 100, such as 1.5.")
     if not 0 <= refraction <= 0.1:
@@ -154,49 +148,11 @@ def _check_optics(turbidity: float, refraction: float, paths: Sequence[LightPath
         raise InputError("refraction is simulated for two opposite views only. Leave out paths, or refraction.")
 
 
-def _squared_distance(shape: Sequence[int], centre: np.ndarray) -> np.ndarray:
-    """From ``centre``, in a field that runs from -1 to 1 on every axis."""
-    offsets = [((2 * np.arange(n) + 1) / n - 1 - c).astype(np.float32) ** 2 for n, c in zip(shape, centre, strict=True)]
-    return np.asarray(sum(np.ix_(*offsets)))
-
-
-def _texture(shape: Sequence[int], grain: float, rng: np.random.Generator) -> np.ndarray:
-    field = ndimage.gaussian_filter(rng.standard_normal(shape, np.float32), grain)
-    return field / max(float(np.sqrt(np.mean(field**2))), 1e-12)
-
-
-def _specimen(
-    shape: Sequence[int], specimen: Specimen, photons: float, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Where the specimen is, and its dye: nuclei and membranes in a faint cytoplasm."""
-    radius = np.sqrt(_squared_distance(shape, np.zeros(len(shape))))
-    body = (
-        radius < 0.82 + 0.025 * _texture(shape, min(min(shape) / 8, 24), rng) if specimen == "embryo" else radius >= 0
-    )
-    cells = _texture(shape, 2.5, rng)
-    density = body * (0.15 + 0.85 * np.clip(2 * (cells - 0.8), 0, 1) + 0.25 * np.exp(-((3 * (cells + 0.5)) ** 2)))
-    return body, (density * (photons / max(density.max(), 1e-12))).astype(np.float32)
-
-
-def _absorbers(body: np.ndarray, axis: int, ray_sum: float, rng: np.random.Generator) -> np.ndarray:
-    """An even haze with a few denser inclusions."""
-    attenuation = np.ones(body.shape, np.float32)
-    for _ in range(4):
-        distance = _squared_distance(body.shape, rng.uniform(-0.45, 0.45, body.ndim))
-        attenuation[distance < rng.uniform(0.15, 0.3) ** 2] += rng.uniform(0.8, 2.5)
-    return _scaled(attenuation * body, axis, ray_sum)
-
-
-def _scaled(pattern: np.ndarray, axis: int, ray_sum: float) -> np.ndarray:
-    """``pattern``, scaled so that its greatest sum along ``axis`` is ``ray_sum``."""
-    return pattern * np.float32(ray_sum / max(pattern.sum(axis).max(), 1e-12))
-
-
 def _striped(
     body: np.ndarray, refraction: float, axis: int, spacing: Sequence[float], rng: np.random.Generator
 ) -> list[np.ndarray]:
     """The light from either end of ``axis``, after cell-sized lenses."""
-    index = np.float32(refraction) * body * _texture(body.shape, 2.0, rng)
+    index = np.float32(refraction) * body * texture(body.shape, 2.0, rng)
     return [refracted(index, axis % body.ndim, backwards, spacing) for backwards in (False, True)]
 
 
