@@ -105,6 +105,7 @@ def test_stacks_that_both_sheets_lit_at_once_are_not_given_one(tmp_path):
     experiment = io.open_experiment(loose(tmp_path, [f"rot{90 * n}.tif" for n in range(4)], stacks))
     assert_turned(experiment, stacks, (0, 90, 180, 270), "+z")
     assert "both sheets were on" in experiment.warnings[0]
+    assert "voxels count as cubes" in experiment.warnings[1]
 
 
 def test_mesospim_with_two_sheets_whose_left_is_not_the_images(tmp_path):
@@ -124,6 +125,13 @@ def test_a_muvi_has_two_cameras_at_each_angle_and_states_its_optics(tmp_path):
     assert (stated(experiment, "illumination"), stated(experiment, "detection")) == (["+x", "-x"] * 2, ["-z", "+z"] * 2)
     assert [np.linalg.det(matrix) > 0 for matrix in stated(experiment, "matrix")] == [True, False] * 2
     assert stated(experiment, "psf") == [maec.Optics(0.8, 0.52)] * 4
+
+
+def test_files_keep_the_order_in_which_they_are_given(tmp_path):
+    given = [(0, "left", "+x"), (90, "left", "+x"), (0, "right", "-x"), (90, "right", "-x")]
+    stacks = [turned_stack(angle, way) for angle, _, way in given]
+    files = loose(tmp_path, [f"{side}_angle{angle}.tif" for angle, side, _ in given], stacks)
+    assert_turned(io.open_experiment(files), stacks, (0, 90, 0, 90), ["+x", "+x", "-x", "-x"])
 
 
 def test_names_count_angles_times_and_channels(tmp_path):
@@ -203,8 +211,8 @@ def test_two_tiles_of_a_czi_are_no_opposed_cameras(tmp_path):
 def test_mesospim_tiles_are_assembled_and_are_no_time_points(tmp_path, along):
     views = np.array(maec.simulate((20, 60, 48), axis=2, specimen="tissue").views).astype(np.uint16)
     for side, tile in np.ndindex(2, 2):
-        part = views[side, 8 * tile :][:12] if along == "z" else views[side, :, 24 * tile :][:, :36]
-        place = {"z_start": -40 * tile} if along == "z" else {"x": -24 * 3.26 * tile}  # its camera is turned
+        part = views[side, 6 * tile :][:14] if along == "z" else views[side, :, 24 * tile :][:, :36]
+        place = {"z_start": -30 * tile} if along == "z" else {"x": -24 * 3.26 * tile}  # its camera is turned
         write_mesospim(tmp_path / f"{side}{tile}.raw", part, ("Left", "Right")[side], **place)
     np.testing.assert_array_equal([view.data.compute() for view in io.open_experiment(tmp_path).views], views)
 

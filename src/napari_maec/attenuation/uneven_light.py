@@ -149,7 +149,7 @@ def _about_planes(gains: dict[int, np.ndarray], patchy: bool) -> Iterator[Findin
             "uneven-light",
             "doubt",
             "The views' ratio steps along straight edges, as between tiles that have faded or were lit differently. "
-            "Where a step covers only a part of a plane, it passes for attenuation. Solve each tile before stitching.",
+            "Where a step covers only a part of a plane, it passes for attenuation. Give the tiles' project, unfused.",
         )
     elif gains:
         largest = max(float(np.abs(np.expm1(logs)).max()) for logs in gains.values())

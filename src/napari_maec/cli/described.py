@@ -24,7 +24,7 @@ def described_views(
     """A view's own values would beat the options, so it keeps only those that the settings cannot hold."""
     as_measured = experiment.settings.spacing is not None and settings.spacing == experiment.settings.spacing
     turned = as_measured and settings.stage_angles is not None
-    placed = settings.spacing == experiment.settings.spacing and "stage_angles" not in options.typed
+    placed = experiment.settings.spacing in (None, settings.spacing) and "stage_angles" not in options.typed
     beads = _for_each_view(
         "--bead", options.bead * (len(experiment.views) if len(options.bead) == 1 else 1), experiment, paths
     )

@@ -21,17 +21,18 @@ from napari_maec.io.image import SPATIAL, parse_axes
 from napari_maec.io.settings_file import is_from_first_release
 from napari_maec.settings import Settings
 
-_OF_OPPOSITE_VIEWS = {"axis", "angles", "flip", "transform"}
+_OF_A_PAIR = {"axis", "flip", "transform"}
 
 
 def open_views(paths: Sequence[Path], options: Options, command: str) -> io.Experiment:
     """As the files describe themselves, unless the options say how to take them apart."""
     settings = general_settings(options)
-    angles, given = settings.stage_angles, _OF_OPPOSITE_VIEWS & settings.model_fields_set
+    angles = settings.stage_angles
     listed = angles if isinstance(angles, tuple) else settings.angles
     expected = {"estimate": len(listed or (0, 180)), "spim": 4}.get(command, 1)
     # A slide that was turned over has 0 and 180 in its names too. The options tell it from a turned stage.
-    opposite = angles is None and (command == "spim" or bool(given) or "stage_angles" in options.typed)
+    paired = len(paths) == 2 and not _OF_A_PAIR.isdisjoint({*options.typed, *settings.model_fields_set})
+    opposite = angles is None and (paired or command == "spim" or settings.angles or "stage_angles" in options.typed)
     by_name = angles_in([path.name for path in paths])
     loose = len(paths) > 1 and ((opposite and by_name) or (angles and not by_name))
     experiment = None
@@ -41,7 +42,8 @@ def open_views(paths: Sequence[Path], options: Options, command: str) -> io.Expe
     if experiment is None or not (experiment.settings.stage_angles or len(experiment.views) in fitting):
         experiment = _as_given(paths, options, expected)
         angles = angles or (by_name if options.file_axes and not opposite else None)
-    if angles and not experiment.settings.stage_angles and experiment.views[0].spatial_axes == SPATIAL:
+    sections = settings.illumination and experiment.views[0].spatial_axes != SPATIAL  # which need nothing inferred
+    if angles and not (experiment.settings.stage_angles or sections):
         return turned_experiment(experiment.views, angles)
     return experiment
 

@@ -94,7 +94,7 @@ def open_sample(command: str, paths: Sequence[Path], options: Options, known_pat
     known = None if known_path is None else open_known(known_path, views[0], solved)
     images = views if known is None else [*views, known]
     found = in_solved_axes(experiment.settings, views[0].spatial_axes, solved)
-    said = [each for each in experiment.findings if not _is_overruled(each, settings, options)]
+    said = [each for each in experiment.findings if not _is_overruled(each, settings, experiment.settings, options)]
     settings = calibrated(with_found(settings, found, options), images, solved)
     sizes = doubts(settings, views, solved, typed=options.typed.get("spacing", "auto") != "auto")
     of_options = [
@@ -124,11 +124,12 @@ def open_sample(command: str, paths: Sequence[Path], options: Options, known_pat
     )
 
 
-def _is_overruled(finding: Finding, settings: Settings, options: Options) -> bool:
+def _is_overruled(finding: Finding, settings: Settings, found: Settings, options: Options) -> bool:
     """Whether the user has given what it speaks of."""
     if finding.code in ("illumination", "detection"):
         return finding.code in options.typed or getattr(settings, finding.code) is not None
-    return finding.code == "voxel-size" and options.typed.get("spacing", "auto") != "auto"
+    typed = options.typed.get("spacing", "auto") != "auto"
+    return finding.code == "voxel-size" and (typed or settings.spacing not in (None, found.spacing))
 
 
 def _as_density(known: io.Image) -> Any:

@@ -61,6 +61,11 @@ def read(
         The level of a pyramid; 0 is the finest.
     axes
         Names that replace the file's own, such as ``"czyx"`` for a plain 4D stack.
+
+    Returns
+    -------
+    Image
+        Whose pixels are read when they are computed.
     """
     path = Path(path).expanduser().absolute()
     with refusing_damage(path):

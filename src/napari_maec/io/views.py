@@ -25,6 +25,11 @@ def split_views(
 
     Without ``indices`` the axis must have length ``count``. Without ``axis``, exactly one channel, illumination,
     view or scene axis must fit.
+
+    Returns
+    -------
+    list of Image
+        Each without that axis.
     """
     if indices is not None and not len(indices) == len(set(indices)) == count:
         raise InputError(f"{count} views need {count} different indices, not {list(indices)}.")
@@ -42,7 +47,12 @@ def split_views(
 
 
 def layout(image: Image) -> Layout:
-    """Sort the axes into spatial ones and those to loop over (time, channel). Any other axis is refused."""
+    """Sort the axes into spatial ones and those to loop over (time, channel). Any other axis is refused.
+
+    Returns
+    -------
+    Layout
+    """
     image = image.squeeze()
     _require_labels(image)
     if others := [axis for axis in image.axes if axis not in SPATIAL + _LOOPED_AXES]:

@@ -26,8 +26,8 @@ class Experiment:
     ----------
     views
         Two, of which the first is lit from index 0; or four, sheet by sheet and camera by camera; or any number of a
-        turned specimen, angle by angle. Their axes are some of t, c, z, y and x. A mosaic is float32, with NaN where
-        no tile lies.
+        turned specimen, in the files' order. Their axes are some of t, c, z, y and x. A mosaic is float32, with NaN
+        where no tile lies.
     settings
         Only those that the files and the data tell: the voxel size in µm, and the axes, the mirror and the transform;
         or, for a turned specimen, ``stage_angles``, ``illumination`` and ``detection``.
@@ -91,8 +91,11 @@ def open_experiment(
         own, said = assembled(paths, together, recorded, planes, check)
         sides, findings = sides + own, findings + said
     if angles:
-        each = angles if angles == "auto" else tuple(a for a, own in zip(angles, cameras, strict=True) for _ in own)
-        return turned(sides, each, placed, check, findings)
+        # Lists that a user gives count the views as the files were given.
+        order = sorted(range(len(sides)), key=lambda n: paths.index(sides[n].image.files[0]))
+        owners = [number for number, camera in enumerate(cameras) for _ in camera]
+        angles = angles if angles == "auto" else tuple(angles[owners[n]] for n in order)
+        return turned([sides[n] for n in order], angles, placed, check, findings)
     sheets = len(cameras[0])
     sides, found, sentences = in_order(
         [sides[n : n + sheets] for n in range(0, len(sides), sheets)], check, len(paths) == 1

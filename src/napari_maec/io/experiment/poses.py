@@ -61,7 +61,7 @@ def poses_of(stacks: Sequence[Stack], check: bool) -> Poses:
             return Poses(views, degrees or _turns(placements), placed=True)
     if len(views) == 1:
         return Poses(views)
-    if len(views) > 2 or (degrees and _off_the_axis(degrees[0] - degrees[1])):
+    if len(views) > 2 or (degrees and abs((degrees[0] - degrees[1]) % 360 - 180) >= SAME_ANGLE):
         return Poses(views, degrees or "auto")
     if firsts[0].camera != firsts[1].camera or (len(placements) == 2 and is_mirrored(*placements)):
         return Poses(views)

@@ -52,6 +52,9 @@ def turned(
     settings: dict[str, Any] = {"stage_angles": angles, "illumination": illumination, "detection": detection}
     if any(way[1] == "z" for way in illumination):  # then nothing tells the axis, or the two ways apart
         settings |= {"rotation_axis": sides[0].rotation_axis or SPATIAL.index("y"), "emission_ratio": 0.0}
+    if unmeasured := [side.image.name for side in sides if not all(side.image.spacing)]:
+        text = f"{unmeasured[0]} has no voxel size, so its voxels count as cubes. If they are not, give the spacing."
+        notes.append(Finding("voxel-size", "doubt", text))
     experiment = experiment_of(sides, settings, [*notes, *findings])
     described = (
         replace(

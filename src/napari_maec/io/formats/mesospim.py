@@ -69,7 +69,7 @@ def _stack(path: Path) -> Stack:
     return Stack(
         replace(scene, sidecars=(sidecar,), channel_names=(channel,), angle=number(meta.get("rot"))),
         tile=f"at {place}, zoom {meta.get('Zoom', '1x')}",
-        view=meta.get("rot", "0"),
+        view=f"{round(number(meta.get('rot')) or 0, 1) % 360:g}",
         illumination=meta.get("Shutter", "0"),
         c=channel,
         stage=_stage(meta) if all(scene.spacing_of(0)) and scene.axes == SPATIAL else None,
