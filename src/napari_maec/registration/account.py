@@ -111,6 +111,13 @@ def misplaced(verdict: Verdict, views: Sequence[View], settings: Settings) -> It
         how_far = f"about {voxels(verdict.mendable)}" if math.isfinite(verdict.mendable) else "far"
         text = f"The views are not aligned: {name} lies {how_far} from where it matches the others. {remedy}"
         yield Finding("misaligned", "wrong", text, fix)
+    elif verdict.is_ambiguous:
+        yield Finding(
+            "misaligned",
+            "doubt",
+            f"The specimen shows so little detail that {name} fits at more than one angle. Check the angle that was "
+            "taken, and its sense. If it is wrong, give the views' matrices, or record beads in the agar.",
+        )
     elif verdict.left.exceeds(harmful):
         yield beyond_mending(name, "the others", verdict.left.voxels, verdict.bin_width)
 

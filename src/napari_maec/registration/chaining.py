@@ -1,9 +1,11 @@
 """Rough poses for all turned views, by chains of pairs: opposite stacks may overlap only through their neighbours."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,82 +13,91 @@ from ..compute import spread
 from ..progress import Monitor
 from .network import Pair
 from .pairing import SEARCHES, Pairing
-from .pictures import PicturePair, width_for
-from .poses import degrees_between, in_lengths, rotation_back
+from .pictures import Picture, PicturePair, width_for
+from .poses import degrees_between, in_lengths, rotation_back, rotation_vector
 from .stacks import Stack, common_blur, finest_width
 
 _COARSE_BINS = {2: 3000, 3: 12_000}  # by the number of axes: enough to match, and few enough for hundreds of trials
+_SAME_START = 8.0  # degrees between two rotations, from both of which a refinement finds the same
 _PARTNERS = 3  # with which a view may fail, in one kind of search
 
 
-def chained(
-    stacks: Sequence[Stack],
-    given: Sequence[np.ndarray | None],
-    stored: Sequence[bool],
-    axes: Sequence[np.ndarray],
-    monitor: Monitor,
-) -> tuple[dict[int, np.ndarray], list[Pair]]:
-    """The poses of the most views that hang together, and the pairs that they hang by.
-
-    The first of them keeps its ``given`` pose. Those that are not ``stored`` hold only a nominal rotation.
-    """
-    pairing = cache(_pairings(stacks, given, stored, axes, monitor))
-    pairs = sorted(combinations(range(len(stacks)), 2), key=lambda pair: _distance(stacks, given, pair))
-    links: list[Pair] = []
-    for search, enough in SEARCHES:
-        waiting, failures = list(pairs), Counter[int]()
-        while batch := _joining(links, (p for p in waiting if max(failures[n] for n in p) < _PARTNERS), len(stacks)):
-            spread(search, [pairing(pair) for pair in batch])
-            for pair in batch:
-                waiting.remove(pair)
-                if pairing(pair).agrees(enough):
-                    links.append(pair)
-                else:
-                    failures.update(pair)
-    first = Counter(_groups(links, len(stacks))).most_common(1)[0][0]
-    anchor = given[first]
-    poses = _along(
-        {pair: pairing(pair).pose for pair in links},
-        first,
-        np.eye(len(stacks[0].shape) + 1) if anchor is None else anchor,
-    )
-    return poses, [pair for pair in links if pair[0] in poses]
+class Chain(NamedTuple):
+    poses: dict[int, np.ndarray]
+    """Of the most views that hang together. The first of them keeps its given pose."""
+    links: list[Pair]
+    """The pairs that they hang by."""
+    ambiguous: set[int]
+    """The views that would fit elsewhere too."""
 
 
-def _pairings(
-    stacks: Sequence[Stack],
-    given: Sequence[np.ndarray | None],
-    stored: Sequence[bool],
-    axes: Sequence[np.ndarray],
-    monitor: Monitor,
-) -> Callable[[Pair], Pairing]:
-    ndim, finest = len(stacks[0].shape), max(finest_width(stacks), *(stack.thumbnail_width for stack in stacks))
-    coarse = float(np.median([width_for(stack.box[1], _COARSE_BINS[ndim]) for stack in stacks]))
-    widths = max(coarse, finest), max(coarse / 2, finest)
-    blur = common_blur(stacks)
-    pictures = spread(lambda stack: [stack.cubic(width, blur) for width in widths], stacks)
+@dataclass(frozen=True, eq=False)
+class Chaining:
+    stacks: Sequence[Stack]
+    given: Sequence[np.ndarray | None]
+    """Each view's pose, as far as it is known."""
+    stored: Sequence[bool]
+    """Which of those are more than a nominal rotation."""
+    axes: Sequence[np.ndarray]
+    monitor: Monitor
 
-    def pairing(pair: Pair) -> Pairing:
-        (fixed, moving), (first, second) = (stacks[n] for n in pair), (given[n] for n in pair)
-        levels = [PicturePair(own, other, blur) for own, other in zip(*(pictures[n] for n in pair), strict=True)]
-        if first is None or second is None:
-            return Pairing(fixed, moving, levels, None, [], axes, monitor)
-        pose = np.linalg.solve(first, second)
+    def run(self) -> Chain:
+        links = self._linked()
+        first = Counter(_groups(list(links), len(self.stacks))).most_common(1)[0][0]
+        anchor = np.eye(len(self.stacks[0].shape) + 1) if (pose := self.given[first]) is None else pose
+        poses = _along({pair: each.pose for pair, each in links.items()}, first, anchor)
+        sure = _along({pair: each.pose for pair, each in links.items() if not each.is_ambiguous}, first, anchor)
+        return Chain(poses, [pair for pair in links if pair[0] in poses], poses.keys() - sure.keys())
+
+    def _linked(self) -> dict[Pair, Pairing]:
+        """Near angles are tried first, and a wider search only for views that no narrower one has joined."""
+        count, links = len(self.stacks), dict[Pair, Pairing]()
+        pairings = {pair: self._pairing(*pair) for pair in sorted(combinations(range(count), 2), key=self._distance)}
+        for search, enough in SEARCHES:
+            waiting, failures = list(pairings), Counter[int]()
+            while batch := _joining(
+                list(links), (p for p in waiting if max(failures[n] for n in p) < _PARTNERS), count
+            ):
+                spread(search, [pairings[pair] for pair in batch])
+                for pair in batch:
+                    waiting.remove(pair)
+                    if pairings[pair].agrees(enough):
+                        links[pair] = pairings[pair]
+                    else:
+                        failures.update(pair)
+        return links
+
+    @cached_property
+    def _pictures(self) -> list[list[Picture]]:
+        """Each view's, coarse and finer."""
+        finest = max(finest_width(self.stacks), *(stack.thumbnail_width for stack in self.stacks))
+        boxes = spread(lambda stack: stack.box[1], self.stacks)
+        coarse, blur = (
+            float(np.median([width_for(box, _COARSE_BINS[len(box)]) for box in boxes])),
+            common_blur(self.stacks),
+        )
+        return spread(lambda stack: [stack.cubic(max(w, finest), blur) for w in (coarse, coarse / 2)], self.stacks)
+
+    def _pairing(self, first: int, second: int) -> Pairing:
+        fixed, moving, blur = self.stacks[first], self.stacks[second], common_blur(self.stacks)
+        levels = [PicturePair(a, b, blur) for a, b in zip(self._pictures[first], self._pictures[second], strict=True)]
+        if (own := self.given[first]) is None or (other := self.given[second]) is None:
+            return Pairing(fixed, moving, levels, None, [], self.axes, self.monitor)
+        pose, ndim = np.linalg.solve(own, other), len(fixed.shape)
         nominal = [in_lengths(pose, moving.view, fixed.view)]
         if fixed.view.angle is not None and moving.view.angle is not None:
-            other_sense = rotation_back(axes[0], 2 * (fixed.view.angle - moving.view.angle), ndim)
-            nominal += [other_sense @ nominal[0]] * (not np.allclose(other_sense, np.eye(ndim)))
-        return Pairing(fixed, moving, levels, pose if all(stored[n] for n in pair) else None, nominal, axes, monitor)
+            other_sense = rotation_back(self.axes[0], 2 * (fixed.view.angle - moving.view.angle), ndim)
+            if np.linalg.norm(rotation_vector(other_sense)) > _SAME_START:
+                nominal.append(other_sense @ nominal[0])
+        stored = pose if self.stored[first] and self.stored[second] else None
+        return Pairing(fixed, moving, levels, stored, nominal, self.axes, self.monitor)
 
-    return pairing
-
-
-def _distance(stacks: Sequence[Stack], given: Sequence[np.ndarray | None], pair: Pair) -> float:
-    """In degrees. Views of unknown angles are taken to go once around, in their order."""
-    first, second = (given[n] for n in pair)
-    if first is None or second is None:
-        return (pair[1] - pair[0]) * 360 / len(stacks)
-    return degrees_between(first, second, *(stacks[n].view for n in pair))
+    def _distance(self, pair: Pair) -> float:
+        """In degrees. Views of unknown angles are taken to go once around, in their order."""
+        first, second = (self.given[n] for n in pair)
+        if first is None or second is None:
+            return (pair[1] - pair[0]) * 360 / len(self.stacks)
+        return degrees_between(first, second, *(self.stacks[n].view for n in pair))
 
 
 def _groups(links: Sequence[Pair], count: int) -> list[int]:
@@ -110,7 +121,7 @@ def _joining(links: Sequence[Pair], candidates: Iterable[Pair], count: int) -> l
 
 def _along(links: Mapping[Pair, np.ndarray], first: int, pose: np.ndarray) -> dict[int, np.ndarray]:
     poses = {first: pose}
-    for _, ((fixed, moving), between) in ((n, link) for n in range(len(links)) for link in links.items()):
+    for (fixed, moving), between in list(links.items()) * len(links):  # each pass reaches at least one more view
         if fixed in poses:
             poses.setdefault(moving, poses[fixed] @ between)
         elif moving in poses:

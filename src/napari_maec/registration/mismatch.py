@@ -52,7 +52,7 @@ class Mismatch:
             yield self._mendable(settings, apart > HARMFUL * evidence.bin_width)
         elif left.exceeds(HARMFUL * evidence.bin_width):
             yield beyond_mending(self.name, "view 1", left.voxels, evidence.bin_width)
-        elif self.used.deformation is not None and self.best.uncertainty > _UNSURE * evidence.bin_width:
+        elif self.used.deformation is not None and self.best.uncertainty > _UNSURE * self.best.resolution:
             yield Finding(
                 "misaligned",
                 "doubt",

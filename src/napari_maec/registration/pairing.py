@@ -10,15 +10,16 @@ from scipy import linalg
 
 from ..compute import spread
 from ..progress import Monitor
-from .frame import homogeneous
+from .frame import homogeneous, mapped
 from .orientation import Textures, slid, steps_in_a_right_angle, texture
 from .pictures import PicturePair
 from .poses import rotation_back
-from .refinement import PLAIN_AGREEMENT, POOR_AGREEMENT, Start, best_of, roughly
+from .refinement import CLEARLY_BETTER, PLAIN_AGREEMENT, POOR_AGREEMENT, Start, best_of, roughly
 from .stacks import Stack
 from .warp import Warp, as_rows
 
 _RIVALS, _CLOSE_SECOND = 3, 0.7  # how many starts are refined, of those whose correlation is this share of the best
+_ELSEWHERE = 2.0  # coarse bins between two poses that are not the same
 _SLIPS = (-4, -2, 0, 2, 4)  # degrees by which a stage may be off
 _TILTS = (-16, -8, 0, 8, 16)  # degrees. Half a turn about an axis that leans by 8° is off by 16°
 
@@ -46,6 +47,15 @@ class Pairing:
 
     def agrees(self, least: float) -> bool:
         return bool(self.tried) and self._best.is_beyond_chance and self._best.found.agreement > least
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether another pose fits about as well, as where a plain, round specimen is all that can be seen."""
+        best = self._best
+        rivals = (each for each in self.tried if each.is_beyond_chance and CLEARLY_BETTER * each.match > best.match)
+        points, inverse = best.seen.points, np.linalg.inv(best.found.warp.matrix)
+        steps = (mapped(inverse, rival.found.warp.places(points)) - points for rival in rivals)
+        return any(np.linalg.norm(each, axis=1).mean() > _ELSEWHERE * self.levels[0].fixed.widths[0] for each in steps)
 
     def as_stored(self) -> None:
         if self.stored is not None:
@@ -117,13 +127,13 @@ class Pairing:
 
 
 def _leading(found: Sequence[tuple[Warp, float]]) -> list[Warp]:
-    """With the shift taken into the transform, which leaves a refinement small numbers."""
-    ranked = sorted(found, key=lambda each: -each[1])[:_RIVALS]
+    """In the order given, since the first wins a tie. The shift goes into the transform."""
+    matches = sorted(match for _, match in found)[-_RIVALS:]
     return [
         replace(warp.moved_to(np.zeros(len(warp.onto))), transform=as_rows(np.linalg.inv(warp.matrix)))
-        for warp, match in ranked
-        if match >= _CLOSE_SECOND * ranked[0][1]
-    ]
+        for warp, match in found
+        if match >= max(matches[0], _CLOSE_SECOND * matches[-1])
+    ][:_RIVALS]
 
 
 # The cheapest and likeliest first, each with the agreement that ends the search there.

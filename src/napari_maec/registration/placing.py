@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..progress import Monitor
 from .adjustment import Adjustment
-from .chaining import chained
+from .chaining import Chaining
 from .evidence import SIGNIFICANT, Leftover, WarpEvidence
 from .frame import Frame, Placement, mapped
 from .models import NEGLIGIBLE
@@ -32,33 +31,34 @@ class Verdict(NamedTuple):
     left: Leftover = Leftover(0.0, 0.0)
     """What even that leaves."""
     bin_width: float = 1.0
+    is_ambiguous: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Placing:
-    stacks: Sequence[Stack]
-    given: Sequence[np.ndarray | None]
-    """Each view's pose, as far as it is known."""
-    stored: Sequence[bool]
-    """Which of those are more than a nominal rotation."""
-    axes: Sequence[np.ndarray]
+    chaining: Chaining
     kind: str
-    monitor: Monitor
+    """As the setting ``registration`` names it."""
+
+    @property
+    def stacks(self) -> Sequence[Stack]:
+        return self.chaining.stacks
 
     def search(self, frame: Frame, earlier: Placement | None) -> tuple[Placement, list[Verdict]]:
         """On a ``frame`` like this, with other bounds. A series keeps the ``earlier`` ones."""
-        poses, links = chained(self.stacks, self.given, self.stored, self.axes, self.monitor)
+        poses, links, ambiguous = self.chaining.run()
         frame = earlier.frame if earlier else replace(frame, bounds=bounds_around(self.stacks, poses))
         rough = Placement(frame, poses)
         if len(poses) < 2:
             return rough, []
         best, network = self._adjustment(rough, links).run(self._warps(rough))
-        known = {view: pose for view, pose in enumerate(self.given) if pose is not None and view in poses}
+        known = {view: pose for view, pose in enumerate(self.chaining.given) if pose is not None and view in poses}
         given = Placement(frame, known, earlier.deformations if earlier else {})
         as_given = {view: _restated(warp, best[view]) for view, warp in self._warps(given).items()}
         used = {view: self._plainest(view, best, network, as_given.get(view)) for view in best}
         changed = {view: warp for view, warp in used.items() if warp is not as_given.get(view)}
-        return given.with_warps(changed), _verdicts(used, best, network)
+        verdicts = [each._replace(is_ambiguous=each.view in ambiguous) for each in _verdicts(used, best, network)]
+        return given.with_warps(changed), verdicts
 
     def check(self, placement: Placement) -> list[Verdict]:
         """By one look at the thumbnails. Only if some view matches no other there, it is sought elsewhere."""
@@ -66,7 +66,7 @@ class Placing:
         network = self._adjustment(placement, []).overview(used)
         verdicts = _verdicts(used, network.solved(used), network)
         if unmatched := set(list(used)[1:]) - {verdict.view for verdict in verdicts}:
-            poses, _ = chained(self.stacks, self.given, self.stored, self.axes, self.monitor)
+            poses = self.chaining.run().poses
             verdicts += [Verdict(view, math.inf) for view in sorted(unmatched) if view in poses and len(poses) > 1]
         return verdicts
 
@@ -76,7 +76,7 @@ class Placing:
     def _adjustment(self, placement: Placement, links: Sequence[Pair]) -> Adjustment:
         stacks = {view: self.stacks[view] for view in placement.poses}
         pairs = sorted({*links, *self._neighbours(placement.poses)})
-        return Adjustment(stacks, pairs, placement.frame.shape, self.kind, self.monitor)
+        return Adjustment(stacks, pairs, placement.frame.shape, self.kind, self.chaining.monitor)
 
     def _neighbours(self, poses: Mapping[int, np.ndarray]) -> set[Pair]:
         """Each view with the nearest at its own angle, and at two others."""
@@ -107,9 +107,11 @@ class Placing:
         if given is not None and self.kind == "shift":
             return _with_linear(warp, given.jacobian, evidence)
         unstrained = np.array(warp.transform)[:-1, :-1] / self.stacks[view].spacing
-        body = given.jacobian if given is not None and self.stored[view] else unstrained
+        body = given.jacobian if given is not None and self.chaining.stored[view] else unstrained
         rigid = _with_linear(warp, _rotated(body, warp.jacobian, evidence), evidence)
-        return rigid if self.kind == "shift" or _will_do(rigid, warp, evidence) else warp
+        if self.kind == "auto" and not _will_do(rigid, warp, evidence):
+            return warp
+        return given if given is not None and self.chaining.stored[view] and _will_do(given, rigid, evidence) else rigid
 
 
 def _verdicts(used: Warps, best: Warps, network: Network) -> list[Verdict]:

@@ -15,7 +15,7 @@ from .warp import Warp
 
 MOST_STEPS = 8
 SETTLED, NEAR = 0.03, 0.15  # bins: a step that ends the work on a fine level, and on a coarse one
-_CLEARLY_BETTER, FAR_BETTER = 1.1, 1.4  # times the match of a start that is to be preferred
+CLEARLY_BETTER, FAR_BETTER = 1.1, 1.4  # times the match of a start that is to be preferred
 _BEST_BY_CHANCE = 0.9  # times the root of the blocks: the match of unrelated structure, at the best of all places
 PLAIN_AGREEMENT = 0.75  # a wrong mirror stays below it, even where the outline is symmetric
 POOR_AGREEMENT = 0.6  # two specimens of one outline stay below it
@@ -35,12 +35,25 @@ class Found:
     """The pictures of that level."""
     agreement: float = 0.0
     """The highest at any level. Noise lowers it at the fine ones, and another specimen at all."""
+    alike_at: float = math.inf
+    """The width of the finest bins in which the views surely showed one cut through the specimen."""
+
+    @property
+    def _is_one_plane(self) -> bool:
+        return sum(n > 1 for n in self.warp.onto) < 3
 
     @property
     def may_be_depth(self) -> bool:
         """Whether a deformation is unproven: in one plane, slanted structure cut at another depth looks the same."""
-        single = sum(n > 1 for n in self.warp.onto) < 3
-        return single and self.warp.deformation is not None and self.evidence.agreement < _SAME_SECTION
+        return self._is_one_plane and self.warp.deformation is not None and math.isinf(self.alike_at)
+
+    @property
+    def resolution(self) -> float:
+        """The size of the finest detail that the views share, in voxels: a deformation need be no more exact.
+
+        A stack has enough blocks to average out what sets its views apart, such as crossed point spreads.
+        """
+        return self.alike_at if self._is_one_plane and math.isfinite(self.alike_at) else self.evidence.bin_width
 
     @cached_property
     def uncertainty(self) -> float:
@@ -88,7 +101,8 @@ class Refinement:
             evidence = evidence if known is None else evidence + known
             fit = simplest(evidence, found.warp, start, self.kind)
             step = evidence.distance(fit.warp, found.warp)
-            found = Found(fit.warp, evidence, fit, pairs, max(found.agreement, evidence.agreement))
+            alike_at = evidence.bin_width if evidence.agreement >= _SAME_SECTION else found.alike_at
+            found = Found(fit.warp, evidence, fit, pairs, max(found.agreement, evidence.agreement), alike_at)
             if step < settled * evidence.bin_width:
                 break
         return found
@@ -107,7 +121,7 @@ def roughly(start: Warp, levels: Sequence[PicturePair], monitor: Monitor) -> Sta
 def best_of(starts: Sequence[Start], given: Warp) -> Start:
     """The first, unless another matches clearly better. One with another mirror must beat all others by far."""
     chosen = starts[0]
-    for mirrored, lead in ((False, _CLEARLY_BETTER), (True, FAR_BETTER)):
+    for mirrored, lead in ((False, CLEARLY_BETTER), (True, FAR_BETTER)):
         rivals = [each for each in starts if each.is_beyond_chance and (each.found.warp.flip != given.flip) == mirrored]
         best = max(rivals, key=lambda start: start.match, default=chosen)
         chosen = best if best.match > lead * chosen.match else chosen

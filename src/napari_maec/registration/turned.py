@@ -13,6 +13,7 @@ from ..findings import Finding
 from ..progress import Monitor
 from ..settings import Settings
 from .account import Account, misplaced, none_matched
+from .chaining import Chaining
 from .frame import Frame, Placement, homogeneous
 from .notation import given_shifts, is_checked, placement_as_settings, saved_placement, searches
 from .pictures import Picture
@@ -64,7 +65,9 @@ def _place(
     known = before.poses if before else {}
     given = [known.get(index, pose) for index, pose in enumerate(given_poses(views, settings))]
     stored = [index == 0 or index in known or is_stored(views, index, settings) for index in range(len(views))]
-    placing = Placing(stacks, given, stored, rotation_axes(views[0], settings), settings.registration, monitor)
+    placing = Placing(
+        Chaining(stacks, given, stored, rotation_axes(views[0], settings), monitor), settings.registration
+    )
     if searches(settings):
         placement, verdicts = placing.search(field, before)
         if len(placement.poses) < 2:
