@@ -73,7 +73,8 @@ def test_a_soft_specimen_is_followed_on_any_grid():
     coarser = prepared(stacks, voxel_size=1.5, **saved).registered
     assert coarser.spacing == (1.5, 1.5, 1.5)
     assert worst_error(coarser, stacks) < 0.25
-    assert alarms(prepared(stacks, registration="affine")) == [("misaligned", "doubt")]
+    assert alarms(prepared(stacks, registration="affine")) == [("misaligned", "wrong")]
+    assert alarms(prepared(stacks, **saved)) == []
 
 
 def test_the_other_sense_is_taken_and_told():

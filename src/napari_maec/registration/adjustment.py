@@ -39,7 +39,7 @@ class Adjustment:
     """The views that are compared."""
     shape: tuple[int, ...]
     """Of the grid, whose voxels are the stacks' unit of length."""
-    kind: str
+    always_deforms: bool
     monitor: Monitor
 
     def run(self, warps: Warps) -> tuple[Warps, Network]:
@@ -52,9 +52,10 @@ class Adjustment:
             known = network if width == widths[0] else known
         return warps, network
 
-    def overview(self, warps: Warps) -> Network:
-        """What one look at the thumbnails says."""
-        return self._measured([self._overview], warps)
+    def at_a_glance(self, warps: Warps) -> tuple[Warps, Network]:
+        """The same after one step on the thumbnails."""
+        network = self._measured([self._overview], warps)
+        return self._deformed(network.solved(warps), network), network
 
     @cached_property
     def _blur(self) -> float:
@@ -114,12 +115,10 @@ class Adjustment:
 
     def _deformed(self, warps: Warps, network: Network) -> Warps:
         """Each view against those before it, so that one view's deformation is not shared out among the others."""
-        if self.kind not in ("auto", "deformable"):
-            return warps
         warps, done = dict(warps), [next(iter(warps))]
         while later := [view for view in warps if view not in done and len(network.evidence(view, warps, done).points)]:
             warp, evidence = warps[later[0]], network.evidence(later[0], warps, done)
-            fit = simplest(evidence, warp, replace(warp, linear=None), self.kind)
+            fit = simplest(evidence, warp, replace(warp, linear=None), "deformable" if self.always_deforms else "auto")
             warps[later[0]] = fit.warp if fit.lattice else replace(warp, deformation=None)
             done.append(later[0])
         return warps

@@ -12,7 +12,7 @@ from .adjustment import Adjustment
 from .chaining import Chaining
 from .evidence import SIGNIFICANT, Leftover, WarpEvidence
 from .frame import Frame, Placement, mapped
-from .models import NEGLIGIBLE
+from .models import NEGLIGIBLE, simplest
 from .network import Network, Pair, Warps
 from .poses import degrees_between
 from .stacks import Stack, bounds_around
@@ -63,8 +63,7 @@ class Placing:
     def check(self, placement: Placement) -> list[Verdict]:
         """By one look at the thumbnails. Only if some view matches no other there, it is sought elsewhere."""
         used = self._warps(placement)
-        network = self._adjustment(placement, []).overview(used)
-        verdicts = _verdicts(used, network.solved(used), network)
+        verdicts = _verdicts(used, *self._adjustment(placement, []).at_a_glance(used))
         if unmatched := set(list(used)[1:]) - {verdict.view for verdict in verdicts}:
             poses = self.chaining.run().poses
             verdicts += [Verdict(view, math.inf) for view in sorted(unmatched) if view in poses and len(poses) > 1]
@@ -76,7 +75,7 @@ class Placing:
     def _adjustment(self, placement: Placement, links: Sequence[Pair]) -> Adjustment:
         stacks = {view: self.stacks[view] for view in placement.poses}
         pairs = sorted({*links, *self._neighbours(placement.poses)})
-        return Adjustment(stacks, pairs, placement.frame.shape, self.kind, self.chaining.monitor)
+        return Adjustment(stacks, pairs, placement.frame.shape, self.kind == "deformable", self.chaining.monitor)
 
     def _neighbours(self, poses: Mapping[int, np.ndarray]) -> set[Pair]:
         """Each view with the nearest at its own angle, and at two others."""
@@ -102,8 +101,10 @@ class Placing:
         evidence = evidence.without_outliers(warp)
         if given is not None and self.kind != "deformable" and _will_do(given, warp, evidence):
             return given
-        if self.kind not in ("auto", "shift"):
+        if self.kind == "deformable":
             return warp
+        if self.kind == "affine":
+            return simplest(evidence, warp, replace(warp, linear=None), "affine").warp
         if given is not None and self.kind == "shift":
             return _with_linear(warp, given.jacobian, evidence)
         unstrained = np.array(warp.transform)[:-1, :-1] / self.stacks[view].spacing
