@@ -103,7 +103,8 @@ def test_the_grid_keeps_view_1s_voxels_and_grows_only_for_the_specimen():
     to_grid = np.linalg.inv(registered.warps[0].matrix)
     np.testing.assert_allclose(to_grid, np.rint(to_grid), atol=1e-9)
     first, last = stacks[0].places(registered.warps[0].places(np.array([(0, 0, 0), registered.shape])))[:, 0]
-    assert first < 0.14 * SIDE and last > 0.86 * SIDE  # view 1 ends before the middle
+    assert first < 0.14 * SIDE
+    assert last > 0.86 * SIDE  # view 1 ends before the middle
     assert registered.shape[1:] == (84, 96)
 
 
