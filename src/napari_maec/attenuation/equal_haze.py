@@ -4,7 +4,6 @@ Of two views, the one whose light has come the shorter way is the sharper, and t
 bright spot. That would pass for attenuation. Haze cannot be taken from the other view, but it can be added to this one.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,13 +20,15 @@ _DETAIL = 1.0  # likewise: the blur that takes the noise from the detail that is
 _THICKEST = 6.0  # the optical depth at which a view is all haze
 _CHANCE = 3.0  # standard errors
 _LEFT_OVER = 0.02  # of the log ratio, for each optical depth
+_BEND = 0.5  # the contrast that uneven dimming can feign, over the optical depth of one deflection
+_WELL_INSIDE = 0.95  # of the bins around. The surface is no detail that both views share
 _STEPS = 3
 _SAMPLE = 30_000
 
 
 class Haze(NamedTuple):
     turbidity: float = 0.0
-    """The optical depth of scattering per unit of the spacing, taken to be even in the specimen."""
+    """The optical depth of scattering per `detail_unit`, taken to be even in the specimen."""
     depth: float = 0.0
     """That of the greatest shortfall."""
 
@@ -37,8 +38,9 @@ class Haze(NamedTuple):
         return (_LEFT_OVER * self.depth) ** 2
 
 
-def shortfalls(geometry: MapGeometry, inside: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
+def shortfalls(geometry: MapGeometry, inside: np.ndarray, unit: np.ndarray) -> np.ndarray:
     """For each path, by how much its way through the specimen is shorter than the longest way to the same bin."""
+    spacing = (1 / np.where(unit > 0, unit, 1)).tolist()
     ways = np.array([path.forward(inside.astype(np.float32), spacing) for path in geometry.paths])
     return np.maximum(ways.max(axis=0) - ways, 0)
 
@@ -53,16 +55,14 @@ def equally_hazy(binned: Binned, geometry: MapGeometry, depths: np.ndarray, unit
     return replace(binned, counts=with_haze(binned.counts, depths[list(geometry.members)], unit))
 
 
-def _even_light(counts: np.ndarray, contrast: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """Each view's share of the light, if the specimen attenuates evenly."""
+def _dimming(counts: np.ndarray, contrast: np.ndarray, inside: np.ndarray) -> float:
+    """The attenuation, if it is even in the specimen."""
     every = np.flatnonzero(inside)[:: inside.size // _SAMPLE + 1]
     counts, ways = (each.reshape(len(each), -1)[:, every] for each in (counts, contrast))
     logs = np.log(counts + np.float32(0.01 * counts.mean() + 1e-30))
     logs -= logs.mean(axis=0)
     weights = np.broadcast_to(counts.min(axis=0), counts.shape)
-    slope, _ = weighted_line(ways, logs - logs.mean(axis=1, keepdims=True), weights)
-    light = np.exp(np.clip(np.float32(slope) * contrast, -_THICKEST, _THICKEST))
-    return light / light.sum(axis=0)
+    return weighted_line(ways, logs - logs.mean(axis=1, keepdims=True), weights)[0]
 
 
 def measure_haze(counts: np.ndarray, lacking: np.ndarray, inside: np.ndarray, unit: np.ndarray) -> Haze:
@@ -73,9 +73,15 @@ def measure_haze(counts: np.ndarray, lacking: np.ndarray, inside: np.ndarray, un
     if not (longest := float(lacking.max())) > 0:
         return Haze()
     total, contrast = counts.sum(axis=0), lacking - lacking.mean(axis=0)
-    around = ratio(gaussian(total * inside, _DEFLECTION * unit), gaussian(inside, _DEFLECTION * unit))
-    fine = ratio(gaussian(total * inside, _DETAIL * unit), gaussian(inside, _DETAIL * unit))
-    favoured, light = contrast * inside * ratio(fine - around, around), _even_light(counts, contrast, inside)
+    around = gaussian(total, _DEFLECTION * unit)
+    deep = gaussian(inside, _DEFLECTION * unit) > _WELL_INSIDE
+    detail, slope = deep * ratio(gaussian(total, _DETAIL * unit) - around, around), _dimming(counts, contrast, inside)
+    # Where the dimming changes, it bends both the sum and the shares. Only the detail beyond that is evidence.
+    bent = (_BEND * _DEFLECTION * slope) ** 2 * float(np.sum(total * deep, dtype=float))
+    if (power := float(np.sum(total * detail**2, dtype=float))) <= bent:
+        return Haze()
+    favoured, light = contrast * detail, np.exp(np.clip(np.float32(slope) * contrast, -_THICKEST, _THICKEST))
+    light /= light.sum(axis=0)
     parts = Grid.of(inside.shape, np.maximum(4 * _DEFLECTION * unit, 1))
 
     def surplus(turbidity: float) -> np.ndarray:
@@ -94,5 +100,5 @@ def measure_haze(counts: np.ndarray, lacking: np.ndarray, inside: np.ndarray, un
         now = surplus(turbidity).sum()
         step = now * (turbidity - tried) / (left - now) if left != now else 0.0
         tried, left, turbidity = turbidity, now, float(np.clip(turbidity + step, turbidity / 8, _THICKEST / longest))
-    turbidity *= float(1 - (chance / found) ** 2)
+    turbidity *= float(1 - (chance / found) ** 2) * (1 - bent / power)
     return Haze(turbidity, turbidity * longest)

@@ -25,6 +25,8 @@ from .smoothing import Validation
 _MEDIUM_WEIGHT = 0.03
 # With these, the error of a fitted ratio covers the truth in about six of seven cases of `benchmarks/smoothing.py`.
 _LEAST_RATIO_ERROR, _OF_A_CUT_END, _OF_A_CLEAR_END = 0.003, 0.6, 0.25
+# On the law's weight, for the pilot. What the first leaves may be fine attenuation, which the second would fit.
+_STIFF, _SUPPLE = 2.0, 0.5
 
 
 class MapFit:
@@ -72,6 +74,11 @@ class MapFit:
         return self._problem
 
     @property
+    def counts(self) -> np.ndarray:
+        """As they are fitted: (path, *bins)."""
+        return self._observations.counts
+
+    @property
     def attenuation(self) -> np.ndarray:
         """Per unit of the spacing."""
         return self.problem.attenuation / self._step
@@ -93,20 +100,20 @@ class MapFit:
 
     def pilot(self, unit: np.ndarray, photon_size: float, monitor: Monitor) -> Residuals:
         """What a rough fit leaves, at a weight that suits photon noise. Cross-validation goes on from it."""
-        self._validation = validation = Validation(self._observations, self._outside, photon_size, monitor.check)
-        self._problem, seen = validation.pilot(), self._observations
+        self._validation = Validation(self._observations, self._outside, photon_size, monitor.check)
+        stiff = self._residuals(self._validation, _STIFF, unit, photon_size)
+        if stiff.overdispersion == 0:
+            return stiff
+        supple = self._residuals(self._validation, _SUPPLE, unit, photon_size)
+        return min(stiff, supple, key=lambda residuals: residuals.overdispersion)
+
+    def _residuals(self, validation: Validation, factor: float, unit: np.ndarray, photon_size: float) -> Residuals:
+        self._problem, seen, inside = validation.pilot(factor), self._observations, self._inside
         depths = np.array([path.forward(self.attenuation, seen.spacing) for path in seen.paths])
         light = transmissions(depths, self.problem.data.ratios().tolist(), seen.exposures)
         expected, variances = predict(seen.counts, light, seen.density)
-        inside, blocks = self._inside, validation.blocks
-        return Residuals(
-            (seen.counts - expected) * inside,
-            variances * inside,
-            blocks * inside,
-            unit,
-            photon_size,
-            self.problem.typical,
-        )
+        left = (seen.counts - expected) * inside
+        return Residuals(left, variances * inside, validation.blocks * inside, unit, photon_size, self.problem.typical)
 
     def choose_lambda(self, excess: float, overdispersion: float) -> float:
         """After the :meth:`pilot`. A solve that follows is quick, but on most of the counts only."""

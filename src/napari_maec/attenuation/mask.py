@@ -13,11 +13,11 @@ from ..blocks.reader import ArrayReader
 from ..blocks.regions import Region, between, edges
 from ..blocks.resampling import resample
 from ..errors import InputError
-from ..filters import box_mean, bright_level, dilate, smear
+from ..filters import box_mean, dilate, smear
 from ..settings import Settings
-from .absorption import Absorption, unshaded_levels, without_beads
 from .binning import Binned
-from .surface import visible_body
+from .mask_level import absorbing_above, brightness_of_tissue, parting_level, unshaded_levels, without_beads
+from .mask_surface import visible_body
 
 
 @dataclass(frozen=True)
@@ -46,16 +46,38 @@ class Mask:
         return replace(self, inside=inside, foreground=foreground)
 
 
-def find_mask(binned: Binned, geometries: Sequence[MapGeometry], photon_size: float, settings: Settings) -> Mask:
-    """Without a free surface the mask only steers the attenuation, and the brightness alone draws it."""
-    clear = settings.surroundings == "clear"
-    if settings.free_surface:
-        foreground, glow = specimen_bins(binned, geometries[0], photon_size)
-    else:
-        foreground, glow = lit_bins(binned.brightness), 0.0
-    loose = envelope(foreground, {axis for each in geometries for axis in each.lit_axes(foreground.ndim)})
+def find_mask(
+    binned: Binned, grid: Grid, geometries: Sequence[MapGeometry], photon_size: float, settings: Settings, haze: float
+) -> Mask:
+    """``haze`` is an optical depth. Without a free surface the mask only steers, and the brightness alone draws it."""
+    levels, first = box_mean(binned.brightness), geometries[0]
+    axes = {axis for each in geometries for axis in each.lit_axes(levels.ndim)}
+    pair, tissue, slope = first.pooled(binned.counts), brightness_of_tissue(levels), 0.0
+    if (
+        settings.free_surface
+        and len(pair) == 2
+        and first.lit_axes(levels.ndim) == {first.axis}
+        and all(map(np.any, pair))
+    ):
+        unshaded = unshaded_levels(levels, pair)
+        default, (tissue, slope) = (
+            brightness_of_tissue(unshaded),
+            absorbing_above(pair, unshaded, first.axis, photon_size),
+        )
+        tissue = max(tissue, default * min(haze, 1))  # a halo seems to absorb
+        levels = unshaded if tissue > default else levels
+    around = levels[~_between(levels > tissue, axes)][::7]
+    glow = max(float(np.median(around)), 0.0) if around.size else 0.0
+    foreground = levels > parting_level(levels, tissue, glow, haze)
+    if slope:
+        foreground = without_beads(foreground, pair, first.axis, slope, photon_size)
+    loose, clear = envelope(foreground, axes), settings.surroundings == "clear"
     sharp = clear and settings.free_surface
-    tight = visible_body(loose, foreground, binned.brightness - np.float32(glow)) if sharp else None
+    tight = (
+        visible_body(loose, foreground, binned.brightness - np.float32(glow), float(np.median(grid.widths)), haze)
+        if sharp
+        else None
+    )
     return Mask(loose if tight is None else tight, foreground, clear, tight is not None)
 
 
@@ -66,43 +88,13 @@ def drawn_mask(image: ImageLike, binned: Binned, grid: Grid, executor: Executor,
         shares[grid.bins_under(tile)] += resample((reader.raw(tile) > 0).astype(np.float32), grid.summing(tile))
     if not (inside := shares >= grid.bin_volume / 2).any():
         raise InputError("The mask is empty. Paint the specimen in it, or leave it out.")
-    clear = settings.surroundings == "clear"
-    return Mask(inside, inside & lit_bins(binned.brightness), clear, clear and settings.free_surface)
-
-
-def specimen_bins(binned: Binned, geometry: MapGeometry, photon_size: float) -> tuple[np.ndarray, float]:
-    """Where the specimen glows, and the medium's own glow.
-
-    Opposite views show what absorbs. That takes in dim tissue, and leaves out agar, stray light and beads.
-    """
-    local, pair, axis = box_mean(binned.brightness), geometry.pooled(binned.counts), geometry.axis
-    default = _threshold(local)
-    if len(pair) != 2 or geometry.lit_axes(local.ndim) != {axis} or not (pair[0].any() and pair[1].any()):
-        return local > default, 0.0
-    levels = unshaded_levels(local, pair)
-    if (absorption := Absorption.of(pair, levels, default, axis, photon_size)) is None:
-        return local > default, 0.0
-    threshold, medium = absorption.threshold()
-    lit = levels > threshold if threshold > default else local > max(threshold, _noise_floor(local))
-    glow = float(np.median(local[~lit][::7])) if medium > default and not lit.all() else 0.0
-    return without_beads(lit, pair, axis, absorption.usual, photon_size), glow
-
-
-def lit_bins(brightness: np.ndarray) -> np.ndarray:
-    """Where the specimen glows, by its brightness alone."""
-    local = box_mean(brightness)
-    return local > _threshold(local)
-
-
-def _threshold(local: np.ndarray) -> float:
-    """Above 1.5 % of the bright parts, a faint haze, and the noise of the dark."""
-    bright, haze = bright_level(local), float(np.percentile(local.ravel()[:: local.size // 20_000 * 2 + 1], 15))
-    return max(0.015 * bright, 3 * haze if haze < 0.025 * bright else 0, _noise_floor(local))
-
-
-def _noise_floor(local: np.ndarray) -> float:
-    """Four standard deviations of the read noise, which alone makes a mean negative."""
-    return 6 * float(np.median(-local[local < 0])) if local.min() < 0 else 0.0
+    clear, levels = settings.surroundings == "clear", box_mean(binned.brightness)
+    return Mask(
+        inside,
+        inside & (levels > parting_level(levels, brightness_of_tissue(levels), 0, 0)),
+        clear,
+        clear and settings.free_surface,
+    )
 
 
 def envelope(lit: np.ndarray, axes: Iterable[int]) -> np.ndarray:
@@ -117,7 +109,11 @@ def envelope(lit: np.ndarray, axes: Iterable[int]) -> np.ndarray:
     closed = ~dilate(~dilate(padded, reach), reach)[
         tuple(slice(r, r + n) for r, n in zip(reach, lit.shape, strict=True))
     ]
-    inside = np.ones(lit.shape, bool)
+    return _between(closed, axes)
+
+
+def _between(marked: np.ndarray, axes: Iterable[int]) -> np.ndarray:
+    inside = np.ones(marked.shape, bool)
     for axis in axes:
-        inside &= smear(closed, axis, lit.shape[axis]) & smear(closed, axis, -lit.shape[axis])
+        inside &= smear(marked, axis, marked.shape[axis]) & smear(marked, axis, -marked.shape[axis])
     return inside

@@ -75,8 +75,8 @@ class Observed(StageOutput):
         coarse, known = self.grids.coarse, self.density is not None
         spacing, geometry = self.prepared.registered.spacing, self.geometries[index]
         if (turbidity := self.hazes[index].turbidity) and not known:
-            lacking = shortfalls(geometry, mask.inside, np.multiply(spacing, grid.widths).tolist())
             unit = self.detail_unit * coarse.widths / grid.widths
+            lacking = shortfalls(geometry, mask.inside, unit)
             binned = equally_hazy(binned, geometry, np.float32(turbidity) * lacking, unit)
         if self.overdispersion and not known and (total := float(self.binned.counts.sum(dtype=float))) > 0:
             photons = total / max(int(self.mask.foreground.sum()), 1) / coarse.bin_volume
@@ -108,12 +108,12 @@ def observe(
     def bin_on(views: Prepared, other: Grid) -> Binned:
         return bin_views(views, other, None, executor, monitor.part(1, 1))
 
-    def mask_of(counts: Binned) -> Mask:
+    def mask_of(counts: Binned, haze: float = 0.0) -> Mask:
         if mask is not None:
             return drawn_mask(mask, counts, grid, executor, settings)
-        return find_mask(counts, geometries, prepared.photon_size, settings)
+        return find_mask(counts, grid, geometries, prepared.photon_size, settings, haze)
 
-    specimen = mask_of(binned)
+    specimen = mask_of(binned, 0.0 if reads_views else 1.0)  # a deconvolution leaves some haze
     if reads_views and (settings.uneven_light == "auto" or specimen.has_surface):
         flat_field = FlatField(prepared, grid, bin_on, specimen.in_clear_medium)
         evened, rebinned, findings = flat_field(binned, geometries, [specimen.inside] * len(geometries))
@@ -121,25 +121,15 @@ def observe(
             findings = () if evened is prepared else (LEFT_UNEVEN,)
         elif evened is not prepared:
             prepared, binned, specimen = evened, rebinned, mask_of(rebinned)
-    observed = Observed(
-        prepared,
-        executor,
-        grids,
-        geometries,
-        binned,
-        specimen,
-        (Haze(),) * len(geometries),
-        findings=findings,
-        resolved=resolved,
+    hazes = (Haze(),) * len(geometries)
+    if reads_views and settings.scattering == "auto":
+        inside, unit = specimen.inside, detail_unit(grid, prepared.registered.spacing)
+        hazes = tuple(
+            measure_haze(each.pooled(binned.counts), shortfalls(each, inside, unit), inside, unit)
+            for each in geometries
+        )
+        if depth := max(haze.depth for haze in hazes):
+            specimen = mask_of(binned, depth)
+    return Observed(
+        prepared, executor, grids, geometries, binned, specimen, hazes, findings=findings, resolved=resolved
     )
-    return _with_hazes(observed) if reads_views and settings.scattering == "auto" else observed
-
-
-def _with_hazes(observed: Observed) -> Observed:
-    spacing = np.multiply(observed.prepared.registered.spacing, observed.grids.coarse.widths).tolist()
-    counts, inside = observed.binned.counts, observed.mask.inside
-    found = (
-        measure_haze(each.pooled(counts), shortfalls(each, inside, spacing), inside, observed.detail_unit)
-        for each in observed.geometries
-    )
-    return replace(observed, hazes=tuple(found))

@@ -8,9 +8,10 @@ is measured on local sums of the residuals, and the fit sees blurred counts. Wit
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+from scipy import ndimage, optimize
 
 from ..blocks.grid import Grid, voxels_per_finest
 from ..filters import gaussian, ratio
@@ -19,10 +20,13 @@ from .binning import Binned
 # Lengths are in the unit of `detail_unit`. `benchmarks/smoothing.py --constants` tries other values.
 _SHARED = 1.5  # the width of the Gaussian over which errors are shared
 _BROAD = 18  # the side of the blocks whose sums pass for attenuation
+_HALO = 50  # how far haze reaches
 _WIDEST_BLUR = 4.5
 _HALF_BLURRED = 0.04**2  # the φ that gets half of it
 _ALLOWANCE = 1.5  # on the photons' variance: a good fit still mispredicts a little, and a gain may be off
 _MISPREDICTED = 0.35  # of the optical depth of a bin: a block that is left out hides a part of the attenuation
+_UNCANCELLED = 0.35  # of φ: what is left of it in broad sums
+_MOST_SMOOTHED = 0.04  # a φ. Residuals that imply more are as wide as organs, and no smoothing removes them
 _DIM = 0.2  # of the mean brightness. Stray light spoils dimmer bins, so they never count as much as the rest
 _MEAN_SIZE = math.sqrt(2 / math.pi)  # of a standard normal variable
 
@@ -46,6 +50,7 @@ class Residuals:
     dimming: float
     """The usual optical depth of one bin."""
 
+    @cached_property
     def overdispersion(self) -> float:
         """The φ under which the blocks' sums have their mean size. Squares would let a few outliers decide."""
         held = self.blocks > 0
@@ -68,7 +73,8 @@ class Residuals:
         noise = np.sqrt(self.photon_size * broad.sum(self.variances)).sum(dtype=float)
         found = float(ratio(np.abs(broad.sum(self.values)).sum(dtype=float), _MEAN_SIZE * noise)) ** 2
         variance = float(self.variances.sum(dtype=float)) / max(int(np.count_nonzero(self.variances)), 1)
-        return max(found, overdispersion * variance * _sharing(self.unit) / self.photon_size)
+        per_overdispersion = variance * _sharing(self.unit) / self.photon_size
+        return min(max(found, _UNCANCELLED * overdispersion * per_overdispersion), _MOST_SMOOTHED * per_overdispersion)
 
 
 def _sharing(unit: np.ndarray) -> float:
@@ -104,5 +110,8 @@ class Overdispersion:
             exposures = ratio(gaussian(exposures * density, widths), gaussian(density, widths)[None])
         # The counts in a bin whose noise equals the other error. The log ratio of n photons has a variance of 4 / n.
         even = 4 * self.photon_size / (self.value * _sharing(unit)) + _DIM * mean
-        weights = np.float32(1 + mean / even) / (1 + counts.sum(axis=0) / np.float32(even))
+        total = counts.sum(axis=0)
+        # Haze comes from the surroundings, so beside bright tissue a dim bin errs by more than its own light implies.
+        around = np.maximum(total, ndimage.uniform_filter(total, (2 * np.rint(_HALO * unit) + 1).astype(int).tolist()))
+        weights = np.float32(1 + mean / even) / (1 + ratio(around**2, total) / np.float32(even))
         return replace(binned, counts=counts * weights, exposures=exposures)

@@ -49,9 +49,9 @@ class Validation:
         self._problem = AttenuationProblem(kept, outside)
         self._scores: dict[float, float] = {}
 
-    def pilot(self) -> AttenuationProblem:
-        """Solved for the first weight that the search tries."""
-        self._score(2 * self._by_law(self._noise))
+    def pilot(self, factor: float) -> AttenuationProblem:
+        """Solved for this factor on the law's weight."""
+        self._score(factor * self._by_law(self._noise))
         return self._problem
 
     def best_weight(self, excess: float, overdispersion: float) -> float:

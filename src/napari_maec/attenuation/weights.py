@@ -16,8 +16,10 @@ from ..settings.model import chosen_names
 from ..settings.values import collapsed, one_each, rounded
 from ..solver.constants import Constants
 from ..solver.sdmm import Stopping
+from .imbalance import stripe_overdispersion
+from .map_fit import MapFit
 from .observation import Observed
-from .overdispersion import blur_share
+from .overdispersion import Residuals, blur_share
 from .ratios import fitted_ratios, given_ratios, ratio_setting
 
 _FOR_RATIOS = Stopping(0.02, 200)
@@ -67,6 +69,14 @@ def _check(observed: Observed, density: ImageLike | None, monitor: Monitor) -> l
     return findings
 
 
+def _overdispersion(observed: Observed, index: int, fit: MapFit, residuals: Residuals) -> float:
+    geometry, mask, hidden = observed.geometries[index], observed.mask, 0.0
+    if geometry.is_opposite_pair(mask.inside.ndim) and mask.has_surface:
+        pair = fit.counts / np.float32(observed.prepared.photon_size)
+        hidden = stripe_overdispersion(pair, mask.inside, geometry.axis, observed.detail_unit)
+    return min(max(residuals.overdispersion, hidden) + observed.hazes[index].overdispersion, 1.0)
+
+
 def _choose(
     observed: Observed, ratios: tuple[float, ...] | None, settings: Settings, plain: bool, monitor: Monitor
 ) -> Weighted:
@@ -79,16 +89,7 @@ def _choose(
     monitor.report(0)
     if "auto" in (*lambdas, overdispersion) or is_reused:
         residuals = [fit.pilot(observed.detail_unit, photon_size, monitor) for fit in fits]
-        measured = (
-            0.0
-            if plain
-            else rounded(
-                max(
-                    left.overdispersion() + haze.overdispersion
-                    for left, haze in zip(residuals, observed.hazes, strict=True)
-                )
-            )
-        )
+        measured = 0.0 if plain else rounded(max(_overdispersion(observed, n, fits[n], residuals[n]) for n in maps))
         overdispersion = measured if overdispersion == "auto" else overdispersion
         if is_reused and abs(blur_share(measured) - blur_share(overdispersion)) > _LIKE_ENOUGH:
             findings.append(_OF_ANOTHER_SPECIMEN)

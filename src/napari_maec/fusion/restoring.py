@@ -56,7 +56,7 @@ def restore(fitted: Fitted, settings: Settings, monitor: Monitor) -> Restored:
             ways = bins.depths(geometry, pattern)
             loss = band_losses(strips[index], bands, geometry, ways, observed.prepared.photon_size)
             losses[index] = loss = replace(loss, rates=loss.rates * min(haze.depth / _PLAIN_HAZE, 1))
-            maps[geometry.scattering_name] = BinField.of(bins.grid, pattern * loss.fastest)
+            maps[geometry.scattering_name] = BinField.of(bins.grid, pattern * loss.fastest / (1 + settings.round_trip))
             depths.append(_thick(ways) * loss.fastest)
     insist = settings.stripes == "remove"
     strength = 1.0 if insist else min(observed.overdispersion / _PLAIN_OVERDISPERSION, 1)

@@ -15,6 +15,7 @@ from .sdmm import Convergence, Stopping, minimise
 _SURROUNDINGS_PRICE = 15.0
 # Beyond a free surface no TV ties the medium to the tissue, and its price alone keeps it clear.
 _BEYOND_A_SURFACE = 100.0
+_LEAST_HOLDING = 0.03  # ρ3 over ρ2
 _FAINTEST_DEPTH = 0.05
 _FLATTENS_ALL = 1e12  # a threshold of TV beyond any attenuation, whose square float32 still holds
 
@@ -37,7 +38,7 @@ class AttenuationProblem:
         self._price = _SURROUNDINGS_PRICE if body is None else _BEYOND_A_SURFACE
         share_outside = 0.0 if outside is None else np.count_nonzero(outside) / outside.size
         # Beyond a free surface only ρ3 holds the medium, which swings unless that is firm.
-        self._holding = 0.03 + share_outside * (0.25 if body is None else 1.3)
+        self._holding = _LEAST_HOLDING + share_outside * (0.25 if body is None else 1.3)
 
     @property
     def information(self) -> float:
@@ -63,7 +64,9 @@ class AttenuationProblem:
         balanced = information * length**2
         variation = float(np.clip(3 * weight / self.typical, 1e-4 * balanced, 1e4 * balanced))
         data = self.data.stiffness * min(information, 1.2 * math.sqrt(information * variation) / length)
-        return given.resolve((data, variation, self._holding * variation))
+        # Held more firmly than the data can pull, a smooth attenuation would creep.
+        holding = max(min(self._holding * variation, 0.08 * balanced), _LEAST_HOLDING * variation)
+        return given.resolve((data, variation, holding))
 
     def solve(
         self,

@@ -7,27 +7,29 @@ from ..filters import along, box_mean, dilate
 
 _RIM = 2  # bins by which blur and the outline's own averaging may have widened the specimen
 # A sparse label lights only a part of its outline, which then says little of where the tissue ends.
-_LEAST_LIT_SHARE = 0.85
+_LEAST_LIT_SHARES = (0.8, 0.6)  # with no haze, and with an optical depth of 1, whose halo has been cut away
 # What loses more than this share to the trimming is all rim, and has no inside to tell its surface from.
 _MOST_TRIMMED = 0.4
-_SPILLED = 1 / 3  # of its neighbour: a blur of up to 0.8 bins takes less across a surface
+_SPILLED = 1 / 3  # of its neighbour: a blur of up to 0.8 voxels takes less across a surface
 _SPECK = 8  # bins: no more than the noise leaves standing in the rim
 _MAJORITY = 0.62  # of the bins around overrule a bin. A bare majority would round off the specimen
 
 
-def visible_body(outline: np.ndarray, lit: np.ndarray, brightness: np.ndarray) -> np.ndarray | None:
+def visible_body(
+    outline: np.ndarray, lit: np.ndarray, brightness: np.ndarray, bin_size: float, haze: float
+) -> np.ndarray | None:
     """The part of ``outline`` that is at least half as bright as the tissue next to it.
 
-    None if the views show no surface.
+    None if the views show no surface. ``bin_size`` is in voxels.
     """
     rim = outline & dilate(~outline, _RIM)
-    if np.count_nonzero(lit & rim) <= _LEAST_LIT_SHARE * np.count_nonzero(rim):
+    if np.count_nonzero(lit & rim) <= np.interp(haze, (0, 1), _LEAST_LIT_SHARES) * np.count_nonzero(rim):
         return None
     inner = np.where(dilate(~outline, _RIM + 1), np.inf, box_mean(brightness))
     tissue = ndimage.minimum_filter(inner, 2 * _RIM + 3)
     body = outline & ~(rim & np.isfinite(tissue) & (brightness < tissue / 2))
     # Beside a bright spot, its blur outshines the tissue. Such bins are peeled off from the outside.
-    spilled = rim & (brightness < _SPILLED * _brightest_neighbour(brightness))
+    spilled = rim & (brightness < _SPILLED / bin_size**2 * _brightest_neighbour(brightness))
     for _ in range(_RIM):
         body &= ~(spilled & _brightest_neighbour(~body))
     votes = box_mean(body)  # against the noise
