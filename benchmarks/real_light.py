@@ -18,7 +18,7 @@ from common import content_based_fusion, rescaled, snr
 from scipy import ndimage
 
 import napari_maec as maec
-from napari_maec.attenuation import scattering, softened_fit
+from napari_maec.attenuation import scattering, smoothing
 from napari_maec.fusion import strips
 
 SEED = 23
@@ -100,13 +100,15 @@ def compare(cases: dict[str, Case]) -> None:
 
 
 def try_constants(cases: dict[str, Case]) -> None:
-    def weighed(factor: float, *arguments: object, weight=softened_fit.noise_weight) -> float:
+    def weighed(factor: float, *arguments: object, weight=scattering.noise_weight) -> float:
         return factor * weight(*arguments)
 
     changes = {"None": mock.patch.dict({})}
     for factor in (0.5, 2):
         weight = partial(weighed, factor)
-        changes[f"The attenuation's smoothing × {factor}"] = mock.patch.object(softened_fit, "noise_weight", weight)
+        changes[f"The attenuation's smoothing × {factor}"] = mock.patch.object(
+            smoothing, "_WITHOUT_VALIDATION", factor * smoothing._WITHOUT_VALIDATION
+        )
         changes[f"The scattering's smoothing × {factor}"] = mock.patch.object(scattering, "noise_weight", weight)
     for factor in (0.85, 1.15):
         rates = np.multiply(strips._RATE_FACTORS, factor)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..acquisition.geometry import MapGeometry
 from ..arrays import ImageLike
@@ -18,6 +19,8 @@ from ..settings import Settings
 from .binning import Binned
 from .mask_level import absorbing_above, brightness_of_tissue, parting_level, unshaded_levels, without_beads
 from .mask_surface import visible_body
+
+_SPECK = 0.02  # of a body that holds most of the foreground
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,8 @@ def find_mask(
     foreground = levels > parting_level(levels, tissue, glow, haze)
     if slope:
         foreground = without_beads(foreground, pair, first.axis, slope, photon_size)
+    elif settings.free_surface:
+        foreground = _without_specks(foreground)
     loose, clear = envelope(foreground, axes), settings.surroundings == "clear"
     sharp = clear and settings.free_surface
     tight = (
@@ -95,6 +100,13 @@ def drawn_mask(image: ImageLike, binned: Binned, grid: Grid, executor: Executor,
         clear,
         clear and settings.free_surface,
     )
+
+
+def _without_specks(foreground: np.ndarray) -> np.ndarray:
+    """Where nothing shows what absorbs, small objects around one large body are taken for beads."""
+    labels, count = ndimage.label(foreground)
+    sizes = np.bincount(labels[foreground], minlength=count + 1)
+    return foreground & (sizes > _SPECK * sizes.max())[labels] if 2 * sizes.max() > sizes.sum() else foreground
 
 
 def envelope(lit: np.ndarray, axes: Iterable[int]) -> np.ndarray:

@@ -17,7 +17,7 @@ from ..blocks.grid import Grid, voxels_per_finest
 from ..filters import gaussian, ratio
 from .binning import Binned
 
-# Lengths are in the unit of `detail_unit`. `benchmarks/smoothing.py --constants` tries other values.
+# Lengths are in the unit of `detail_unit`. `benchmarks/real_light.py` tries the constants.
 _SHARED = 1.5  # the width of the Gaussian over which errors are shared
 _BROAD = 18  # the side of the blocks whose sums pass for attenuation
 _HALO = 50  # how far haze reaches

@@ -27,7 +27,7 @@ _ROUGH = Stopping(0.04, 80)
 _TRUST = 0.75  # the share that cross-validation has in the logarithm of λ, where the residuals are photon noise
 _INDIFFERENCE = 5  # a loss of log likelihood that may be chance. An even map has no more, however smooth the fit
 _USUAL_EXCESS = 1.5  # of broad sums of the residuals: the smoothing's own bias reaches so much
-_WITHOUT_VALIDATION = 4.5  # on the law, which alone is too low
+_WITHOUT_VALIDATION = 5.5  # on the law, which alone is too low
 
 
 class Validation:
