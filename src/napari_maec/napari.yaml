@@ -3,6 +3,9 @@ display_name: Attenuation correction
 categories: ["Image Processing", "Registration", "Measurement", "IO", "Dataset"]
 contributions:
   commands:
+    - id: napari-maec.panel
+      title: Correct and fuse views
+      python_name: napari_maec.gui.panel:Panel
     - id: napari-maec.two_views
       title: Two opposite views
       python_name: napari_maec.gui.panel:TwoViews
@@ -31,6 +34,8 @@ contributions:
       title: Simulate a four-view light sheet
       python_name: napari_maec.gui.samples:light_sheet
   widgets:
+    - command: napari-maec.panel
+      display_name: Correct and fuse views
     - command: napari-maec.two_views
       display_name: Two opposite views
     - command: napari-maec.four_views

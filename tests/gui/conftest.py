@@ -53,7 +53,7 @@ def on_screen(viewer):
 def dock(viewer):
     """Opens a widget as the Plugins menu does. Layers are what takes the tests' time, so the arrows are optional."""
 
-    def open_widget(name="Two opposite views", arrows=False):
+    def open_widget(name="Correct and fuse views", arrows=False):
         widget = viewer.window.add_plugin_dock_widget("napari-maec", name)[1]
         if name != "Simulator" and not arrows:
             widget.arrows.box.setChecked(False)
@@ -69,7 +69,7 @@ def specimen():
 
 @pytest.fixture
 def widget(viewer, dock, specimen):
-    """The two-view widget, on the layers "top" and "bottom"."""
+    """The panel, on the layers "top" and "bottom"."""
     for view, name in zip(specimen.views, ("top", "bottom"), strict=True):
         viewer.add_image(view, name=name)
     return dock()

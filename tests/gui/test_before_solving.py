@@ -22,7 +22,7 @@ def test_arrows_follow_the_light(viewer, widget):
     assert headings() == [([0, 40], [1, 0]), ([63, 40], [-1, 0])]
     widget.set(axis=1)
     assert headings() == [([32, 0], [0, 1]), ([32, 79], [0, -1])]
-    assert widget.form.views.labels[1].text() == "Lit from the right"
+    assert widget.form.views.rows[1].light.currentText() == "right"
     viewer.layers.remove("light")
     widget.wait()
     assert "light" not in viewer.layers

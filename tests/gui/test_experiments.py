@@ -32,19 +32,19 @@ def test_a_mosaic_goes_from_its_project_to_the_commands_result(viewer, dock, fin
     np.testing.assert_array_equal(maec.io.load_result("results").density, result.density)
 
 
-def test_four_views_go_to_their_own_widget_with_their_mirror(viewer, dock, tmp_path):
+def test_four_views_come_with_their_mirror_into_any_widget(viewer, dock, tmp_path):
     sheets = maec.simulate_spim((16, 24, 32)).views
     for sheet, camera in np.ndindex(2, 2):
         stack = sheets[sheet][camera].astype(np.uint16)
         write_luxendo(tmp_path, stack, ("left", "right")[camera], number=sheet, sheet=1 - 2 * sheet)
-    widget = dock()
+    widget = dock("Two opposite views")
     widget.open(tmp_path)
     widget.wait()
-    other, expected = dock("Four-view light sheet"), maec.io.open_experiment(tmp_path)
-    for layer, view in zip(other.form.views.layers, expected.views, strict=True):
+    expected = maec.io.open_experiment(tmp_path)
+    for layer, view in zip(widget.form.views.layers, expected.views, strict=True):
         np.testing.assert_array_equal(layer.data[0], view.data)
-    assert other.form.settings().flip == expected.settings.flip == (2,)
-    assert "mirrored" in other.status.label.text()
+    assert widget.form.settings().flip == expected.settings.flip == (2,)
+    assert "mirrored" in widget.status.label.text()
 
 
 def test_separate_files_bring_their_mirror(viewer, dock, tmp_path):
@@ -65,7 +65,7 @@ def test_what_is_doubtful_in_a_file_is_a_finding(viewer, dock, specimen, finish,
     widget.wait()
     assert "implausible" in widget.status.label.text()
     finish(widget)
-    assert (widget.report.verdict.level, "implausible" in said(widget)["file"].detail.text()) == ("doubt", True)
+    assert (widget.report.verdict.level, "implausible" in said(widget)["voxel-size"].detail.text()) == ("doubt", True)
 
 
 def test_a_part_that_was_passed_over_can_be_opened(viewer, dock, tmp_path, monkeypatch):

@@ -9,6 +9,7 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication
 
 import napari_maec as maec
+from napari_maec.cli import main
 
 RELEASED = sorted(path.parent for path in Path(__file__).resolve().parents[1].glob("released/*/*/settings.toml"))
 
@@ -34,9 +35,8 @@ def answer(qtbot):
 
 
 def test_save_proposes_a_name_remembers_the_place_and_enter_never_replaces(
-    viewer, dock, specimen, finish, answer, qtbot, tmp_path, monkeypatch
+    viewer, dock, specimen, finish, answer, qtbot, tmp_path
 ):
-    monkeypatch.setattr("napari_maec.gui.actions.saving.Saving.last_place", None)
     for view, name in zip(specimen.views, ("fish.ome.tif", "other.ome.tif"), strict=True):
         tifffile.imwrite(tmp_path / name, view)
         viewer.open(tmp_path / name, plugin="napari")
@@ -62,6 +62,14 @@ def test_save_proposes_a_name_remembers_the_place_and_enter_never_replaces(
     np.testing.assert_array_equal(maec.io.load_result(mine).density, first.density)
     answer(widget, replace)
     np.testing.assert_array_equal(maec.io.load_result(mine).density, second.density)
+    (tmp_path / "frog").mkdir()
+    for view, name in zip(specimen.views, ("frog.tif", "other.tif"), strict=True):
+        tifffile.imwrite(tmp_path / "frog" / name, view)
+    widget.open(tmp_path / "frog" / "frog.tif", tmp_path / "frog" / "other.tif")
+    widget.wait()
+    finish(widget)
+    answer(widget, lambda dialog: proposed.append(dialog.folder))
+    assert proposed[-1] == tmp_path / "frog" / "frog_corrected"  # and not beside the fish
 
 
 def test_a_saved_result_comes_back_as_it_was(viewer, dock, two_files, finish, said, tmp_path):
@@ -82,10 +90,50 @@ def test_a_saved_result_comes_back_as_it_was(viewer, dock, two_files, finish, sa
     assert (looks(), said(widget).keys()) == (before, codes)
     assert (widget.form.settings().denoiser, widget.form.views.layers) == ("none", [None, None])
     np.testing.assert_array_equal(viewer.layers["density (RFP)"].data, result.density[1])
+    assert all(name in (tmp_path / "saved" / "settings.toml").read_text() for name in ("top.tif", "bottom.tif"))
+    views = np.array(two_files[1].views)
+    viewer.layers.selection.active = viewer.layers["density (RFP)"]
+    viewer.cursor.position = (5.0, 12.5)
+    widget.comparing.before.click()
+    widget.wait()
+    np.testing.assert_allclose(viewer.layers["plain mean (RFP)"].data, views.mean(axis=0), atol=0.5)
+    np.testing.assert_allclose(widget.trust.profile.curves[1].values, views[1][:, 25], atol=0.5)
     widget.open(tmp_path / "top.tif", tmp_path / "bottom.tif")
     widget.wait()
     widget.saving.load_settings(tmp_path / "saved" / "settings.toml")
     np.testing.assert_array_equal(finish(widget).density, result.density)
+
+
+def test_a_reopened_result_leaves_nothing_to_the_next_specimen(viewer, dock, widget, finish, specimen, tmp_path):
+    finish(widget)
+    widget.save(tmp_path)
+    widget.wait()
+    viewer.layers.clear()
+    widget.open(tmp_path)
+    widget.wait()
+    assert ("not files" in widget.trust.fit.text(), widget.comparing.before.isEnabled()) == (True, False)
+    viewer.add_image(specimen.views[0] + 50)
+    viewer.add_image(specimen.views[1][:, ::-1] + 50)
+    widget.status.main_button.click()
+    widget.wait()
+    assert (widget.result.settings.flip, widget.report.verdict.level) == ((1,), "good")
+    assert viewer.layers["density 2"].data is widget.result.density
+
+
+def test_the_commands_result_reopens_with_its_views(viewer, dock, specimen, tmp_path):
+    paths = [tmp_path / "a.tif", tmp_path / "b.tif"]
+    for path, view in zip(paths, specimen.views, strict=True):
+        tifffile.imwrite(path, view)
+    assert main(["estimate", *map(str, paths), "-o", str(tmp_path / "out")]) == 0
+    widget = dock()
+    widget.open(tmp_path / "out")
+    widget.wait()
+    np.testing.assert_allclose(widget.trust.profile.curves[1].values, specimen.views[1][:, 39])
+    viewer.layers.clear()
+    tifffile.imwrite(paths[1], specimen.views[1] + 1)
+    widget.open(tmp_path / "out")
+    widget.wait()
+    assert "moved or changed" in widget.trust.fit.text()
 
 
 def test_the_form_words_the_axes_of_a_saved_stack(viewer, dock, tmp_path):
@@ -94,7 +142,7 @@ def test_the_form_words_the_axes_of_a_saved_stack(viewer, dock, tmp_path):
     widget = dock()
     widget.open(tmp_path / "saved")
     widget.wait()
-    assert widget.form.views.axes["axis"].box.currentText() == "top ↔ bottom (y)"
+    assert [row.light.currentText() for row in widget.form.views.rows] == ["top", "bottom"]
 
 
 @pytest.mark.parametrize("folder", RELEASED, ids=lambda path: f"{path.parent.name}-{path.name}")

@@ -17,7 +17,7 @@ def test_two_files_need_one_button_and_no_typing(viewer, dock, two_files, tmp_pa
     widget.opening.shortcut.click()
     widget.wait()
     assert [layer.name for layer in widget.form.views.layers] == ["top.tif, GFP", "bottom.tif, GFP"]
-    for name, truth in zip(("density", "density (top.tif, RFP)"), two_files, strict=True):
+    for name, truth in zip(("density", "density (RFP)"), two_files, strict=True):
         assert distance(viewer.layers[name].data, truth.density) < 0.15
     assert widget.report.verdict.level == "good"
     assert "put in order" in said(widget)["swapped"].header.text()
@@ -43,7 +43,7 @@ def test_one_channel_alone_leaves_the_result_of_the_other(viewer, dock, two_file
     widget.form.views.layers = [viewer.layers[f"{name}.tif, RFP"] for name in ("top", "bottom")]
     second = finish(widget)
     assert viewer.layers["density"].data is first.density
-    assert viewer.layers["density (top.tif, RFP)"].data is second.density
+    assert viewer.layers["density 2"].data is second.density
 
 
 def test_the_axis_and_the_mirror_are_filled_in_and_said(viewer, dock, finish, said):

@@ -13,6 +13,7 @@ def test_the_offset_is_up_front_and_fields_without_effect_are_hidden(dock):
 
     widget = dock()
     assert shown("offset", "lambda_alpha") == [True, False]
+    widget.tabs.setCurrentWidget(widget.pages["Settings"])
     for fold in widget.folds.values():
         fold.header.click()
     assert shown("lambda_alpha", "lambda_beta", "gamma", "c1", "c2", "c3") == [True] * 6
@@ -50,7 +51,7 @@ def test_reset_and_help(dock):
     ("message", "words"),
     [
         ("They fade along axis 2. Set axis to 2.",
-         "They fade along left ↔ right (x). Set “Light runs” to left ↔ right (x)."),
+         "They fade along left ↔ right (x). Set “Lit from” to left ↔ right (x)."),
         ("Swapped along axis 1: give first the view lit from index 0.",
          "Swapped along top ↔ bottom (y): give first the view lit from the top."),
         ("It is shifted by (0, -2.5, 1) voxels.", "It is shifted by -2.5 in y and 1 in x (voxels)."),

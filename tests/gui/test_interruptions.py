@@ -63,6 +63,16 @@ def test_closing_the_dock(viewer, dock, specimen, endless, all_freed):
     assert left() is None
 
 
+def test_a_dock_closed_during_a_run_and_reopened_removes_no_layer(viewer, dock, widget, finish, endless):
+    finish(widget)
+    widget.comparing.boxes["misfit"].setChecked(True)
+    before = set(names(viewer))
+    endless(widget)
+    widget.parent().destroyOnClose()
+    dock().wait()
+    assert set(names(viewer)) == before > {"misfit"}
+
+
 def test_a_closed_panel_may_be_collected_on_a_jobs_thread(viewer, dock, qtbot):
     widget = dock()
     viewer.window.remove_dock_widget(widget)
@@ -108,7 +118,7 @@ def test_renaming_an_input_changes_nothing(viewer, widget, specimen):
     widget.run()
     viewer.layers["top"].name = "<i>renamed</i>"
     widget.wait()
-    assert widget.form.views.choosers[0].box.currentText() == "<i>renamed</i>"
+    assert widget.form.views.rows[0].chooser.currentText() == "<i>renamed</i>"
     assert np.abs(viewer.layers["density"].data - specimen.density).mean() < 0.2 * specimen.density.mean()
 
 

@@ -22,7 +22,7 @@ def test_a_voxel_size_that_is_partly_unknown_is_not_used(viewer, widget):
     for layer in viewer.layers:
         layer.axis_labels, layer.scale, layer.units = ("z", "x"), (1, 0.2), ("pixel", "µm")
     assert widget.form.settings().spacing is None
-    assert widget.form.views.axes["axis"].box.currentText() == "top ↔ bottom (z)"
+    assert widget.form.letters == "zx"
 
 
 def test_a_binned_attenuation_fills_in_over_the_whole_field(viewer, widget, endless):
@@ -64,7 +64,7 @@ def test_time_points_are_solved_one_by_one(viewer, dock, finish):
     viewer.cursor.position = (1.0, 20.0, 30.0)
     widget.preview.box.setChecked(True)
     widget.wait()
-    np.testing.assert_allclose(widget.trust.profile.curves[0].values, times[1][0][:, 28:33].mean(1), atol=1e-3)
+    np.testing.assert_allclose(widget.trust.profile.curves[0].values, times[1][0][:, 30], atol=1e-3)
     assert viewer.layers["preview"].translate[0] == 1
 
 
@@ -100,10 +100,11 @@ def test_the_reader_brings_voxel_size_and_channels(viewer, tmp_path):
 @pytest.mark.parametrize(("sample", "count"), [("pair_2d", 2), ("hazy_pair", 2), ("pair_3d", 2), ("light_sheet", 4)])
 def test_samples_are_in_the_order_that_the_widgets_name(viewer, dock, sample, count):
     layers = viewer.open_sample("napari-maec", sample)
-    views = dock("Two opposite views" if count == 2 else "Four-view light sheet").form.views
+    views = dock().form.views
     assert views.layers == layers
-    for label, layer in zip(views.labels, layers, strict=True):
-        assert all(side in label.text().lower() for side in layer.name.removesuffix(" (simulated)").split(", "))
+    for row, layer in zip(views.rows, layers, strict=True):
+        sides = [row.light.currentText(), row.gaze.currentText()][: count // 2]
+        assert sides == layer.name.removesuffix(" (simulated)").split(", ")
 
 
 def test_the_simulator_shows_what_fewer_photons_cost(viewer, dock):

@@ -14,11 +14,36 @@ def test_a_result_that_was_touched_or_is_of_other_views_stays(viewer, widget, fi
     second = finish(widget, lambda_alpha=500)
     widget.form.views.layers = [viewer.add_image(view, name="other") for view in maec.simulate((64, 80), seed=1).views]
     third = finish(widget)
-    for name, result in (("my density", first), ("density (top)", second), ("density (other)", third)):
+    for name, result in (("my density", first), ("density 2", second), ("density 3", third)):
         assert viewer.layers[name].data is result.density
     assert viewer.layers["attenuation"].data is first.attenuation
     widget.runs.chooser.activated.emit(0)
     assert widget.result is first
+
+
+def test_kept_runs_say_how_they_differ_and_share_a_contrast(viewer, widget, finish):
+    chosen = finish(widget).settings.lambda_alpha
+    viewer.layers["attenuation"].contrast_limits = 0, 0.03
+    widget.runs.keep_earlier.setChecked(True)
+    finish(widget, lambda_alpha=2)
+    chooser, comparing = widget.runs.chooser, widget.comparing
+    assert [chooser.itemText(n) for n in (0, 1)] == [f"Run 1: λα {chosen:g} (auto)", "Run 2: λα 2"]
+    assert viewer.layers["attenuation 2"].contrast_limits == [0, 0.03]
+    comparing.image.activated.emit(comparing.image.findText("attenuation 2"))
+    chooser.activated.emit(0)
+    assert viewer.layers[-1].name == "attenuation"
+    widget.preview.box.setChecked(True)
+    widget.wait()
+    assert viewer.layers["preview"].contrast_limits == [0, 0.03]
+
+
+def test_the_profile_is_the_density_layer(viewer, dock, finish):
+    for view in maec.simulate((64, 80), photons=1000, turbidity=1.5).views:
+        viewer.add_image(view)
+    finish(widget := dock())
+    viewer.cursor.position = (10.0, 33.0)
+    widget.wait()
+    np.testing.assert_array_equal(widget.trust.profile.curves[-1].values, viewer.layers["density"].data[:, 33])
 
 
 def test_an_outdated_result_is_marked(widget, finish):

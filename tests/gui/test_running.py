@@ -38,12 +38,12 @@ def test_four_views_give_three_layers(viewer, dock, finish):
     for view in (*sheets[0], *sheets[1]):
         viewer.add_image(view)
     widget = dock("Four-view light sheet")
-    assert widget.form.views.labels[1].text() == "Left sheet, back camera"
+    assert [each.currentText() for each in widget.form.views.rows[1].cells[3:5]] == ["left", "back"]
     finish(widget)
     assert results(viewer) == ["excitation attenuation", "emission attenuation", "density"]
     expected = maec.estimate_spim(sheets, sheet_axis=2, camera_axis=0)
     np.testing.assert_array_equal(viewer.layers["emission attenuation"].data, expected.emission_attenuation)
-    widget.trust.light.setCurrentIndex(1)
+    widget.trust.axis.setCurrentIndex(0)
     widget.wait()
     assert [len(curve.values) for curve in widget.trust.profile.curves] == [16] * 5
 
@@ -94,9 +94,9 @@ def test_the_result_tab_tells_whether_to_trust_it(viewer, widget, specimen, fini
     np.testing.assert_array_equal(trust.convergence.curves[0].values, np.minimum(result.convergence, 1))
     viewer.cursor.position = (10.0, 25.0)
     widget.wait()
-    top, fit, *_ = trust.profile.curves
-    np.testing.assert_allclose(top.values, specimen.views[0][:, 23:28].mean(axis=1), atol=1e-3)
-    assert np.abs(fit.values - top.values).mean() < 0.1 * top.values.mean()
+    top, _, fit, *_ = trust.profile.curves
+    np.testing.assert_allclose(top.values, specimen.views[0][:, 25], atol=1e-3)
+    assert np.abs(fit.values - top.values).mean() < np.sqrt(top.values.mean())  # the photon noise
     widget.comparing.boxes["misfit"].setChecked(True)
     widget.comparing.boxes["standard_error"].setChecked(True)
     assert viewer.layers["misfit"].data is result.misfit
@@ -109,7 +109,7 @@ def test_the_result_tab_tells_whether_to_trust_it(viewer, widget, specimen, fini
 def test_one_view_and_a_known_layer(viewer, widget, specimen, finish, kind, function):
     form, unknown = widget.form, "density" if kind == "attenuation" else "attenuation"
     form.known_kind.setCurrentText(kind)
-    form.views.choosers[1].layer = None
+    form.views.rows[1].chooser.layer = None
     form.known.layer = viewer.add_image(getattr(specimen, kind), name="known")
     finish(widget)
     expected = getattr(maec, function)(specimen.views[:1], getattr(specimen, kind))
@@ -139,17 +139,17 @@ def test_a_bad_image_gets_a_sentence(viewer, widget):
         widget.run()
         widget.wait()
         assert cause in widget.error
-    widget.form.views.choosers[1].layer = viewer.add_image(np.ones((64, 80, 3), np.uint8))
+    widget.form.views.rows[1].chooser.layer = viewer.add_image(np.ones((64, 80, 3), np.uint8))
     widget.run()
     assert "RGB" in widget.error
     assert results(viewer) == []
 
 
 def test_run_works_again_after_an_error(viewer, widget, finish):
-    widget.form.views.choosers[1].layer = viewer.layers["top"]
+    widget.form.views.rows[1].chooser.layer = viewer.layers["top"]
     widget.run()
     assert "chosen twice" in widget.error
-    widget.form.views.choosers[1].layer = viewer.layers["bottom"]
+    widget.form.views.rows[1].chooser.layer = viewer.layers["bottom"]
     widget.form.sections.fields["lambda_alpha"].widget.value = "-1"
     widget.run()
     assert "negative" in widget.error
@@ -160,7 +160,7 @@ def test_an_unforeseen_failure_is_a_sentence_too(widget, monkeypatch):
     def fail(*_, **__):
         raise RuntimeError("<b>no</b>")
 
-    monkeypatch.setattr("napari_maec.estimate", fail)
+    monkeypatch.setattr("napari_maec.pipeline.series.run", fail)
     widget.run()
     widget.wait()
     assert "RuntimeError: <b>no</b>" in widget.status.label.text()

@@ -21,7 +21,7 @@ def assert_copies_agree(viewer, finish, qapp, tmp_path, monkeypatch):
         program, *arguments = shlex.split(qapp.clipboard().text())
         assert (program, widget.status.label.text()) == ("napari-maec", "Copied.")
         assert main(arguments) == 0
-        for name in ("emission_attenuation" if widget.form.spim else "attenuation", "density"):
+        for name in ("emission_attenuation" if len(widget.form.views.rows) == 4 else "attenuation", "density"):
             np.testing.assert_array_equal(getattr(console["result"], name), getattr(shown, name))
             written = maec.io.read(tmp_path / "results" / f"{name}.ome.tif").data
             np.testing.assert_array_equal(written, getattr(shown, name))
@@ -51,7 +51,7 @@ def test_they_agree_on_a_series_with_a_known_attenuation(viewer, dock, specimen,
         viewer.open(tmp_path / f"{name}.tif", plugin="napari")
     widget = dock()
     widget.form.known_kind.setCurrentText("attenuation")
-    widget.form.views.choosers[1].layer, widget.form.known.layer = None, viewer.layers["known"]
+    widget.form.views.rows[1].chooser.layer, widget.form.known.layer = None, viewer.layers["known"]
     assert_copies_agree(widget, series_axes=0)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import napari_maec as maec
-from napari_maec.settings import describe
+from napari_maec.gui.geometry import IN_ROWS
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -24,7 +24,7 @@ def test_the_manifest_is_valid(window):
 
 def test_every_setting_has_a_field_with_a_tooltip(widget):
     for name, setting in maec.Settings.model_fields.items():
-        if name != "axis" and describe(name, "section") != "four views":
+        if name not in IN_ROWS:
             field = widget.form.sections.fields[name].widget.native
             assert widget.isAncestorOf(field)
             assert setting.description in field.toolTip()
@@ -44,7 +44,10 @@ def test_run_stays_in_sight_with_every_section_open(viewer, dock, specimen, qtbo
     assert (window.width(), window.height()) == (1366, 700)
     assert run.visibleRegion().boundingRect() == run.rect()
     assert widget.width() < 420
-    assert widget.tabs.currentWidget().horizontalScrollBar().maximum() == 0
+    for page in (widget.pages["Views"], widget.pages["Settings"]):
+        widget.tabs.setCurrentWidget(page)
+        qtbot.wait(20)
+        assert page.horizontalScrollBar().maximum() == 0
 
 
 @pytest.mark.usefixtures("on_screen")

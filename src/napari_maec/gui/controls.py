@@ -54,9 +54,9 @@ def ignore_wheel(widget: QWidget) -> None:
     owner.installEventFilter(_WheelFilter(owner))
 
 
-def combo_box(tooltip: str) -> QComboBox:
+def combo_box(tooltip: str, box: QComboBox | None = None) -> QComboBox:
     """One that a long layer name cannot widen."""
-    box = QComboBox()
+    box = QComboBox() if box is None else box
     box.setToolTip(paragraph(tooltip))
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.setMinimumContentsLength(8)

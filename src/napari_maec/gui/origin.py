@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 from .. import io
 from ..errors import InputError
 from ..findings import Finding
+from .geometry import Setup
 
 ORIGIN = "napari_maec_file"
 """The key in a layer's metadata for its ``path``, the ``files`` that it is read from, the ``part`` that it is, the
-file's ``warnings``, the ``placements`` of its levels in the specimen's space, and its experiment's ``sides``."""
+file's ``findings``, the ``placements`` of its levels in the specimen's space, its experiment's ``sides``, and the
+``matrix`` and the ``psf`` that the experiment gives it."""
 SIDE = "side"
 """The part that numbers the views of an experiment."""
 
@@ -22,9 +24,9 @@ class FoundSides(NamedTuple):
     paths: tuple[str, ...]
     select: tuple[tuple[str, Any], ...]
     views: int
-    axes: tuple[tuple[str, int], ...]
-    """The settings that name the directions of the light."""
-    description: str
+    setup: Setup
+    geometry: tuple[tuple[str, Any], ...]
+    """The settings that name the angles and the directions of the light."""
 
 
 def path_of(layer: Any) -> str | None:
@@ -36,18 +38,17 @@ def part_of(layer: Any) -> dict[str, int]:
     return layer.metadata.get(ORIGIN, {}).get("part", {})
 
 
-def sides_of(layers: Sequence[Any]) -> FoundSides | None:
-    """If ``layers`` are all the views of one experiment, in any order."""
+def sides_of(layers: Sequence[Any], whole: bool = True) -> FoundSides | None:
+    """If ``layers`` are views of one experiment, in any order; and all of them, if it must be ``whole``."""
     found = {None if layer is None else layer.metadata.get(ORIGIN, {}).get("sides") for layer in layers}
     sides = found.pop() if len(found) == 1 else None
-    return sides if sides and len({part_of(layer)[SIDE] for layer in layers}) == sides.views else None
+    return sides if not whole or (sides and len({part_of(each)[SIDE] for each in layers}) == sides.views) else None
 
 
 def file_findings(layers: Sequence[Any]) -> tuple[Finding, ...]:
     """What the files of ``layers`` said when they were opened."""
-    warnings = dict.fromkeys(text for layer in layers for text in layer.metadata.get(ORIGIN, {}).get("warnings", ()))
-    found = [Finding("sides", "note", sides.description)] if (sides := sides_of(layers)) else []
-    return (*(Finding("file", "doubt", text) for text in warnings), *found)
+    said = dict.fromkeys(each for layer in layers for each in layer.metadata.get(ORIGIN, {}).get("findings", ()))
+    return tuple(finding for finding in said if finding.code != "sides" or sides_of(layers))
 
 
 def file_placement(layer: Any, level: int) -> Any:
@@ -74,6 +75,16 @@ def channels_of(layer: Any, layers: Sequence[Any]) -> list[Any]:
         return siblings
     numbered = {part_of(each).get("c", 0): each for each in (*siblings, layer)}
     return [numbered[channel] for channel in sorted(numbered)]
+
+
+def same_channel(layer: Any, model: Any, layers: Sequence[Any]) -> Any:
+    """That channel of ``layer``'s recording which is named as ``model``'s, or else numbered so."""
+    if layer is None or recording_of(layer) == recording_of(model):
+        return layer
+    own, models = channels_of(layer, layers), channels_of(model, layers)
+    name = model.metadata.get(ORIGIN, {}).get("channel")
+    by_name = [each for each in own if name and each.metadata.get(ORIGIN, {}).get("channel") == name]
+    return by_name[0] if by_name else own[models.index(model)] if len(own) == len(models) else layer
 
 
 def axis_labels_of(layer: Any) -> tuple[str, ...]:

@@ -10,11 +10,14 @@ from napari.utils.notifications import show_error, show_warning
 
 from .. import io
 from ..errors import InputError
+from ..findings import Finding, warnings_of
 from ..io.results import SETTINGS_FILE
 from ..io.saved_result import saved_images
 from ..io.settings_file import read_report
+from ..settings.model import given_values
 from .canvas.layers import UNIT
-from .canvas.styles import DIAGNOSTICS, channel_style, limits_of, recorded_contrast, style_of
+from .canvas.styles import DIAGNOSTICS, channel_style, layer_name, limits_of, recorded_contrast, style_of
+from .geometry import Setup
 from .origin import ORIGIN, SIDE, FoundSides
 from .writer import lead_for_own_layers
 
@@ -24,6 +27,7 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 # Any of these may tell the views apart, and the widgets take one layer per view.
 _SPLIT_AXES = ("view", "illumination", "c")
+_TOLD_BY_LAYERS = ("series_axes", "channel_axis", "spacing", "transform", "flip")
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
@@ -46,7 +50,8 @@ def read_layers(paths: Sequence[Path], select: Mapping[str, int | str] | None = 
     if folder := _result_folder(paths[0]):
         return _result_layers(folder)
     image = io.read(paths[0])
-    return list(_recorded_layers(image, {"path": str(paths[0]), "warnings": (*image.warnings, *remarks)}))
+    findings = (*image.findings, *(Finding("file", "doubt", text) for text in remarks))
+    return list(_recorded_layers(image, {"path": str(paths[0]), "findings": findings}))
 
 
 def _read_or_say_why(path: str) -> list[LayerData]:
@@ -58,7 +63,7 @@ def _read_or_say_why(path: str) -> list[LayerData]:
     except InputError as error:
         show_error(str(error))
         raise
-    if warnings := layers[0][1]["metadata"][ORIGIN].get("warnings"):
+    if warnings := warnings_of(layers[0][1]["metadata"][ORIGIN].get("findings", ())):
         show_warning(" ".join(warnings))
     return layers
 
@@ -69,17 +74,12 @@ def _result_folder(path: Path) -> Path | None:
 
 
 def _experiment_layers(experiment: io.Experiment, paths: list[Path], select: Mapping[str, Any]) -> Iterator[LayerData]:
-    names = ("axis",) if len(experiment.views) == 2 else ("sheet_axis", "camera_axis")
-    sides = FoundSides(
-        tuple(map(str, paths)),
-        tuple(select.items()),
-        len(experiment.views),
-        tuple((name, getattr(experiment.settings, name)) for name in names),
-        experiment.description,
-    )
-    for number, view in enumerate(experiment.views):
-        origin = {"path": str(paths[0]), "warnings": experiment.warnings, "sides": sides}
-        yield from _recorded_layers(view, origin, {SIDE: number})
+    settings, count = experiment.settings, len(experiment.views)
+    geometry = tuple((name, value) for name, value in given_values(settings).items() if name not in _TOLD_BY_LAYERS)
+    sides = FoundSides(tuple(map(str, paths)), tuple(select.items()), count, Setup.of(vars(settings), count), geometry)
+    for number, (image, view) in enumerate(zip(experiment.views, experiment.described, strict=True)):
+        origin = {"path": str(paths[0]), "findings": experiment.findings, "sides": sides}
+        yield from _recorded_layers(image, origin | {"matrix": view.matrix, "psf": view.psf}, {SIDE: number})
 
 
 def _recorded_layers(image: io.Image, origin: dict[str, Any], side: Mapping[str, int] = {}) -> Iterator[LayerData]:
@@ -90,9 +90,8 @@ def _recorded_layers(image: io.Image, origin: dict[str, Any], side: Mapping[str,
         labels = [_label(image, axis, index) for axis, index in part.items()]
         keywords["name"] = ", ".join([image.name, *labels])
         placements = [level.placement for level in (one, *one.coarser)]
-        keywords["metadata"] = {
-            ORIGIN: origin | {"files": image.files, "part": {**side, **part}, "placements": placements}
-        }
+        own = {"files": image.files, "part": {**side, **part}, "placements": placements}
+        keywords["metadata"] = {ORIGIN: origin | own | {"channel": "".join(one.channel_names) if "c" in part else ""}}
         if not keywords["rgb"]:
             keywords |= channel_style(part.get("c", 0), image.sizes.get("c", 1))
             keywords["contrast_limits"] = recorded_contrast((one, *one.coarser)[-1].data)
@@ -114,11 +113,13 @@ def _result_layers(folder: Path) -> list[LayerData]:
             if (limits := limits_of(role, (one, *one.coarser)[-1].data)) is None:
                 continue
             data, keywords = _on_its_grid(one)
-            origin = {"path": str(files[role]), "files": image.files, "part": {"c": channel} if channels > 1 else {}}
+            origin: dict[str, Any] = {"path": str(files[role]), "files": image.files, "result": (folder, role)}
+            origin["part"] = {"c": channel} if channels > 1 else {}
+            origin["channel"] = channel_name = _label(image, "c", channel) if channel else ""
             keywords |= style_of(role, channel, channels) | {
-                "name": role.replace("_", " ") + (f" ({_label(image, 'c', channel)})" if channel else ""),
+                "name": layer_name(role, channel=channel_name),
                 "contrast_limits": limits,
-                "metadata": record | {UNIT: image.value_unit or "", ORIGIN: origin | {"result": (folder, role)}},
+                "metadata": record | {UNIT: image.value_unit or "", "white": limits[1], ORIGIN: origin},
             }
             layers.append((data, keywords, "image"))
     return layers

@@ -2,12 +2,18 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 from ..settings import Settings, to_text
 
 _SIDES = (("front", "back"), ("top", "bottom"), ("left", "right"))
-_LABELS = {"axis": "Light runs", "sheet_axis": "Sheets run", "camera_axis": "Cameras look", "offset": "Camera offset"}
+_LABELS = {
+    **dict.fromkeys(("axis", "sheet_axis", "illumination"), "Lit from"),
+    **dict.fromkeys(("camera_axis", "detection"), "Seen from"),
+    "stage_angles": "Angle",
+    "offset": "Camera offset",
+}
 # A keyword that is also plain English, such as "register", names its setting only after a verb.
 _AFTER_A_VERB = r"(?:(?<=\b[Ss]et )|(?<=\b[Tt]urn )|(?<=\b[Cc]heck )|(?<=\b[Gg]ive )|(?<=\b[Rr]aise ))"
 _KEYWORDS = [name if "_" in name or name == "flip" else _AFTER_A_VERB + name for name in Settings.model_fields]
@@ -40,7 +46,12 @@ _HEADLINES = {
     "nothing-to-correct": "There is little to correct",
     "poor-fit": "The model fits poorly",
     "unconverged": "The solver did not converge",
-    "sides": "The files name the sides",
+    "sides": "The sides of the light",
+    "illumination": "The side of the sheet",
+    "detection": "The side of the camera",
+    "artefact": "Only one view shows something",
+    "unequal-blur": "The views are not equally sharp",
+    "voxel-size": "The voxel size",
     "file": "The files are in doubt",
     "scattering": "Lost detail was restored",
     "stripes": "Stripes were removed",
@@ -67,6 +78,15 @@ def letters_for(labels: Sequence[str]) -> str:
 def direction(axis: int, letters: str) -> str:
     first, last = sides(axis, len(letters))
     return f"{first} ↔ {last} ({letters[axis]})"
+
+
+def telling_parts(names: Sequence[str]) -> list[str]:
+    """Each name without the words that all of them begin or end with."""
+    words = [re.findall(r"[^\W_]+|[\W_]+", name) for name in names]
+    chosen = [each for each in words if each]
+    places = (zip(*(each[::step] for each in chosen), strict=False) for step in (1, -1))
+    first, last = (len([*takewhile(lambda place: len(set(place)) == 1, own)]) for own in places)
+    return ["".join(each[first : len(each) - last]) or name for each, name in zip(words, names, strict=True)]
 
 
 def title(name: str) -> str:
@@ -121,7 +141,7 @@ def headline(code: str, message: str) -> str:
 
 def fix_in_words(fix: Mapping[str, Any], letters: str) -> str:
     steps = [
-        "Swap the layers." if name == "views" else f"Set {name} to {to_text(value).rstrip(',').replace(',', ', ')}."
+        "Change the layers." if name == "views" else f"Set {name} to {to_text(value).rstrip(',').replace(',', ', ')}."
         for name, value in fix.items()
         if name == "views" or name in Settings.model_fields
     ]

@@ -6,14 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...findings import Finding
+from ...settings.model import given_values
 from ..form.form import Form
+from ..geometry import FROM_FAR_END
+from ..origin import same_channel
 from ..wording import direction, moving_view
 from ..worker.task import Task
 
 if TYPE_CHECKING:
+    from ...io import Experiment
     from ...pipeline.proposal import Proposal
 
 _LIGHTS = {"axis": "light runs", "sheet_axis": "sheets run", "camera_axis": "cameras look"}
+_OF_THE_WAYS = ("illumination", "detection", "rotation_axis", "emission_ratio")
 
 
 def follow_proposal(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> list[Finding]:
@@ -22,6 +27,27 @@ def follow_proposal(form: Form, task: Task, proposal: "Proposal", overrule: bool
     if not form.is_users("offset"):
         findings += _offset(form, proposal)
     return findings
+
+
+def follow_ways(form: Form, found: "Experiment | None", overrule: bool) -> list[Finding]:
+    """Of a turned specimen: the sides of the sheet and of the camera, as the way that its stacks fade shows them."""
+    if not form.is_users("offset"):
+        form.propose(offset="auto")
+    if found is None:
+        return []
+    told = {name: value for name, value in given_values(found.settings).items() if name in _OF_THE_WAYS}
+    kept = [name for name in told if form.is_users(name) and not overrule]
+    form.propose(**{name: value for name, value in told.items() if name not in kept})
+    return [finding for finding in found.findings if finding.code in told and finding.code not in kept]
+
+
+def mixed_channels(form: Form) -> Iterator[Finding]:
+    """Two dyes differ as two specimens do, but may be too alike for a run to be sure."""
+    first, *others = form.views.layers
+    alike = [same_channel(layer, first, form.images) for layer in others]
+    for layer in [layer for layer, wanted in zip(others, alike, strict=True) if layer is not wanted][:1]:
+        text = f"The views are of different channels: “{first.name}” and “{layer.name}”. Choose the same in each."
+        yield Finding("different-specimens", "wrong", text, {"views": [each.unique_id for each in (first, *alike)]})
 
 
 def _mirror(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> Iterator[Finding]:
@@ -39,7 +65,7 @@ def _mirror(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> Ite
         return
     form.propose(flip=flip)
     if axes and not proposal.warped:
-        yield Finding("mirrored", "note", f"{text} That is now set under Alignment.")
+        yield Finding("mirrored", "note", f"{text} The result lies as view 1 does. Choose another under Views.")
 
 
 def _light(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> Iterator[Finding]:
@@ -50,8 +76,10 @@ def _light(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> Iter
     light = dict(proposal.light)
     if not task.spim and not form.is_users("angles"):
         light.setdefault("angles", None)
-    changes = {name: value for name, value in light.items() if not _agrees(task, name, value)}
     swap = proposal.order != tuple(sorted(proposal.order))
+    if swap and not task.spim and form.keeps_frame and not form.is_users("angles"):
+        light["angles"], swap = None if light["angles"] else FROM_FAR_END, False
+    changes = {name: value for name, value in light.items() if not _agrees(task, name, value)}
     reordering = _reordering(form, proposal) if swap else {}
     turned = [f"{_LIGHTS[name]} {direction(axis, task.letters)}" for name, axis in changes.items() if name in _LIGHTS]
     if not overrule and changes and (not proposal.sure or any(map(form.is_users, changes))):
@@ -62,9 +90,9 @@ def _light(form: Form, task: Task, proposal: "Proposal", overrule: bool) -> Iter
         return
     form.propose(**changes)
     yield from (Finding("wrong-axis", "note", f"The {words}. The check found that, and set it.") for words in turned)
-    if changes.get("angles"):
+    if changes.get("angles") and not form.keeps_frame:
         yield Finding("swapped", "note", "Each view is lit from its far end. “View angles” is set for that.")
-    if swap and not overrule and (form.views.chosen_by_user or not proposal.sure):
+    if swap and not overrule and (form.chosen_by_user or not proposal.sure):
         text = "The views seem swapped: each grows brighter where its light should fade."
         yield Finding("swapped", "wrong" if proposal.sure else "doubt", text, reordering)
     elif swap:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -12,30 +13,35 @@ from napari.utils.history import get_open_history, update_open_history
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QFileDialog, QInputDialog, QWidget
 
+from ...io.specimens import specimens_in
 from ...progress import Monitor
-from ...settings.model import ONE_IMAGE, chosen_names, set_to_auto, with_resolved
+from ...settings import Settings, describe
 from ..canvas.layers import bring_into_view
+from ..canvas.placement import Placement
 from ..controls import button, row
 from ..form.form import Form
-from ..origin import ORIGIN, file_findings, part_of
+from ..form.sections import FROM_LAYERS
+from ..origin import ORIGIN, file_findings
 from ..reader import LayerData, read_layers
 from ..report.status import Status
 from ..worker import jobs
 from ..worker.finished import Finished
 from ..worker.worker import Worker
 from .running import Runs
-from .saving import Saving
 
 _SELECTABLE = re.compile(r"[Ss]elect (\w+)=N")  # how a project's warning says that a part of it was passed over
+_OF_NO_SPECIMEN = ("optics", "smoothing", "solver")  # the sections of the settings that suit other views too
 
 
 class Opening(QWidget):
     opened = Signal(object, bool)
     """The new layers, and whether to run."""
+    found_specimens = Signal(object, object)
+    """A folder, and the files of each specimen in it."""
 
-    def __init__(self, viewer: Any, form: Form, status: Status, runs: Runs, saving: Saving) -> None:
+    def __init__(self, viewer: Any, form: Form, status: Status, runs: Runs) -> None:
         super().__init__()
-        self._viewer, self._form, self._status, self._runs, self._saving = viewer, form, status, runs, saving
+        self._viewer, self._form, self._status, self._runs = viewer, form, status, runs
         self.worker = Worker(self)
         self._tried: set[Any] = set()
         self._last: tuple[list[Path], dict[str, Any]] = [], {}
@@ -43,7 +49,7 @@ class Opening(QWidget):
             "Open files…", "The views, or one project file that holds them all.", self._ask_files
         )
         self.folder_button = button(
-            "Folder…", "An experiment's folder, an OME-Zarr or a saved result.", self._ask_folder
+            "Folder…", "An experiment's folder, an OME-Zarr, a saved result, or many specimens.", self.ask_folder
         )
         self.shortcut = button("Open the views and run…", "Choose the files, in any order.", self._ask_and_run)
         self.shortcut.setStyleSheet("font-weight: bold; padding: 6px;")
@@ -69,23 +75,35 @@ class Opening(QWidget):
         return [layer for layer in self._viewer.layers if _saved_as(layer) and not self._runs.layers.is_known(layer)]
 
     def _take_up(self, ids: set[Any], finished: Finished) -> None:
-        for layer in self._saved_layers():
-            if layer.unique_id in ids:
-                self._runs.layers.adopt(layer, finished, part_of(layer).get("c", 0), _saved_as(layer)[1])
-        if finished not in self._runs.results():
-            other = "two" if self._form.spim else "four"
-            self._status.say(f"Opened {finished.folder}. Its findings show in the widget for {other} views.")
+        layers = {layer: layer.metadata[ORIGIN] for layer in self._saved_layers() if layer.unique_id in ids}
+        if not layers:
             return
-        self._runs.describe(finished)
-        settings = with_resolved(finished.result.settings, ONE_IMAGE)  # the next layers name their own axes
-        if self._form.is_pristine:
-            self._form.expect(finished.letters)
-            self._saving.load(set_to_auto(settings, chosen_names(settings)), f"Opened {finished.folder}.")
-            self._form.show_chosen(finished.first_settings)
+        first = next(iter(layers))
+        if finished.grid is not None and finished.grid.lengths == tuple(first.level_shapes[0]):
+            finished = replace(finished, grid=replace(finished.grid, placement=Placement.of(first)))
         else:
-            self._status.say(f"Opened {finished.folder}. The form keeps your settings; “Load settings” takes its own.")
+            finished = replace(finished, task=None, grid=None)
+        roles = {layer: (own["part"].get("c", 0), own["channel"], own["result"][1]) for layer, own in layers.items()}
+        self._runs.layers.adopt(finished, roles)
+        self._runs.describe(finished)
+        if self._form.is_pristine:  # only to be read: what was found for that specimen does not hold for the next
+            self._form.expect(finished.letters)
+            self._form.propose(
+                **{name: value for name, value in finished.asked if name not in (*FROM_LAYERS, "preset")}
+            )
+            self._form.show_chosen(finished.first_settings)
+        self._status.say(f"Opened {finished.folder}.")
+        self._status.offer("Use its settings for other views", partial(self._take_settings, finished.asked))
 
-    def _add(self, then_run: bool, opened: list[LayerData]) -> Iterator[None]:
+    def _take_settings(self, settings: Settings) -> None:
+        own = {name: value for name, value in settings if describe(name, "section") in _OF_NO_SPECIMEN}
+        self._form.set(**{name: value for name, value in own.items() if name not in ("angles", "angle_axis")})
+        self._status.say("The form has its optics, smoothing and solver. The rest is found for each specimen.")
+
+    def _add(self, then_run: bool, opened: list[LayerData] | dict[str, list[Path]]) -> Iterator[None]:
+        if isinstance(opened, dict):
+            self.found_specimens.emit(self._last[0][0].expanduser().absolute(), opened)
+            return
         layers = []
         for layer_data in opened:
             layers.append(self._viewer.add_layer(Layer.create(*layer_data)))
@@ -112,7 +130,7 @@ class Opening(QWidget):
             update_open_history(paths[0])
             self.open(paths, then_run)
 
-    def _ask_folder(self) -> None:
+    def ask_folder(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, "Open a folder", get_open_history()[0]):
             update_open_history(folder)
             self.open([folder])
@@ -123,6 +141,11 @@ def _saved_as(layer: Any) -> Any:
     return layer.metadata.get(ORIGIN, {}).get("result")
 
 
-def _read(paths: list[Path], select: Any, monitor: Monitor) -> list[LayerData]:
+def _read(paths: list[Path], select: Any, monitor: Monitor) -> list[LayerData] | dict[str, list[Path]]:
+    """The layers; or, of a folder with several specimens, the files of each."""
     monitor.part(0, 1, "Opening").report(0)
+    if len(paths) == 1 and not select and (folder := paths[0].expanduser()).is_dir():
+        if len(specimens := specimens_in(folder)) > 1:
+            return specimens
+        paths = next(iter(specimens.values()), paths)
     return read_layers(paths, select)

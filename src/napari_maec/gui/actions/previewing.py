@@ -11,9 +11,11 @@ from ..canvas.layers import OwnLayers, lift, selection_restored
 from ..canvas.styles import contrast, style_of
 from ..controls import Parent, button, check_box, column, combo_box, deferred, row
 from ..form.form import Form
+from ..geometry import Setup
 from ..report.status import Status
 from ..worker.task import Task
 from ..worker.worker import Worker
+from .running import Runs
 
 if TYPE_CHECKING:
     from ...pipeline.preview import Preview
@@ -27,9 +29,9 @@ _AUTOMATIC: dict[str, Any] = dict.fromkeys(_WEIGHTS, "auto")
 class LivePreview(QObject):
     shown = Signal()
 
-    def __init__(self, parent: Parent, viewer: Any, form: Form, status: Status, group: str) -> None:
+    def __init__(self, parent: Parent, viewer: Any, form: Form, status: Status, runs: Runs, group: str) -> None:
         super().__init__(parent)
-        self._viewer, self._form, self._status = viewer, form, status
+        self._viewer, self._form, self._status, self._runs = viewer, form, status, runs
         self.layers, self.worker = OwnLayers(viewer, f"{group} preview"), Worker(self)
         self._preview: Preview | None = None
         self._prepared_for: Any = None
@@ -37,8 +39,6 @@ class LivePreview(QObject):
         self._contrast_for: Any = None
         self.box = check_box("Live preview", "Follow the smoothing on the plane on screen, or in a drawn region.")
         self.image = combo_box("What the preview shows.")
-        lights = ("excitation ", "emission ") if form.spim else ("",)
-        self.image.addItems([*(light + kind for kind in ("attenuation", "scattering") for light in lights), "density"])
         draw = button("Draw region", "Preview only a rectangle. Delete its layer to see the whole plane.", self.draw)
         self.controls = column(row(self.box, self.image), draw)
         self.timer = deferred(self, self._update)
@@ -49,6 +49,7 @@ class LivePreview(QObject):
         form.sections.sliders["lambda_alpha"].moved.connect(self._follow_attenuation)
         form.sections.sliders["lambda_beta"].moved.connect(self._follow_density)
         self.worker.failed.connect(status.fail)
+        self._list_images()
 
     def refresh(self) -> None:
         self.timer.start(0)
@@ -87,15 +88,25 @@ class LivePreview(QObject):
         self.worker.cancel()
         self._preview = self._prepared_for = self._asked = None
 
+    def _list_images(self) -> None:
+        lights = ("excitation ", "emission ") if self._form.setup is Setup.FOUR else ("",)
+        names = [*(light + kind for kind in ("attenuation", "scattering") for light in lights), "density"]
+        if self.image.count() != len(names):
+            self.image.clear()
+            self.image.addItems(names)
+        self.controls.setVisible(self._form.value("stage_angles") is None)
+
     def _update(self) -> None:
-        if not self.box.isChecked() or self._form.views.layers[0] is None:
+        self._list_images()
+        turned = self._form.value("stage_angles") is not None  # which must be registered and deconvolved whole
+        if turned or not self.box.isChecked() or self._form.views.layers[0] is None:
             return self.stop()
         if self._status.worker.busy:  # such as with the check, which may yet change the form
             return None
         with self._status.reporting():
             asked, self._asked = self._asked, None  # so that a preview follows a mended mistake, and ends its message
             task = self._form.task()
-            index, voxel = task.locate(self._viewer, self._viewer.dims.point)
+            index, voxel = task.grid.locate(self._viewer, self._viewer.dims.point)
             if (basis := (task.settings.replace(**_AUTOMATIC), index)) != self._prepared_for:
                 self._preview, self._prepared_for = None, basis
                 self._status.say(_PREPARING)
@@ -115,7 +126,7 @@ class LivePreview(QObject):
         self.refresh()
 
     def _region(self, task: Task, voxel: np.ndarray) -> tuple[slice, ...]:
-        shown, last = task.on_screen(self._viewer, 2), np.array(task.shape) - 1
+        shown, last = task.grid.on_screen(self._viewer, 2), np.array(task.shape) - 1
         low, high = voxel.copy(), voxel.copy()
         low[shown], high[shown] = 0, last[shown]
         drawn = self.layers.get("region")
@@ -132,15 +143,24 @@ class LivePreview(QObject):
         style, earlier = style_of(name), self.layers.get("image")
         # The contrast stays while a weight moves, so that only the smoothing is seen to change.
         if earlier is None or self._contrast_for != (name, region):
-            style["contrast_limits"], self._contrast_for = contrast(image), (name, region)
+            style["contrast_limits"], self._contrast_for = self._contrast(task, name, image), (name, region)
             if earlier is not None:
                 earlier.colormap = style["colormap"]
         with selection_restored(self._viewer):
-            placed = task.placed(image, index, [part.start for part in region])
+            placed = task.grid.placed(image, index, [part.start for part in region])
             lift(self._viewer, [self.layers.show("image", "preview", *placed, **style)])
         if not self._status.worker.busy:
             self._status.say(_SHOWING)
         self.shown.emit()
+
+    def _contrast(self, task: Task, name: str, image: np.ndarray) -> Any:
+        """That of the result's layer, if these views have one, so that the two can be compared."""
+        for layer, shown in self._runs.layers.of(self._runs.finished, name).items():
+            if (ran := shown.finished.ran) and ran.of_channel(shown.channel).views[0].layer_id == task.views[
+                0
+            ].layer_id:
+                return layer.contrast_limits
+        return contrast(image)
 
 
 def _prepare(task: Task, index: tuple[int, ...], monitor: Monitor) -> "Preview":

@@ -8,7 +8,7 @@ from qtpy.QtCore import QObject
 from ...findings import Finding
 from ..controls import Parent
 from ..form.form import Form
-from ..report.findings import FindingList, Verdict
+from ..report.findings import FindingList, VerdictLine
 from ..report.verdicts import on_check, on_result
 from ..wording import in_panel_words
 from ..worker.task import Task
@@ -23,7 +23,7 @@ class Report(QObject):
     def __init__(self, parent: Parent, form: Form, check: Check, runs: Runs) -> None:
         super().__init__(parent)
         self._form, self._check, self._runs = form, check, runs
-        self.verdict, self.findings = Verdict(), FindingList()
+        self.verdict, self.findings = VerdictLine(), FindingList()
 
     def refresh(self) -> None:
         finished, findings, task = self._runs.finished, list[Finding](), None

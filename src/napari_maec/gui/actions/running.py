@@ -11,13 +11,17 @@ from qtpy.QtCore import QObject, Signal
 
 from ...errors import InputError
 from ...findings import Finding
+from ...measuring.verdict import level_of
 from ..canvas.results import ResultLayers
-from ..controls import Parent, check_box, combo_box
+from ..controls import Parent, check_box, combo_box, sentence
 from ..form.form import Form
+from ..report.differences import differences
 from ..report.status import Status
 from ..worker import jobs
 from ..worker.finished import Finished
 from ..worker.task import Task
+
+_OTHER_RUNS = 3  # that are listed below the chosen one
 
 
 class Runs(QObject):
@@ -30,6 +34,7 @@ class Runs(QObject):
         self.layers = ResultLayers(viewer, group)
         self.keep_earlier = check_box("Keep earlier results", "Add new layers even for a run of the same views.")
         self.chooser = combo_box("The result that this tab describes, and that Save writes.")
+        self.differences = sentence()
         self.finished: Finished | None = None
         self._running: Task | None = None
         status.worker.estimated.connect(self._fill_in)
@@ -39,15 +44,16 @@ class Runs(QObject):
     @property
     def outdated(self) -> bool:
         """Whether a run of the form as it stands would give another result."""
-        if self.finished is None or self.finished.task is None:
+        if self.finished is None or self.finished.ran is None:
             return False
         try:
-            return not self._form.task().is_like(self.finished.task)
+            return not self._form.task().is_like(self.finished.ran)
         except InputError:  # a view was deleted, or a number is half typed
             return False
 
     def start(self, checked: tuple[Finding, ...], diagnostics: bool) -> None:
         self._running = task = self._form.task()
+        self._form.settle()
         work = partial(jobs.run_task, task, Path(str(self._form.stream_folder.value)), diagnostics)
         self._status.start(work, partial(self._show, task, checked, self._form.state()), task)
 
@@ -61,7 +67,7 @@ class Runs(QObject):
     def return_to_its_views(self) -> None:
         """If others were chosen since the result on show was made."""
         finished = self.finished
-        if finished is not None and finished.task is not None and not self._form.holds(finished.task):
+        if finished is not None and finished.ran is not None and not self._form.holds(finished.ran):
             self._form.restore(finished.form_state)
 
     def forget(self) -> None:
@@ -78,20 +84,26 @@ class Runs(QObject):
         self._list_results()
 
     def describe(self, finished: Finished | None) -> None:
+        if finished is not None:
+            self.layers.match_contrast(finished, self.finished)
         self.finished = finished
         self._list_results()
         self.changed.emit()
 
     def results(self) -> list[Finished]:
-        """Those in the viewer that are of this widget's kind."""
-        return [each for each in self.layers.results() if hasattr(each.result, "attenuation") != self._form.spim]
+        """Those in the viewer, the oldest first."""
+        return list(self.layers.results())
 
     def _list_results(self) -> None:
-        results = self.results()
+        numbers = self.layers.results()
+        told = differences(results := list(numbers))
         self.chooser.clear()
-        self.chooser.addItems([f"{number}: {each.title}" for number, each in enumerate(results, 1)])
+        self.chooser.addItems([f"Run {numbers[each]}: {own}" for each, own in zip(results, told, strict=True)])
         self.chooser.setCurrentIndex(results.index(self.finished) if self.finished in results else -1)
-        self.chooser.setVisible(len(results) > 1)
+        others = [self.chooser.itemText(n) for n, each in enumerate(results) if each is not self.finished]
+        self.differences.setText("\n".join(others[-_OTHER_RUNS:]))
+        for each in (self.chooser, self.differences):
+            each.setVisible(len(results) > 1)
 
     def _picked(self, index: int) -> None:
         self.describe(self.results()[index])
@@ -108,9 +120,10 @@ class Runs(QObject):
     def _show(self, task: Task, checked: tuple[Finding, ...], state: Any, finished: Finished) -> Iterator[None]:
         finished = replace(finished, checked=checked, form_state=state)
         yield from self.layers.show(finished, self.keep_earlier.isChecked())
+        yield from self.layers.show_artefacts(finished, self._form.regions.layers)
         self._show_chosen(finished)
         self.describe(finished)
-        levels = [finding.level for finding in finished.findings if finding.level != "note"]
+        levels = [level for finding in finished.findings if (level := level_of(finding)) != "note"]
         notes = [f"Done, with {len(levels)} warning{'s' * (len(levels) > 1)}." if levels else "Done."]
         if "wrong" in levels:
             notes = ["The result is wrong. The first finding says why."]
@@ -123,5 +136,5 @@ class Runs(QObject):
         self._status.say(" ".join(notes))
 
     def _show_chosen(self, finished: Finished) -> None:
-        if finished.task is not None and self._form.holds(finished.task):
+        if finished.ran is not None and self._form.holds(finished.ran):
             self._form.show_chosen(finished.first_settings)

@@ -5,10 +5,13 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+from napari.utils.history import get_save_history, update_save_history
 from qtpy.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QLineEdit, QPushButton, QWidget
 
+from ...io.objects import OBJECT_FILES
 from ...io.results import ENTRIES
 from ..controls import button, column, labelled, row, sentence
+from ..worker.finished import Finished
 from ..worker.writing import ALIGNED_FILES
 
 _ENDINGS = (".ome", ".lux")
@@ -24,7 +27,25 @@ class Content(NamedTuple):
 
 
 RESULT = Content("the result", "corrected", ENTRIES, "the images, the settings and a summary picture")
-ALIGNED_VIEWS = Content("the aligned views", "aligned", ALIGNED_FILES, "each view in photons, on view 1's grid")
+ALIGNED_VIEWS = Content("the aligned views", "aligned", ALIGNED_FILES, "each view in photons, on the result's grid")
+OBJECTS = Content("the table", "objects", OBJECT_FILES, "the table as CSV, its plot, and the columns' meaning")
+_PLACES: dict[Path, Path] = {}
+"""For each folder of views, where something of theirs was last saved."""
+
+
+def ask_for_folder(parent: QWidget, content: Content, finished: Finished) -> tuple[Path, bool] | None:
+    """The folder, and whether to replace what it holds. It is proposed beside these views, never another's."""
+    assert finished.task is not None
+    view = finished.task.views[0]
+    home = Path(view.path).absolute().parent if view.path else Path(get_save_history()[0])
+    dialog = SaveDialog(parent, content, _PLACES.get(home, home), Path(view.path).name if view.path else view.name)
+    answer = (dialog.folder, dialog.overwrite) if dialog.exec() else None
+    dialog.deleteLater()
+    if answer and view.path:
+        _PLACES[home] = answer[0].parent
+    elif answer:
+        update_save_history(str(answer[0]))
+    return answer
 
 
 def proposed_name(view: str, suffix: str, place: Path) -> str:

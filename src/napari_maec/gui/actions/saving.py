@@ -5,7 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from napari.utils.history import get_save_history, update_save_history
 from qtpy.QtWidgets import QApplication, QFileDialog, QMenu, QPushButton, QWidget
 
 from ... import io
@@ -20,15 +19,12 @@ from ..worker import writing
 from . import snippets
 from .comparing import Comparing
 from .running import Runs
-from .save_dialog import ALIGNED_VIEWS, RESULT, Content, SaveDialog
+from .save_dialog import ALIGNED_VIEWS, RESULT, Content, ask_for_folder
 
 _SETTINGS_FILES = "Settings (*.toml)"
 
 
 class Saving(QWidget):
-    last_place: Path | None = None
-    """Where a result was last saved, by any panel."""
-
     def __init__(self, form: Form, status: Status, runs: Runs, comparing: Comparing) -> None:
         super().__init__()
         self._form, self._status, self._runs, self._comparing = form, status, runs, comparing
@@ -57,11 +53,11 @@ class Saving(QWidget):
             finished = self._runs.finished
             if finished is None or self._status.worker.busy:
                 raise InputError("There is no result to save yet. Press Run, and wait for it.")
-            if finished.task is None:
+            if finished.ran is None:
                 raise InputError(f"This result is saved already, in {finished.folder}.")
-            job = partial(writing.save, finished.task, finished, self._comparing.diagnostics)
+            job = partial(writing.save, finished.ran, finished, self._comparing.diagnostics)
             if content is ALIGNED_VIEWS:
-                job = partial(writing.save_aligned, finished.task, finished)
+                job = partial(writing.save_aligned, finished.ran, finished)
             self._status.start(partial(job, Path(folder), overwrite), partial(self._saved, content, folder))
 
     def save_settings(self, path: str | PathLike[str]) -> None:
@@ -81,7 +77,7 @@ class Saving(QWidget):
         automatic = Settings(preset=settings.preset)
         numbers = [name for name, value in settings if value != "auto" == getattr(automatic, name)]
         measured = [name for name in numbers if not isinstance(getattr(settings, name), str)]
-        self._fixed = self._form.has(*dict.fromkeys([*measured, *sorted(chosen_names(settings))]))
+        self._fixed = list(dict.fromkeys([*measured, *sorted(chosen_names(settings))]))
         titles = ", ".join(f"“{title(name)}”" for name in self._fixed)
         self._status.say(f"{message} The settings fix {titles}, which may not suit other views." if titles else message)
         if titles:
@@ -101,7 +97,7 @@ class Saving(QWidget):
 
     def _enable(self) -> None:
         finished = self._runs.finished
-        views = len(finished.task.views) if finished and finished.task and not self._status.worker.busy else 0
+        views = len(finished.ran.views) if finished and finished.ran and not self._status.worker.busy else 0
         self.save_button.setEnabled(views > 0)
         self.aligned_action.setEnabled(views > 1)
 
@@ -119,16 +115,8 @@ class Saving(QWidget):
         self._ask_for_folder(ALIGNED_VIEWS)
 
     def _ask_for_folder(self, content: Content) -> None:
-        if self._runs.finished is None or self._runs.finished.task is None:
-            return
-        view = self._runs.finished.task.views[0]
-        place = Saving.last_place or (Path(view.path).absolute().parent if view.path else Path(get_save_history()[0]))
-        dialog = SaveDialog(self, content, place, Path(view.path).name if view.path else view.name)
-        if dialog.exec():
-            Saving.last_place = dialog.folder.parent
-            update_save_history(str(dialog.folder))
-            self.save(dialog.folder, dialog.overwrite, content)
-        dialog.deleteLater()
+        if self._runs.finished is not None and (answer := ask_for_folder(self, content, self._runs.finished)):
+            self.save(*answer, content)
 
     def _ask_to_save_settings(self) -> None:
         if path := QFileDialog.getSaveFileName(self, "Save the settings", "settings.toml", _SETTINGS_FILES)[0]:

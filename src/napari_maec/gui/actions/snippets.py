@@ -4,15 +4,21 @@ import math
 import os
 import shlex
 import subprocess
-from dataclasses import replace
-from itertools import product
+from dataclasses import is_dataclass, replace
+from itertools import product, zip_longest
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError
 from ...settings import Settings, to_text
+from ..canvas.grid import Grid
+from ..geometry import Setup
 from ..origin import SIDE
 from ..worker.inputs import Input
+from ..worker.painted import Painted
+from ..worker.poses import starting_matrices
 from ..worker.task import Task
 
 # By what is known.
@@ -25,9 +31,18 @@ def python_call(task: Task) -> str:
     views = [_expression(view) for view in task.views]
     if task.channels:
         views = [f"np.stack([{', '.join(map(_expression, each))}])" for each in zip(*task.channels, strict=True)]
+    excluded = [
+        {"exclude": _mask(each, grid)} if each else {} for each, grid in zip(task.excluded, task.grids, strict=False)
+    ]
+    for number, (described, left_out) in enumerate(zip_longest(task.descriptions(), excluded, fillvalue={})):
+        if keywords := {name: _literal(value) for name, value in described.items()} | left_out:
+            views[number] = f"maec.View({', '.join([views[number], *(f'{k}={v}' for k, v in keywords.items())])})"
+    if task.spim and task.mask:
+        raise InputError("estimate_spim takes no mask. Choose “Turned specimen, or any views” to copy this call.")
     if task.spim:
         views = [f"[{views[0]}, {views[1]}]", f"[{views[2]}, {views[3]}]"]
     arguments = [f"[{', '.join(views)}]", *map(_expression, task.known.values())]
+    arguments += [f"mask={_mask(task.mask, task.grid)}"] if task.mask else []
     arguments += [f"{name}={_literal(value)}" for name, value in _stated(task, task.settings_of_run).items()]
     function = "estimate_spim" if task.spim else _FUNCTIONS["".join(task.known)]
     lines = "".join(f"    {argument},\n" for argument in arguments)
@@ -42,6 +57,10 @@ def command(task: Task) -> tuple[str, dict[str, str]]:
         raise InputError(
             "The command line takes no axis of length 1, and at most two series axes. Copy the Python call instead."
         )
+    if starting_matrices(task) is not None and not all(
+        view.pose is not None and view.placement.is_unmoved for view in task.views
+    ):
+        raise InputError("The command line cannot place these layers as they lie. Copy the Python call instead.")
     unsaved: dict[str, str] = {}
 
     def file_of(each: Input, stand_in: str) -> str:
@@ -61,6 +80,13 @@ def command(task: Task) -> tuple[str, dict[str, str]]:
                 "--file-axes=" + "".join(next(series if a in task.series else spatial) for a in range(len(shape)))
             )
     words += [f"--{kind}={file_of(each, f'known_{kind}.tif')}" for kind, each in task.known.items()]
+    if any(task.excluded):
+        files = [f"left_out_{number}.tif" if each else "none" for number, each in enumerate(task.excluded, 1)]
+        unsaved |= {file: each.name for file, each in zip(files, task.excluded, strict=True) if each}
+        words += [f"--exclude={file}" for file in files]
+    if task.mask:
+        unsaved["mask.tif"] = task.mask.name
+        words.append("--mask=mask.tif")
     settings = (
         task.settings.replace(series_axes=(), channel_axis=None) if task.channels else task.settings
     )  # the files name them
@@ -74,7 +100,7 @@ def command(task: Task) -> tuple[str, dict[str, str]]:
 
 def _stated(task: Task, settings: Settings) -> dict[str, Any]:
     """The light's axes, and every setting that is not its default."""
-    axes = ("sheet_axis", "camera_axis") if task.spim else ("axis",)
+    axes = {Setup.FOUR: ("sheet_axis", "camera_axis"), Setup.OPPOSITE: ("axis",), Setup.TURNED: ()}[task.setup]
     defaults = Settings(preset=settings.preset)
     return {
         name: value
@@ -87,7 +113,17 @@ def _expression(each: Input) -> str:
     return f"viewer.layers[{each.name!r}].data" + ("" if each.level is None else f"[{each.level}]")
 
 
+def _mask(painted: Painted, grid: Grid) -> str:
+    if not painted.lies_on(grid):
+        raise InputError(f"“{painted.name}” is no Labels layer on its view's grid, so a call cannot name it.")
+    return f"viewer.layers[{painted.name!r}].data != 0"
+
+
 def _literal(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return repr(value.tolist())
+    if is_dataclass(value):
+        return f"maec.{value!r}"
     if isinstance(value, tuple):
         return f"({', '.join(map(_literal, value))}{',' * (len(value) == 1)})"
     return "float('inf')" if value == math.inf else repr(value)

@@ -1,6 +1,5 @@
 """Arrows on the canvas that show where each view's light comes from, in the colours of the form's rows."""
 
-import math
 from collections.abc import Iterator
 from statistics import geometric_mean
 from typing import Any
@@ -13,7 +12,7 @@ from ..controls import Parent, check_box, deferred
 from ..form.form import Form
 from ..worker.task import Task
 from .layers import OwnLayers, selection_restored
-from .styles import COLOURS
+from .styles import stance_colours
 
 _LENGTH = 0.09  # of the field
 
@@ -58,8 +57,8 @@ class Arrows(QObject):
             return None
         if self._drawn and self._layers.get("arrows") is None:  # the user deleted them
             return self.box.setChecked(False)
-        index, voxel = task.locate(self._viewer, self._viewer.dims.point)
-        shown = task.on_screen(self._viewer, self._viewer.dims.ndisplay)
+        index, voxel = task.grid.locate(self._viewer, self._viewer.dims.point)
+        shown = task.grid.on_screen(self._viewer, self._viewer.dims.ndisplay)
         arrows = [(a, colour) for ray, colour in _rays(task) for a in _arrows(ray, task.shape, voxel, shown)]
         if not arrows:
             return self.clear()
@@ -79,18 +78,11 @@ class Arrows(QObject):
         return self._layers.raise_to_top()
 
 
-def _rays(task: Task) -> Iterator[tuple[np.ndarray, str]]:
-    """The direction of each light, or of each camera's gaze, with its colour."""
-    settings, ndim = task.settings, len(task.shape)
-    for colours, axis in zip(COLOURS, task.light_axes, strict=False):
-        if axis == "auto" or not -ndim <= axis < ndim:
-            continue
-        others = [other for other in range(ndim) if other != axis % ndim] or [axis]
-        across = others[-1] if settings.angle_axis is None else settings.angle_axis % ndim
-        for angle, colour in zip(settings.angles or (0, 180)[: len(task.views)], colours, strict=False):
-            ray = np.zeros(ndim)
-            ray[across], ray[axis] = math.sin(math.radians(angle)), math.cos(math.radians(angle))
-            yield ray.round(6), colour
+def _rays(task: Task) -> list[tuple[np.ndarray, str]]:
+    """The direction of each light, and then of each camera's gaze, with its colour."""
+    coloured = list(zip(task.stances, stance_colours(task.stances), strict=True))
+    ways = {each.light: own[0] for each, own in coloured} | {each.gaze: own[1] for each, own in coloured if each.gaze}
+    return [(np.array(way), colour) for way, colour in ways.items() if way]
 
 
 def _arrows(ray: np.ndarray, shape: tuple[int, ...], voxel: np.ndarray, shown: list[int]) -> Iterator[np.ndarray]:

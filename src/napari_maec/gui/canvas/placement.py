@@ -58,6 +58,13 @@ class Placement:
         moved = {"scale": np.multiply(self.keywords["scale"], widths), "translate": self._own(centre)}
         return replace(self, keywords=self.keywords | moved)
 
+    def moved_to(self, matrix: np.ndarray, axes: Sequence[int]) -> "Placement":
+        """With the ``affine`` that makes ``matrix_on(axes)`` this one."""
+        whole, sizes = self.matrix.copy(), [length_in_um(unit) or 1.0 for unit in self.keywords["units"]]
+        whole[np.ix_([*axes, -1], [*axes, -1])] = matrix
+        affine = np.linalg.solve(np.diag([*sizes, 1.0]), whole) @ np.linalg.inv(self._own.affine_matrix)
+        return replace(self, keywords=self.keywords | {"affine": affine.round(9) + 0.0})
+
     def with_channels(self) -> "Placement":
         """With a first axis c."""
         own, keywords = self._own.expand_dims([0]), self.keywords

@@ -1,6 +1,6 @@
 """The results in a viewer. Each belongs to its layers and not to a dock, and so lasts as long as one of them does."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
@@ -10,9 +10,9 @@ import numpy as np
 
 from ..worker.finished import Finished, LayerImage
 from ..worker.task import Task
-from .layers import UNIT, OwnLayers, lift, put_layer
+from .layers import UNIT, OwnLayers, lift, put_layer, selection_restored
 from .placement import Placement
-from .styles import ALIGNED, DIAGNOSTICS, contrast, overlay_style, style_of, unit_of
+from .styles import DIAGNOSTICS, contrast, layer_name, style_of, unit_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +22,17 @@ class Shown:
     finished: Finished
     channel: int
     role: str
-    suffix: str
-    """What follows the names of this channel's layers."""
+    number: int
+    """Of its run, which the layers' names carry from the second on."""
     age: int
     state: Any = None
     """None for a layer that no run may replace."""
+
+    @property
+    def name(self) -> str:
+        task = self.finished.task
+        channel = task.channels[self.channel][0].channel_name if task and self.channel else ""
+        return layer_name(self.role, self.number, channel)
 
 
 _SHOWN: "WeakKeyDictionary[Any, Shown]" = WeakKeyDictionary()
@@ -36,10 +42,11 @@ _AGES = count()
 class ResultLayers:
     def __init__(self, viewer: Any, group: str) -> None:
         self._viewer, self.unfinished = viewer, OwnLayers(viewer, f"{group} unfinished")
+        self._artefacts = OwnLayers(viewer, "artefacts")
 
-    def results(self) -> list[Finished]:
-        """The oldest first."""
-        return list(dict.fromkeys(shown.finished for _, shown in sorted(self._all(), key=lambda pair: pair[1].age)))
+    def results(self) -> dict[Finished, int]:
+        """With their numbers, the oldest first."""
+        return {shown.finished: shown.number for _, shown in sorted(self._all(), key=lambda pair: pair[1].age)}
 
     def of(self, finished: Finished | None, *roles: str) -> dict[Any, Shown]:
         """A result's layers from the bottom up, or only those with these roles."""
@@ -48,36 +55,56 @@ class ResultLayers:
     def is_known(self, layer: Any) -> bool:
         return layer in _SHOWN
 
-    def adopt(self, layer: Any, finished: Finished, channel: int, role: str) -> None:
-        """A layer that the reader opened."""
-        _SHOWN[layer] = Shown(finished, channel, role, "", next(_AGES))
+    def adopt(self, finished: Finished, layers: dict[Any, tuple[int, str, str]]) -> None:
+        """Layers that the reader opened, each with its channel, that channel's name, and its role."""
+        number, age = self._free_number(layers), next(_AGES)
+        for layer, (channel, channel_name, role) in layers.items():
+            layer.name = layer_name(role, number, channel_name)
+            _SHOWN[layer] = Shown(finished, channel, role, number, age)
 
     def fill_in(self, task: Task, estimate: np.ndarray) -> None:
         """Show the binned attenuation so far. Of a series it is not known which image that is."""
-        if not task.series and not task.channels:
+        if not task.series and not task.channels and task.settings.stage_angles is None:
             role = "excitation_attenuation" if task.spim else "attenuation"
-            data, placement = task.placed(estimate, (), 0, np.divide(task.shape, estimate.shape))
-            style = style_of(role)
-            style["contrast_limits"] = contrast(estimate)
+            data, placement = task.grid.placed(estimate, (), 0, np.divide(task.shape, estimate.shape))
+            style: dict[str, Any] = style_of(role) | {"contrast_limits": contrast(estimate)}
             self.unfinished.show(f"{role} 0", _unfinished_name(role), data, placement, **style)
 
     def show(self, finished: Finished, keep_earlier: bool) -> Iterator[None]:
         """Yields after each new layer, since napari takes a while to build one. All take their names together."""
-        numbers = range(len(finished.channels))
-        wanted = [(n, role) for n in numbers for role in finished.channels[n].pictures if role not in DIAGNOSTICS]
+        wanted = [(n, role) for n, own in enumerate(finished.channels) for role in own if role not in DIAGNOSTICS]
         wanted.sort(key=lambda pair: pair[1] == "density")
-        replaceable = [{} if keep_earlier else self._replaceable(finished, n) for n in numbers]
-        for number, role in wanted:
-            if role not in replaceable[number]:
-                data, placement, style = _layer_data(finished, number, role, finished.channels[number].pictures[role])
-                self.unfinished.show(f"{role} {number}", _unfinished_name(role), data, placement, **style)
+        earlier = {} if keep_earlier else self._replaceable(finished)
+        for channel, role in wanted:
+            if (channel, role) not in earlier:
+                data, placement, style = _layer_data(finished, channel, role, finished.channels[channel][role])
+                self.unfinished.show(f"{role} {channel}", _unfinished_name(role), data, placement, **style)
                 yield
-        for number in numbers:  # which the user may have touched meanwhile
-            earlier = {} if keep_earlier else self._replaceable(finished, number)
-            self._take_over(finished, number, [role for n, role in wanted if n == number], earlier)
+        self._take_over(finished, wanted, {} if keep_earlier else self._replaceable(finished))  # if still untouched
         self.unfinished.remove()
         lift(self._viewer, sorted(shown := self.of(finished), key=lambda layer: _height(shown[layer])))
         self._viewer.update_status_from_cursor()  # which still shows an unfinished name
+
+    def show_artefacts(self, finished: Finished, in_use: Sequence[Any]) -> Iterator[None]:
+        """They replace those of the run before, unless the form has taken one as a region to leave out."""
+        assert finished.task is not None
+        for layer in self._artefacts:
+            (self._artefacts.release if layer in in_use else self._viewer.layers.remove)(layer)
+        for number, (mask, view) in enumerate(zip(finished.artefacts, finished.task.views, strict=False), 1):
+            if mask is not None:
+                with selection_restored(self._viewer):
+                    self._artefacts.show(str(number), f"artefacts of view {number}", mask, view.placement, "labels")
+                yield
+
+    def match_contrast(self, finished: Finished, model: Finished | None) -> None:
+        """Two runs of the same views can be compared by eye only at one contrast."""
+        models = {
+            (_inputs(s.finished, s.channel), s.role): each for each, s in self.of(model).items() if s.finished.ran
+        }
+        for layer, shown in self.of(finished).items() if finished.ran else ():
+            other = models.get((_inputs(finished, shown.channel), shown.role))
+            if other is not None and other.metadata[UNIT] == layer.metadata[UNIT] and _counts_alike(finished, model):
+                layer.contrast_limits, layer.gamma = other.contrast_limits, other.gamma
 
     def add(self, finished: Finished, channel: int, role: str, picture: LayerImage) -> None:
         """One more layer for a channel that still has some."""
@@ -94,60 +121,74 @@ class ResultLayers:
     def _all(self) -> list[tuple[Any, Shown]]:
         return [(layer, _SHOWN[layer]) for layer in self._viewer.layers if layer in _SHOWN]
 
-    def _replaceable(self, finished: Finished, channel: int) -> dict[str, Any]:
-        """By role, the layers of the latest result of the same inputs, if none of them was touched."""
-        inputs = _inputs(finished, channel)
-        same = [(layer, s) for layer, s in self._all() if s.finished.task and _inputs(s.finished, s.channel) == inputs]
+    def _free_number(self, own: Any = ()) -> int:
+        names = {layer.name for layer in self._viewer.layers if layer not in own}
+        taken = {*self.results().values()}
+        return next(n for n in count(1) if n not in taken and layer_name("density", n) not in names)
+
+    def _of_same_inputs(self, finished: Finished) -> list[tuple[Any, Shown]]:
+        inputs = _inputs(finished)
+        return [(layer, s) for layer, s in self._all() if s.finished.ran and _inputs(s.finished) == inputs]
+
+    def _replaceable(self, finished: Finished) -> dict[tuple[int, str], Any]:
+        """By channel and role, the layers of the latest result of the same inputs, if none of them was touched."""
+        same = self._of_same_inputs(finished)
         latest = [(layer, shown) for layer, shown in same if shown.age == max(other.age for _, other in same)]
         untouched = all(shown.state == _state(layer) for layer, shown in latest)
-        return {shown.role: layer for layer, shown in latest} if untouched else {}
+        return {(shown.channel, shown.role): layer for layer, shown in latest} if untouched else {}
 
-    def _take_over(self, finished: Finished, channel: int, roles: list[str], earlier: dict[str, Any]) -> None:
-        views, inputs = finished.channels[channel].views, _inputs(finished, channel)
-        for layer, shown in self._all():
-            if shown.finished.task and _inputs(shown.finished, shown.channel) == inputs and shown.role not in earlier:
+    def _take_over(self, finished: Finished, wanted: list[tuple[int, str]], earlier: dict[Any, Any]) -> None:
+        for layer, shown in self._of_same_inputs(finished):
+            if layer not in earlier.values():
                 _SHOWN[layer] = replace(shown, state=None)  # once kept, kept for good
-        taken = any(_title(role) in self._viewer.layers for role in roles)
-        suffix = next((_SHOWN[layer].suffix for layer in earlier.values()), f" ({views[0].name})" * taken)
-        for role in earlier.keys() - roles:
-            self._viewer.layers.remove(earlier[role])
-        first = Shown(finished, channel, "", suffix, next(_AGES))
-        for role in roles:
-            shown, built = replace(first, role=role), self.unfinished.get(f"{role} {channel}")
-            if role not in earlier and built is not None:
+        number = next((_SHOWN[layer].number for layer in earlier.values()), self._free_number())
+        for key in earlier.keys() - wanted:
+            self._viewer.layers.remove(earlier[key])
+        age = next(_AGES)
+        for channel, role in wanted:
+            shown, built = Shown(finished, channel, role, number, age), self.unfinished.get(f"{role} {channel}")
+            if (channel, role) not in earlier and built is not None:
                 self.unfinished.release(built)
-                built.name = _title(role) + suffix
+                built.name = shown.name
                 _SHOWN[built] = replace(shown, state=_state(built))
             else:
-                self._put(earlier.get(role), shown, finished.channels[channel].pictures[role])
+                self._put(earlier.get((channel, role)), shown, finished.channels[channel][role])
 
     def _put(self, layer: Any, shown: Shown, picture: LayerImage) -> None:
         data, placement, style = _layer_data(shown.finished, shown.channel, shown.role, picture)
-        layer = put_layer(self._viewer, layer, _title(shown.role) + shown.suffix, data, placement, **style)
+        layer = put_layer(self._viewer, layer, shown.name, data, placement, **style)
         _SHOWN[layer] = replace(shown, state=_state(layer))
 
 
 def _layer_data(
     finished: Finished, channel: int, role: str, picture: LayerImage
 ) -> tuple[Any, Placement, dict[str, Any]]:
-    task, result, views = finished.task, finished.result, finished.channels[channel].views
+    task, grid, result = finished.task, finished.grid, finished.result
     assert task is not None
+    assert grid is not None
     metadata = {
         "settings": result.settings.model_dump(),
-        "views": [view.name for view in views],
+        "views": [view.name for view in task.of_channel(channel).views],
         "explained": result.explained,
         "warnings": list(result.warnings),
+        "white": picture.limits[1],
         UNIT: unit_of(role, task.attenuation_unit),
     }
-    style = style_of(role, channel, len(finished.channels))
-    if role in ALIGNED:
-        style = overlay_style(ALIGNED.index(role), task.spim)
-    return picture.data, views[0].placement, style | {"contrast_limits": picture.limits, "metadata": metadata}
+    style = {**picture.style} or style_of(role, channel, len(finished.channels))
+    return picture.data, grid.placement, style | {"contrast_limits": picture.limits, "metadata": metadata}
 
 
-def _inputs(finished: Finished, channel: int) -> set[Any]:
-    known = finished.task.known.values() if finished.task else ()
-    return {(each.layer_id, each.level) for each in (*finished.channels[channel].views, *known)}
+def _inputs(finished: Finished, channel: int | None = None) -> frozenset[Any]:
+    """Of one channel, or of all."""
+    task = finished.task
+    assert task is not None
+    channels = task.channels or [task.views] if channel is None else [task.of_channel(channel).views]
+    return frozenset((each.layer_id, each.level) for views in (*channels, task.known.values()) for each in views)
+
+
+def _counts_alike(finished: Finished, other: Finished | None) -> bool:
+    """With another gain, one contrast would leave a layer black or white."""
+    return other is not None and finished.asked.gain == other.asked.gain
 
 
 def _state(layer: Any) -> Any:
@@ -160,11 +201,7 @@ def _height(shown: Shown) -> tuple[bool, int]:
     return shown.role == "density", shown.channel
 
 
-def _title(role: str) -> str:
-    return role.replace("_", " ")
-
-
 def _unfinished_name(role: str) -> str:
     """Scripts look for "attenuation" and "density", and must not find them too soon."""
     names = {"attenuation": "light loss", "density": "corrected"}
-    return f"{names.get(role, _title(role).replace('attenuation', 'loss'))} (solving)"
+    return f"{names.get(role, layer_name(role).replace('attenuation', 'loss'))} (solving)"

@@ -1,15 +1,18 @@
 """How each kind of image is shown: its colours, its contrast and its unit."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..geometry import Stance
+
 COLOURS = (("#1fb83a", "#e23ce2"), ("#18a5e0", "#d99a00"))
 """For the two ends of the light axis, and for the two cameras. They show on dark and on light."""
-DIAGNOSTICS = ("misfit", "standard_error")
+DIAGNOSTICS = ("misfit", "standard_error", "correction_error")
 PLAIN_MEAN = "plain_mean"
-ALIGNED = ("aligned_view_1", "aligned_view_2")
+ALIGNED = tuple(f"aligned_view_{number}" for number in range(1, 65))
 _CHANNEL_COLOURS = ("cyan", "red", "yellow", "blue", "green", "magenta")  # the last two also stand for the sides
 _SAMPLED_VALUES, _SAMPLED_PLANES = 1e5, 3
 _WHITE = 99.7  # the percentile, so that a few hot voxels do not darken the rest
@@ -42,13 +45,26 @@ def style_of(name: str, channel: int = 0, channels: int = 1) -> dict[str, Any]:
         return channel_style(channel, channels)
     if name.endswith("scattering"):
         return {"colormap": "magma"}
-    return {"colormap": {"misfit": "viridis", "standard_error": "cividis"}.get(name, "inferno")}
+    return {"colormap": "viridis" if name == "misfit" else "cividis" if name in DIAGNOSTICS else "inferno"}
 
 
-def overlay_style(side: int, spim: bool) -> dict[str, Any]:
-    """For two aligned views, or two cameras, in the colours of their arrows."""
-    colours = COLOURS[1] if spim else ("green", "magenta")  # which add up to white
-    return {"colormap": colours[side], "blending": "additive" if side else "translucent"}
+def stance_colours(stances: Sequence[Stance]) -> list[tuple[str, str]]:
+    """Of each view's sheet and camera. Views that share one have its colour."""
+    lights, gazes = ([*dict.fromkeys(getattr(each, part) for each in stances)] for part in ("light", "gaze"))
+    return [
+        (COLOURS[0][(lights.index(each.light) if each.light else number) % 2], COLOURS[1][gazes.index(each.gaze) % 2])
+        for number, each in enumerate(stances)
+    ]
+
+
+def overlay_style(side: int) -> dict[str, Any]:
+    """For two views, in colours that add up to white."""
+    return {"colormap": ("green", "magenta")[side], "blending": "additive" if side else "translucent"}
+
+
+def layer_name(role: str, run: int = 1, channel: str = "") -> str:
+    """Such as ``density 2 (GFP)``. The first run and the first channel add nothing."""
+    return role.replace("_", " ") + f" {run}" * (run > 1) + f" ({channel})" * bool(channel)
 
 
 def channel_style(channel: int, channels: int) -> dict[str, Any]:
@@ -59,7 +75,7 @@ def channel_style(channel: int, channels: int) -> dict[str, Any]:
 def unit_of(name: str, per_length: str) -> str:
     if name.endswith(("attenuation", "scattering")):
         return per_length
-    return "standard deviations" if name == "misfit" else "photons"
+    return {"misfit": "standard deviations", "correction_error": "share of the brightness"}.get(name, "photons")
 
 
 def _positive_range(sample: np.ndarray) -> tuple[float, float] | None:

@@ -1,26 +1,33 @@
-"""Lists from which the user picks a layer or an axis."""
+"""Lists from which the user picks a layer or a side."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtGui import QPaintEvent
+from qtpy.QtWidgets import QComboBox, QStyle, QStyleOptionComboBox, QStylePainter, QWidget
 
-from ...settings import Settings
-from ..controls import Parent, combo_box
-from ..wording import direction, sides
+from ..controls import combo_box, row
+from ..geometry import Direction, entry_of
+from ..wording import sides
+
+_BESIDE_TEXT = 30  # pixels, for a list's margin and its arrow
 
 
-class LayerChooser(QObject):
+class LayerChooser(QComboBox):
     """Holds on to the layer, not to its name or its row. When that layer is removed, no other takes its place."""
 
     changed = Signal()
 
-    def __init__(self, parent: Parent, tooltip: str) -> None:
-        super().__init__(parent)
-        self.box = combo_box(tooltip)
-        self._options: list[Any] = [None]
+    def __init__(self, tooltip: str, empty: str = "(choose a layer)") -> None:
+        super().__init__()
+        combo_box(tooltip, self)
+        self.short_name = ""
+        """What is shown if the layer's name does not fit."""
+        self._empty, self._options = empty, list[Any]([None])
         self._layer: Any = None
-        self.box.currentIndexChanged.connect(self._picked)
+        self.addItem(empty)
+        self.currentIndexChanged.connect(self._picked)
 
     @property
     def layer(self) -> Any:
@@ -28,20 +35,30 @@ class LayerChooser(QObject):
 
     @layer.setter
     def layer(self, layer: Any) -> None:
-        self.box.setCurrentIndex(self._options.index(layer))
+        self.setCurrentIndex(self._options.index(layer))
 
     def offer(self, layers: Sequence[Any]) -> None:
         self._options = [None, *layers]
-        self.box.blockSignals(True)
-        self.box.clear()
-        self.box.addItems(["(choose a layer)", *(layer.name for layer in layers)])
+        self.blockSignals(True)
+        self.clear()
+        self.addItems([self._empty, *(layer.name for layer in layers)])
         # Views' names often differ only at their ends, so the open list shows them whole.
-        widest = max((self.box.fontMetrics().horizontalAdvance(layer.name) for layer in layers), default=0)
-        if (popup := self.box.view()) is not None:
+        widest = max((self.fontMetrics().horizontalAdvance(layer.name) for layer in layers), default=0)
+        if (popup := self.view()) is not None:
             popup.setMinimumWidth(min(widest + 50, 800))
         self.layer = self._layer if self._layer in layers else None
-        self.box.blockSignals(False)
-        self._picked(self.box.currentIndex())
+        self.blockSignals(False)
+        self._picked(self.currentIndex())
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        painter, option, metrics = QStylePainter(self), QStyleOptionComboBox(), self.fontMetrics()
+        self.initStyleOption(option)
+        if metrics.horizontalAdvance(option.currentText) > (room := self.width() - _BESIDE_TEXT):
+            name = self.short_name or option.currentText
+            option.currentText = metrics.elidedText(name, Qt.TextElideMode.ElideMiddle, room)
+        painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+        painter.end()
 
     def _picked(self, index: int) -> None:
         if self._options[index] is not self._layer:
@@ -49,57 +66,53 @@ class LayerChooser(QObject):
             self.changed.emit()
 
 
-class AxisChooser(QObject):
-    """One of the settings that name an axis. It keeps its value while there is no image to check it against."""
+class PairChooser(QWidget):
+    """Which two views are overlaid. Of only two there is nothing to choose."""
 
     changed = Signal()
 
-    def __init__(self, parent: Parent, name: str) -> None:
-        super().__init__(parent)
-        self.name, self.box = name, combo_box(Settings.model_fields[name].description or "")
-        self._value: Any = Settings.model_fields[name].default
-        self._letters, self._ndim = "", 0
-        self.offer("yx")
-        self.box.currentIndexChanged.connect(self._picked)
+    def __init__(self) -> None:
+        super().__init__()
+        self.boxes = combo_box("The view in green."), combo_box("The view in magenta.")
+        row(*self.boxes, into=self)
+        for box in self.boxes:
+            box.setMinimumContentsLength(4)
+            box.activated.connect(self.changed)
+        self.offer(2)
 
     @property
-    def value(self) -> Any:
-        return self._value
+    def views(self) -> tuple[int, int]:
+        first, second = (box.currentIndex() for box in self.boxes)
+        return first, second if second != first else (first + 1) % self.boxes[0].count()
 
-    @value.setter
-    def value(self, value: Any) -> None:
-        self._value = value
-        self._show()
-        self.changed.emit()
+    def offer(self, count: int) -> None:
+        for number, box in enumerate(self.boxes):
+            if box.count() != count:
+                box.clear()
+                box.addItems([f"view {view + 1}" for view in range(count)])
+                box.setCurrentIndex(number)
+            box.setVisible(count > 2)
+
+
+class SideChooser(QComboBox):
+    """The side of the stack that a light comes from, or that a camera stands on."""
+
+    def __init__(self, tooltip: str) -> None:
+        super().__init__()
+        combo_box(tooltip, self).setMinimumContentsLength(5)
+        self._sides = 0
 
     @property
-    def sides(self) -> tuple[str, str] | None:
-        return sides(self._value, self._ndim) if self._fits else None
+    def entry(self) -> tuple[int, int] | None:
+        """The axis and its end."""
+        return divmod(self.currentIndex(), 2) if 0 <= self.currentIndex() < self._sides else None
 
-    @property
-    def _fits(self) -> bool:
-        return self._value != "auto" and -self._ndim <= self._value < self._ndim
-
-    def offer(self, letters: str) -> None:
-        if letters != self._letters:
-            self._letters, self._ndim = letters, len(letters)
-            self._show()
-
-    def show_chosen(self, axis: Any) -> None:
-        if self.name == "axis":
-            found = self._value == "auto" and axis in range(self._ndim)
-            self.box.setItemText(self._ndim, f"auto: {direction(axis, self._letters)}" if found else "auto")
-
-    def _show(self) -> None:
-        self.box.blockSignals(True)
-        self.box.clear()
-        self.box.addItems([direction(axis, self._letters) for axis in range(self._ndim)])
-        self.box.addItems(["auto"] * (self.name == "axis"))
-        self.box.setCurrentIndex(
-            self._value % self._ndim if self._fits else self._ndim if self._value == "auto" else -1
-        )
-        self.box.blockSignals(False)
-
-    def _picked(self, index: int) -> None:
-        self._value = "auto" if index == self._ndim else index
-        self.changed.emit()
+    def show_side(self, direction: Direction | None, ndim: int, otherwise: str | None) -> None:
+        """``otherwise`` is the choice that stands for no direction, if there is one."""
+        self._sides, entry = 2 * ndim, entry_of(direction)
+        choices = [*(side for axis in range(ndim) for side in sides(axis, ndim)), *filter(None, [otherwise])]
+        if choices != [self.itemText(index) for index in range(self.count())]:
+            self.clear()
+            self.addItems(choices)
+        self.setPlaceholderText("oblique" if direction else "")
+        self.setCurrentIndex(2 * entry[0] + entry[1] if entry else -1 if direction else self._sides)

@@ -11,12 +11,12 @@ from ..worker.task import Task
 
 def check_calibration(task: Task) -> None:
     """A voxel size on one view alone is no manual alignment, and would magnify the other."""
-    ends = task.views[0], task.views[-1]
-    for view, other in (ends, ends[::-1]):
-        measured = [any(each.placement.step(axis) for axis in task.spatial) for each in (view, other)]
-        if measured == [True, False] and all(other.placement.keywords["scale"][axis] == 1 for axis in task.spatial):
+    measured = [view for view in task.views if any(view.placement.step(axis) for axis in task.spatial)]
+    for other in task.views if measured else ():
+        if other not in measured and all(other.placement.keywords["scale"][axis] == 1 for axis in task.spatial):
             raise InputError(
-                f"“{view.name}” has a voxel size, and “{other.name}” has none. Give both the same scale and units."
+                f"“{measured[0].name}” has a voxel size, and “{other.name}” has none. "
+                "Give both the same scale and units."
             )
 
 

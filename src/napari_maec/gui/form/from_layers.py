@@ -7,15 +7,16 @@ import numpy as np
 
 from ... import io
 from ...errors import InputError
+from ..canvas.grid import spatial_axes
 from ..canvas.placement import length_in_um
+from ..geometry import Setup
 from ..worker.inputs import Input
-from ..worker.task import spatial_axes
 
 _CHANNEL_LABELS = {"c", "ch", "channel", "channels"}
 _SERIES_LABELS = {*_CHANNEL_LABELS, "t", "time", "scene", "position", "view", "illumination", "tile"}
 
 
-def layer_settings(views: Sequence[Input], series_axes: Sequence[int] | None) -> dict[str, Any]:
+def layer_settings(views: Sequence[Input], series_axes: Sequence[int] | None, setup: Setup) -> dict[str, Any]:
     """The series axes, the voxel size and the alignment that the layers or their files state."""
     first, ndim = views[0].placement, len(views[0].shape)
     if any(len(view.shape) != ndim for view in views):
@@ -27,7 +28,7 @@ def layer_settings(views: Sequence[Input], series_axes: Sequence[int] | None) ->
         series_axes = [axis for axis in range(ndim) if axis not in (others or [ndim - 1])[-3:]]
     axes = spatial_axes(ndim, series_axes)
     matrices = [view.placement.matrix_on(axes) for view in views]
-    for earlier, later in zip(range(len(views) - 2), range(2, len(views)), strict=True):
+    for earlier, later in ((0, 2), (1, 3)) if setup is Setup.FOUR and len(views) == 4 else ():
         if not np.allclose(matrices[earlier], matrices[later]):
             raise InputError(
                 f"“{views[earlier].name}” and “{views[later].name}” come from one camera, and lie at different places. "
@@ -38,11 +39,14 @@ def layer_settings(views: Sequence[Input], series_axes: Sequence[int] | None) ->
     lengths = [length_in_um(first.keywords["units"][axis]) is not None for axis in axes]
     unknown = [not length and step == 1 for length, step in zip(lengths, spacing, strict=True)]
     measured = not any(unknown) if any(lengths) else not all(unknown)
+    placed = (
+        {} if setup is Setup.TURNED else _placed_by_files(views, axes) or _placed_by_hand(matrices[0], matrices[-1])
+    )
     return {
         "series_axes": tuple(series_axes),
         "channel_axis": next((axis for axis in series_axes if labels[axis] in _CHANNEL_LABELS), None),
         "spacing": spacing if measured else None,
-    } | (_placed_by_files(views, axes) or _placed_by_hand(matrices[0], matrices[-1]))
+    } | placed
 
 
 def _placed_by_files(views: Sequence[Input], axes: Sequence[int]) -> dict[str, Any]:

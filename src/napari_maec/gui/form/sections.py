@@ -1,4 +1,4 @@
-"""The folded sections, which hold every setting except the direction of the light."""
+"""The folded sections, which hold every setting except those that the rows of the views stand for."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,13 +8,19 @@ from qtpy.QtWidgets import QFormLayout, QWidget
 
 from ...settings import Settings, describe, to_text
 from ..controls import Parent, labelled
+from ..geometry import IN_ROWS, Setup
 from .fields import ListField, TextField, field_for
 from .slider import WeightSlider
 
-AXES = ("axis", "sheet_axis", "camera_axis")
 FROM_LAYERS = ("spacing", "series_axes", "channel_axis", "transform")
 """Settings that the layers supply, unless something is typed."""
-_TWO_VIEWS_ONLY = ("angles", "angle_axis", "round_trip", "outer_iterations")
+_OF_A_TURN = ("rotation_axis", "emission_ratio", "voxel_size", "region")
+_OF_ONE_LIGHT = ("angles", "angle_axis", "round_trip", "outer_iterations")
+_UNUSED_IN = {
+    Setup.OPPOSITE: _OF_A_TURN,
+    Setup.FOUR: (*_OF_A_TURN, *_OF_ONE_LIGHT),
+    Setup.TURNED: (*_OF_ONE_LIGHT, "flip", "transform"),
+}
 _UP_FRONT = ("offset",)
 _UNUSED_WHEN_KNOWN = {
     "attenuation": ("lambda_alpha", "free_surface", "surroundings", "outer_iterations"),
@@ -25,10 +31,9 @@ _UNUSED_WHEN_KNOWN = {
 class Sections(QObject):
     changed = Signal()
 
-    def __init__(self, parent: Parent, spim: bool) -> None:
+    def __init__(self, parent: Parent) -> None:
         super().__init__(parent)
-        left_out = AXES + _TWO_VIEWS_ONLY * spim
-        self.fields = {name: field_for(name) for name in Settings.model_fields if name not in left_out}
+        self.fields = {name: field_for(name) for name in Settings.model_fields if name not in IN_ROWS}
         self._texts = {name: field for name, field in self.fields.items() if isinstance(field, TextField)}
         self.sliders = {name: WeightSlider(self._texts[name]) for name in ("lambda_alpha", "lambda_beta")}
         self._defaults = Settings()
@@ -58,12 +63,12 @@ class Sections(QObject):
         """Why the first field with invalid text cannot be used."""
         return next(filter(None, (self._texts[name].problem for name in self.given() if name in self._texts)), None)
 
-    def describe(self, letters: str, known: str) -> None:
+    def describe(self, letters: str, known: str, setup: Setup) -> None:
         """Fit the words to the spatial axes, and hide what has no effect, unless it holds a value to take back."""
         for field in self.fields.values():
             if isinstance(field, ListField):
                 field.offer(letters)
-        hidden = {*self._unused(), *_UNUSED_WHEN_KNOWN.get(known, ())} - self.given().keys()
+        hidden = {*self._unused(), *_UNUSED_IN[setup], *_UNUSED_WHEN_KNOWN.get(known, ())} - self.given().keys()
         for name, layout in self._layouts.items():
             layout.setRowVisible(self.fields[name].widget.native, name not in hidden)
             if name in self.sliders:
@@ -76,7 +81,7 @@ class Sections(QObject):
             "nonlocal_strength": value["denoiser"] == "nonlocal",
             "keep_brightness": value["denoiser"] != "none",
             "refractive_index": value["numerical_aperture"],
-            "angle_axis": value.get("angles"),
+            "angle_axis": value["angles"],
             "registration": value["register"] and value["shift"] == "auto",
             "shift": value["register"],
             "warp": value["shift"] != "auto",

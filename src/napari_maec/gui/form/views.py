@@ -1,130 +1,147 @@
-"""The few choices up front: the direction of the light, and which layer is which view."""
+"""The table of the views. It holds their layers, and shows the form's geometry; the form hears of every edit."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
+from weakref import proxy
 
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
+from qtpy.QtWidgets import QGridLayout, QLabel, QLineEdit, QPushButton, QWidget
 
-from ..canvas.styles import COLOURS
-from ..controls import check_box
-from ..wording import title
-from . import pairing
-from .choosers import AxisChooser, LayerChooser
+from ..canvas.styles import stance_colours
+from ..controls import button, check_box, column, combo_box, labelled, paragraph, row
+from ..geometry import Setup, Stance
+from ..wording import telling_parts
+from .choosers import LayerChooser, SideChooser
+from .drawing import Drawing
+
+_ANGLE = "The stage's angle in degrees, to within a few and in either sense. Empty it to have all angles found."
+_LIGHT = "The side that the exciting light comes from. The front is the first plane."
+_CAMERA = "The side that the camera stands on. With none, no light is lost on the way out."
+_FRAME = "The result lies as this view does. The others are mirrored and turned to fit it."
+
+
+class Row:
+    def __init__(self, number: int) -> None:
+        self.badge = QLabel(str(number))
+        self.badge.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.badge.setFixedSize(18, 18)
+        self.chooser = LayerChooser("The layer that was recorded this way.")
+        self.angle = QLineEdit()
+        self.angle.setPlaceholderText("auto")
+        self.angle.setToolTip(paragraph(_ANGLE))
+        self.angle.setFixedWidth(46)
+        self.light, self.gaze = SideChooser(_LIGHT), SideChooser(_CAMERA)
+        self.remove = QPushButton("×")
+        self.remove.setToolTip(paragraph("Leave this view out."))
+        self.remove.setStyleSheet("padding: 2px 0;")
+        self.remove.setFixedWidth(18)
+        self.cells: tuple[QWidget, ...] = (self.badge, self.chooser, self.angle, self.light, self.gaze, self.remove)
+
+    def describe(self, stance: Stance, colours: tuple[str, str], ndim: int, setup: Setup) -> None:
+        """The badge has the number by which messages name a view, on the colours of its arrows."""
+        stops = f"stop:0.49 {colours[0]}, stop:0.51 {colours[bool(stance.gaze)]}"
+        style = f"background: qlineargradient(x1:0, x2:1, {stops}); color: black; font-weight: bold;"
+        if style != self.badge.styleSheet():
+            self.badge.setStyleSheet(style)
+        if not self.angle.isModified():
+            self.angle.setText("" if stance.angle is None else f"{stance.angle:g}")
+        self.light.show_side(stance.light, ndim, "auto" if setup is Setup.OPPOSITE else None)
+        self.gaze.show_side(stance.gaze, ndim, "none" if setup is Setup.TURNED else None)
 
 
 class Views(QWidget):
-    """Rows are labelled by where the light comes from, with the colours of the arrows on the canvas."""
-
     layers_changed = Signal()
-    axes_changed = Signal()
+    edited = Signal(str, int)
+    """The user changed the ``layer``, ``angle``, ``light`` or ``gaze`` of a row, or wants to ``remove`` it."""
 
-    def __init__(self, spim: bool, offset: QWidget) -> None:
+    def __init__(self, offset: QWidget) -> None:
         super().__init__()
-        self._spim = spim
-        self._angles: Any = None
-        self._arranged: list[Any] = []
-        self._tentative = True
-        names = ("sheet_axis", "camera_axis") if spim else ("axis",)
-        self.axes = {name: AxisChooser(self, name) for name in names}
-        self.choosers = [LayerChooser(self, "The layer that was recorded this way.") for _ in range(2 * len(names))]
-        self.labels = [QLabel() for _ in self.choosers]
-        grid = QGridLayout(self)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setSpacing(4)
-        grid.setColumnStretch(2, 1)
-        for line, (name, axis) in enumerate(self.axes.items()):
-            grid.addWidget(QLabel(title(name)), line, 0, 1, 2)
-            grid.addWidget(axis.box, line, 2)
-            axis.changed.connect(self._turned)
-        for view, (label, chooser) in enumerate(zip(self.labels, self.choosers, strict=True)):
-            ends = divmod(view, 2) if spim else (view,)
-            colours = [COLOURS[light][end] for light, end in enumerate(ends)]
-            grid.addWidget(_badge(view + 1, colours), len(names) + view, 0)
-            grid.addWidget(label, len(names) + view, 1)
-            grid.addWidget(chooser.box, len(names) + view, 2)
-            chooser.changed.connect(self.layers_changed)
+        self._built: list[Row] = []
+        self._count, self._offered = 0, list[Any]()
+        self.setup = combo_box("How the views were recorded. It follows the layers until you choose.")
+        self.setup.addItems([each.value for each in Setup])
+        self.add_button = button("Add a view", "One more row.", self._add)
+        table, self._grid = QWidget(), QGridLayout()
+        table.setLayout(self._grid)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(3)
+        self._grid.setColumnStretch(1, 1)
+        self._headings = [QLabel(text) for text in ("", "Layer", "Angle", "Lit from", "Seen from", "")]
+        for place, heading in enumerate(self._headings):
+            self._grid.addWidget(heading, 0, place)
+        self.drawing, self.frame = Drawing(), combo_box(_FRAME)
         self.all_channels = check_box("", "Correct every channel of these recordings in one run.")
         self.all_channels.setChecked(True)
         self.all_channels.toggled.connect(self.layers_changed)
-        grid.addWidget(QLabel(title("offset")), line := grid.rowCount(), 0, 1, 2)
-        grid.addWidget(offset, line, 2)
-        grid.addWidget(self.all_channels, line + 1, 2)
-        self._label()
+        rest, _ = labelled(("Result lies as", self.frame), ("Camera offset", row(offset, self.all_channels)))
+        column(top := row(self.setup, self.add_button), table, self.drawing, rest, into=self)
+        top.layout().setStretch(0, 1)  # type: ignore[union-attr]
+
+    @property
+    def rows(self) -> list[Row]:
+        return self._built[: self._count]
 
     @property
     def layers(self) -> list[Any]:
-        """With None for a view that is not chosen."""
-        return [chooser.layer for chooser in self.choosers]
+        """With None for a view that is not chosen. Setting them also sets the number of rows."""
+        return [each.chooser.layer for each in self.rows]
 
     @layers.setter
     def layers(self, layers: Sequence[Any]) -> None:
-        before = self.layers
+        before, self._count = self.layers, len(layers)
+        while len(self._built) < len(layers):
+            self._build_row()
         self.blockSignals(True)  # half way through a swap, one layer is chosen twice
-        for chooser, layer in zip(self.choosers, layers, strict=True):
-            chooser.layer = layer
+        for number, each in enumerate(self._built):
+            each.chooser.layer = layers[number] if number < len(layers) else None
         self.blockSignals(False)
         if self.layers != before:
             self.layers_changed.emit()
 
-    @property
-    def chosen_by_user(self) -> bool:
-        """Deleting a layer is no choice."""
-        chosen = self._ids(self.layers)
-        return chosen != [each for each in self._arranged if each in chosen]
+    def offer(self, layers: Sequence[Any]) -> None:
+        self._offered = list(layers)
+        for each in self._built:
+            each.chooser.offer(layers)
 
-    def preselect(self, new: Sequence[Any], images: Sequence[Any]) -> None:
-        """Fill the empty rows from ``new``. Two channels stand for views only until a second recording opens."""
-        layers, by_user = self.layers, self.chosen_by_user
-        self._tentative |= not any(layers)
-        channels = pairing.recordings_among(layers) < len(layers) - layers.count(None)
-        if new and channels and self._tentative and not by_user and pairing.recordings_among(images) >= len(layers):
-            layers, new = [None] * len(layers), images
-        layers = pairing.filled(layers, new)
-        if not by_user:
-            self._arranged = self._ids(layers)
-        self.layers = layers
-
-    def arrange(self, layers: Sequence[Any], tentative: bool = False) -> None:
-        """Choose the views on the user's behalf."""
-        self._arranged, self._tentative = self._ids(layers), tentative
-        self.layers = layers
-
-    def describe(self, letters: str, angles: Any, channels: int) -> None:
-        """Fit the words to the spatial axes, to views that ``angles`` turn another way, and to the channels."""
-        self._angles = angles
-        for axis in self.axes.values():
-            axis.offer(letters)
+    def describe(self, setup: Setup, stances: Sequence[Stance], ndim: int, channels: int) -> None:
+        turned, cameras = setup is Setup.TURNED, setup is not Setup.OPPOSITE
+        shown = (True, True, turned, True, cameras, turned)
+        for number, cells in enumerate([self._headings, *(each.cells for each in self._built)]):
+            for cell, wanted in zip(cells, shown, strict=True):
+                cell.setVisible(wanted and number <= self._count)
+        names = telling_parts([layer.name if layer is not None else "" for layer in self.layers])
+        for each, stance, colours, name in zip(self.rows, stances, stance_colours(stances), names, strict=True):
+            each.describe(stance, colours, ndim, setup)
+            each.chooser.short_name = name
+            each.remove.setEnabled(self._count > 2)
+        self.setup.setCurrentText(setup.value)
+        self.drawing.draw(stances, ndim)
+        self.frame.clear()
+        self.frame.addItems([f"view {number}: {name}".rstrip(": ") for number, name in enumerate(names, 1)])
+        self.frame.setEnabled(turned or self._count == 2)
         self.all_channels.setText(f"All {channels} channels")
         self.all_channels.setVisible(channels > 1)
-        self._label()
 
-    @staticmethod
-    def _ids(layers: Sequence[Any]) -> list[Any]:
-        return [layer.unique_id for layer in layers if layer is not None]
+    def _add(self) -> None:
+        self.edited.emit("add", self._count)
 
-    def _turned(self) -> None:
-        self._label()
-        self.axes_changed.emit()
-
-    def _label(self) -> None:
-        light, *cameras = (axis.sides for axis in self.axes.values())
-        if self._spim:
-            ends = ("first", "second")
-            texts = [f"{a.capitalize()} sheet, {b} camera" for a in light or ends for b in cameras[0] or ends]
-        elif light and self._angles in (None, (0, 180), (180, 0)):
-            texts = [f"Lit from the {side}" for side in (light[::-1] if self._angles == (180, 0) else light)]
-        else:
-            texts = ["View 1", "View 2"]
-        for label, text in zip(self.labels, texts, strict=True):
-            label.setText(text)
+    def _build_row(self) -> None:
+        self._built.append(new := Row(len(self._built) + 1))
+        for place, cell in enumerate(new.cells):
+            self._grid.addWidget(cell, len(self._built), place)
+        new.chooser.offer(self._offered)
+        new.chooser.changed.connect(self.layers_changed)
+        signals = {
+            "layer": new.chooser.activated,
+            "angle": new.angle.editingFinished,
+            "light": new.light.activated,
+            "gaze": new.gaze.activated,
+            "remove": new.remove.clicked,
+        }
+        for part, signal in signals.items():  # through a proxy, or Qt would keep the panel alive
+            signal.connect(partial(_announce, proxy(self), part, len(self._built) - 1))
 
 
-def _badge(number: int, colours: Sequence[str]) -> QLabel:
-    """The number by which messages name a view, on the colours of its arrows."""
-    label = QLabel(str(number))
-    stops = f"stop:0.49 {colours[0]}, stop:0.51 {colours[-1]}"
-    label.setStyleSheet(f"background: qlineargradient(x1:0, x2:1, {stops}); color: black; font-weight: bold;")
-    label.setAlignment(Qt.AlignmentFlag.AlignCenter)
-    label.setFixedSize(20, 18)
-    return label
+def _announce(views: Views, part: str, number: int, *_: object) -> None:
+    views.edited.emit(part, number)

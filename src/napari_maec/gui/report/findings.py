@@ -6,6 +6,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QLabel, QPushButton, QSizePolicy, QWidget
 
 from ...findings import Finding
+from ...measuring.verdict import level_of
 from ..controls import button, column, paragraph, row, sentence
 from ..wording import fix_in_words, headline
 
@@ -19,7 +20,7 @@ LOOKS = {
 }
 
 
-class Verdict(QLabel):
+class VerdictLine(QLabel):
     def __init__(self) -> None:
         super().__init__()
         self.level: str | None = None
@@ -44,11 +45,11 @@ class FindingLine(QWidget):
     def __init__(self, finding: Finding, message: str, fix: str) -> None:
         super().__init__()
         self.finding, self._title, self.detail = finding, headline(finding.code, message), sentence(message)
-        self.header = QPushButton()
+        self.header, level = QPushButton(), level_of(finding)
         self.header.setCheckable(True)
         self.header.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.header.setStyleSheet(f"text-align: left; padding: 3px; border-left: 6px solid {LOOKS[finding.level][1]};")
-        self.header.setToolTip(paragraph({"wrong": "Wrong", "doubt": "In doubt", "note": "Dealt with"}[finding.level]))
+        self.header.setStyleSheet(f"text-align: left; padding: 3px; border-left: 6px solid {LOOKS[level][1]};")
+        self.header.setToolTip(paragraph({"wrong": "Wrong", "doubt": "In doubt", "note": "Dealt with"}[level]))
         self.header.toggled.connect(self._open)
         self.fix_button = button("Fix", fix, self._fix)
         self.fix_button.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import Any
 
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QProgressBar, QWidget
 
 from ...errors import InputError
@@ -20,6 +21,8 @@ _ERROR_STYLE = "border-left: 4px solid #e5484d; border-radius: 0; padding-left: 
 
 class Status(QWidget):
     """Owns the worker for the jobs that the user waits for."""
+
+    cancelled = Signal()
 
     def __init__(self, text: str, tooltip: str, action: Callable[[], None]) -> None:
         super().__init__()
@@ -55,10 +58,11 @@ class Status(QWidget):
         if self.worker.busy:
             self.worker.cancel()
             self.say("Cancelled.")
+        self.cancelled.emit()
 
     def cancel_if_using(self, removed: Any) -> None:
         if self.worker.busy and removed.unique_id in self._needed:
-            self.worker.cancel()
+            self.cancel()
             self.say(f"Cancelled, because “{removed.name}” was deleted.")
 
     def say(self, text: str) -> None:

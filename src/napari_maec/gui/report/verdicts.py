@@ -1,30 +1,38 @@
-"""What the verdict says."""
+"""What the verdict says, and the sentences below it."""
 
 from collections.abc import Sequence
 
 from ...findings import Finding
+from ...measuring.verdict import Verdict, level_of
+from ..worker.finished import Finished
 
 
 def on_result(findings: Sequence[Finding], outdated: bool) -> tuple[str, str]:
     """The level, and the line."""
-    levels = [finding.level for finding in findings]
     if outdated:
         return "outdated", "Outdated: the form has changed since"
-    if "wrong" in levels:
-        return "wrong", "Wrong: do not use this result"
-    if doubts := levels.count("doubt"):
-        return "doubt", f"Read {'the doubt' if doubts == 1 else f'{doubts} doubts'} before you use it"
-    return "good", "Good: no fault found"
+    level, doubts = Verdict.of(findings, None).level, [level_of(finding) for finding in findings].count("doubt")
+    return level, {
+        "wrong": "Wrong: do not use this result",
+        "doubt": f"Read {'the doubt' if doubts == 1 else f'{doubts} doubts'} before you use it",
+        "good": "Good: no fault found",
+    }[level]
 
 
 def on_check(findings: Sequence[Finding]) -> tuple[str, str]:
-    levels = [finding.level for finding in findings]
-    if "wrong" in levels:
-        return "wrong", "Checked: this set-up is wrong"
-    return ("doubt", "Checked: this set-up is in doubt") if "doubt" in levels else ("good", "Checked: the views fit")
+    level = Verdict.of(findings, None).level
+    lines = {"wrong": "this set-up is wrong", "doubt": "this set-up is in doubt", "good": "no fault in the set-up"}
+    return level, f"Checked: {lines[level]}"
 
 
-def on_fit(explained: float | None) -> str:
-    if explained is None:
-        return "With one view, the fit cannot be checked."
-    return f"The model explains {explained:.0%} of the views' difference."
+def in_figures(finished: Finished) -> str:
+    result = finished.result
+    verdict = Verdict.of(finished.findings, result.explained, finished.error, result.known, bool(result.parts))
+    return f"The density is the corrected image. {verdict.fit} {verdict.error}".strip()
+
+
+def on_frame(finished: Finished) -> str:
+    assert finished.task is not None
+    first, *others = (view.name for view in finished.task.views)
+    mirrored = f", and “{others[0]}” was mirrored to fit" if others and finished.first_settings.flip else ""
+    return f"The result lies as “{first}” does{mirrored}."

@@ -1,6 +1,6 @@
 """A result with what the window needs to show it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from ...diagnostics.causes import root_causes
 from ...findings import Finding, warnings_of
 from ...settings import Settings
-from .inputs import Input
+from ...settings.model import chosen_names, set_to_auto
+from ..canvas.grid import Grid
 from .task import Task
 
 if TYPE_CHECKING:
@@ -20,26 +21,36 @@ class LayerImage:
     data: Any
     """An array, or the levels of a pyramid."""
     limits: tuple[float, float]
-
-
-@dataclass(frozen=True, eq=False)
-class ShownChannel:
-    views: Sequence[Input]
-    pictures: dict[str, LayerImage]
-    """By the names of a result's images."""
+    style: Mapping[str, Any] = field(default_factory=dict)
+    """What differs from the style of its role."""
 
 
 @dataclass(frozen=True, eq=False)
 class Finished:
     result: "Outcome"
     task: Task | None = None
-    """None for a result that was opened from its folder."""
-    channels: Sequence[ShownChannel] = ()
+    """None for a saved result whose views are not to be found."""
+    grid: Grid | None = None
+    """Of one channel's layers, if there is a task."""
+    channels: Sequence[Mapping[str, LayerImage]] = ()
+    """The images of each, by their names in a result."""
+    artefacts: Sequence[Any] = ()
+    """For each view, a mask on its grid, or None."""
+    error: float | None = None
+    """That of the brightness, in nine tenths of the specimen."""
     folder: Path | None = None
     """Where the images lie, unless they are in memory."""
     checked: tuple[Finding, ...] = ()
     """What the check before the run changed or asked."""
     form_state: Any = field(default=None, repr=False)
+    """None for a result that was opened from its folder."""
+    aligned: dict[Any, Any] = field(default_factory=dict, repr=False)
+    """The aligned views of the images that were last looked at."""
+
+    @property
+    def ran(self) -> Task | None:
+        """The task, unless the result was opened from its folder."""
+        return None if self.form_state is None else self.task
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -55,6 +66,11 @@ class Finished:
         return next((part.settings for part in self.result.parts if part.explained is not None), self.result.settings)
 
     @property
+    def asked(self) -> Settings:
+        """Without the values that were chosen."""
+        return self.ran.settings if self.ran else set_to_auto(self.result.settings, chosen_names(self.result.settings))
+
+    @property
     def to_save(self) -> "Outcome":
         """With the check's findings too. An order of layers is no setting, so those fixes are left out."""
         findings = tuple(replace(f, fix=None) if "views" in (f.fix or ()) else f for f in self.findings)
@@ -68,4 +84,4 @@ class Finished:
 
     @property
     def title(self) -> str:
-        return " + ".join(view.name for view in self.task.views) if self.task else Path(self.folder or "").name
+        return self.ran.views[0].name if self.ran else Path(self.folder or "").name

@@ -1,17 +1,20 @@
 """What the form says at one moment, as plain values that a background job can keep."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...errors import InputError
 from ...settings import Settings
-from ..canvas.placement import Placement
+from ..canvas.grid import Grid, spatial_axes
+from ..geometry import Setup, Stance, stances
 from ..origin import FoundSides
 from ..wording import letters_for
 from .inputs import Input
+from .painted import Painted
+from .poses import starting_matrices
 
 if TYPE_CHECKING:
     from ...pipeline.request import Request
@@ -19,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Four light-sheet views come sheet by sheet, camera by camera."""
+    """The views of two sheets and two cameras come sheet by sheet, camera by camera."""
 
     views: Sequence[Input]
     settings: Settings
@@ -29,36 +32,52 @@ class Task:
     """The views of each channel, ``views`` among them, if several are to be corrected in one run."""
     sides: FoundSides | None = None
     """If the views are those of one experiment."""
+    excluded: Sequence[Painted | None] = ()
+    """For each view, or empty."""
+    mask: Painted | None = None
+    channel_axis: int = 0
+    """Where the channels lie among the axes of the run."""
+
+    @cached_property
+    def setup(self) -> Setup:
+        return Setup.of(vars(self.settings), len(self.views))
+
+    @cached_property
+    def stances(self) -> list[Stance]:
+        return stances(vars(self.settings), len(self.views), len(self.shape))
 
     @property
     def spim(self) -> bool:
-        return len(self.views) == 4
+        return self.setup is Setup.FOUR
 
     @property
     def inputs(self) -> list[Input]:
         return [*self.views, *self.known.values()]
 
+    @cached_property
+    def grids(self) -> list[Grid]:
+        spatial = spatial_axes(len(self.views[0].shape), self.settings.series_axes)
+        return [Grid(view.placement, view.shape, spatial) for view in self.views]
+
     @property
-    def light_axes(self) -> list[Any]:
-        """One for each attenuation. Before a run, the axis of two views may be ``"auto"``."""
-        return [self.settings.sheet_axis, self.settings.camera_axis] if self.spim else [self.settings.axis]
+    def grid(self) -> Grid:
+        return self.grids[0]
 
     @property
     def axes(self) -> range:
         return range(len(self.views[0].shape))
 
     @property
-    def spatial(self) -> list[int]:
-        return spatial_axes(len(self.views[0].shape), self.settings.series_axes)
+    def spatial(self) -> Sequence[int]:
+        return self.grid.spatial
 
     @property
     def series(self) -> list[int]:
-        return [axis for axis in self.axes if axis not in self.spatial]
+        return self.grid.series
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of one image of the series."""
-        return tuple(self.views[0].shape[axis] for axis in self.spatial)
+        return self.grid.shape
 
     @property
     def letters(self) -> str:
@@ -96,51 +115,55 @@ class Task:
         return f"1/{self.unit or 'unit of spacing'}" if self.settings.spacing else "1/voxel"
 
     def with_all_channels(self) -> "Task":
-        """As one series, whose first axis is the channel. Call it in the background: it may copy the views."""
+        """As one series. Call it in the background: it may copy the views."""
         if not self.channels:
             return self
-        views = [Input.stacked(channels) for channels in zip(*self.channels, strict=True)]
-        return Task(views, self.settings_of_run, self.known)
+        views = [Input.stacked(channels, self.channel_axis) for channels in zip(*self.channels, strict=True)]
+        return replace(self, views=views, settings=self.settings_of_run, channels=())
 
     @property
     def settings_of_run(self) -> Settings:
-        series_axes = (0, *(axis + 1 for axis in self.series))
-        return self.settings.replace(series_axes=series_axes, channel_axis=0) if self.channels else self.settings
+        if not self.channels:
+            return self.settings
+        series_axes = sorted([self.channel_axis, *(axis + (axis >= self.channel_axis) for axis in self.series)])
+        return self.settings.replace(series_axes=tuple(series_axes), channel_axis=self.channel_axis)
 
     def of_channel(self, channel: int) -> "Task":
-        return Task(self.channels[channel], self.settings, self.known) if self.channels else self
+        return replace(self, views=self.channels[channel], channels=()) if self.channels else self
 
     def run_index(self, channel: int, index: tuple[int, ...]) -> tuple[int, ...]:
         """Where an image of one channel's series lies in that of the run."""
-        return (channel, *index) if self.channels else index
+        return (*index[: self.channel_axis], channel, *index[self.channel_axis :]) if self.channels else index
+
+    def channel_of(self, image: Any, channel: int) -> Any:
+        """One channel of an image of the run."""
+        return image[(*[slice(None)] * self.channel_axis, channel)] if self.channels else image
 
     def is_like(self, other: "Task") -> bool:
-        """Whether both have the same settings, and the same arrays in the same roles."""
+        """Whether both have the same settings, and the same arrays in the same roles and places."""
 
-        def arrays(task: Task) -> list[int]:
+        def given(task: Task) -> Any:
             views = [view for views in task.channels or [task.views] for view in views]
-            return [id(each.data) for each in (*views, *task.known.values())]
+            arrays = [id(each.data) for each in (*views, *task.known.values())]
+            painted = [each and each.version for each in (*task.excluded, task.mask)]
+            return task.settings, arrays, [*task.known], painted, np.array(starting_matrices(task)).tolist()
 
-        return (self.settings, arrays(self), [*self.known]) == (other.settings, arrays(other), [*other.known])
+        return given(self) == given(other)
 
-    def locate(self, viewer: Any, point: Sequence[float]) -> tuple[tuple[int, ...], np.ndarray]:
-        """The image of the series, and the voxel in it, under a point of the world. The voxel may lie outside."""
-        view = self.views[0]
-        voxel = np.rint(view.placement.voxel_at(point, viewer.layers.extent.units)).astype(int)
-        return tuple(int(np.clip(voxel[axis], 0, view.shape[axis] - 1)) for axis in self.series), voxel[self.spatial]
-
-    def on_screen(self, viewer: Any, count: int) -> list[int]:
-        """Which spatial axes are among the ``count`` that the canvas shows."""
-        extra = viewer.dims.ndim - len(self.views[0].shape)
-        return [n for n, axis in enumerate(self.spatial) if axis + extra in viewer.dims.order[-count:]]
-
-    def placed(
-        self, image: np.ndarray, index: Sequence[int], corner: Any = 0, widths: Any = 1
-    ) -> tuple[np.ndarray, Placement]:
-        """A layer's data and placement for cells of ``widths`` voxels, from ``corner`` of image ``index``."""
-        corners, steps = np.zeros(len(self.views[0].shape)), np.ones(len(self.views[0].shape))
-        corners[self.series], corners[self.spatial], steps[self.spatial] = index, corner, widths
-        return np.expand_dims(image, self.series), self.views[0].placement.cells(corners.tolist(), steps.tolist())
+    def descriptions(self) -> list[dict[str, Any]]:
+        """For each view, the keywords of a ``View`` that no setting holds, but for what it excludes."""
+        matrices: list[Any] = starting_matrices(self) or [None] * len(self.views)
+        steps = [np.linalg.norm(grid.matrix[:-1, :-1], axis=0) for grid in self.grids]
+        uneven = self.setup is Setup.TURNED and not np.allclose(steps, steps[0])
+        described = [
+            {
+                "spacing": tuple((step / steps[0] * (self.settings.spacing or 1)).tolist()) if uneven else None,
+                "matrix": matrix,
+                "psf": view.psf if self.settings.psf == "auto" and self.unit else None,
+            }
+            for view, matrix, step in zip(self.views, matrices, steps, strict=True)
+        ]
+        return [{name: value for name, value in each.items() if value is not None} for each in described]
 
     def request(self, index: tuple[int, ...] = ()) -> "Request":
         """For one image of the series, or for all. Call it in the background: it imports the pipeline."""
@@ -149,12 +172,11 @@ class Task:
         from ...pipeline.series import item_of
 
         known: dict[str, Any] = {name: as_image(each.data, f"The {name}") for name, each in self.known.items()}
-        request = Request(as_views([view.data for view in self.views], 1), self.settings, spim=self.spim, **known)
+        bare, excluded = as_views([view.data for view in self.views], 1), self.excluded or [None] * len(self.views)
+        views = [
+            replace(view, **described, exclude=painted.mask_on(grid) if painted else None)
+            for view, described, painted, grid in zip(bare, self.descriptions(), excluded, self.grids, strict=True)
+        ]
+        mask = self.mask.mask_on(self.grid) if self.mask else None
+        request = Request(views, self.settings, spim=self.spim, mask=mask, **known)
         return item_of(request, index) if index else request
-
-
-def spatial_axes(ndim: int, series_axes: Sequence[int]) -> list[int]:
-    axes = [axis for axis in range(ndim) if axis not in series_axes and axis - ndim not in series_axes]
-    if not 1 <= len(axes) <= 3 or not all(-ndim <= axis < ndim for axis in series_axes):
-        raise InputError(f"series_axes must count from 0 to {ndim - 1}, and leave one to three axes of space.")
-    return axes

@@ -1,21 +1,23 @@
 """The jobs that write: a result, or the views as its run aligned them."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import napari_maec as maec
+import numpy as np
 
 from ... import io
 from ...arrays import is_loaded
 from ...errors import InputError
 from ...progress import Monitor, Progress
 from .finished import Finished
+from .sources import files_read, view_sources
 from .task import Task
 
 if TYPE_CHECKING:
     from ...pipeline.result import Outcome
 
-ALIGNED_FILES = tuple(f"view_{number}.ome.tif" for number in (1, 2, 3, 4))
+ALIGNED_FILES = tuple(f"view_{number}.ome.tif" for number in range(1, 65))
 
 
 def save(task: Task, finished: Finished, diagnostics: bool, folder: Path, overwrite: bool, monitor: Monitor) -> None:
@@ -31,31 +33,33 @@ def write_result(
     overwrite: bool,
     monitor: Monitor,
 ) -> None:
-    whole, (axes, voxel_size, channel_names) = task.with_all_channels(), _layout(task)
+    whole, (axes, voxel_size, channel_names) = task.with_all_channels(), _layout(task, result)
     io.save_result(
         result,
         folder,
-        whole.request().recordings,
+        whole.request().views,
         format=format,
         axes=axes,
         unit=whole.unit,
         voxel_size=voxel_size,
         channel_names=channel_names,
         diagnostics=diagnostics,
-        inputs=_files(task),
+        inputs=files_read(task),
+        view_sources=view_sources(task),
         overwrite=overwrite,
         **hooks(monitor),
     )
 
 
 def save_aligned(task: Task, finished: Finished, folder: Path, overwrite: bool, monitor: Monitor) -> None:
-    """In photons on view 1's grid, with NaN where a view does not reach."""
-    views, (axes, voxel_size, channel_names) = [*task.with_all_channels().request().recordings], _layout(task)
-    if finished.folder is not None:
-        views = [lazy(view) for view in views]
-    with io.staged_folder(folder, ALIGNED_FILES, inputs=_files(task), overwrite=overwrite) as staging:
-        grouped: Any = [views[:2], views[2:]] if task.spim else views
-        aligned = maec.align(grouped, settings=finished.result.settings, **hooks(monitor.part(0, 0.5))).views
+    """In photons on the result's grid, with NaN where a view does not reach."""
+    from ...pipeline.resampled_views import align_request
+
+    request, (axes, voxel_size, channel_names) = task.with_all_channels().request(), _layout(task, finished.result)
+    views = [replace(view, data=lazy(view.data)) if finished.folder else view for view in request.views]
+    with io.staged_folder(folder, ALIGNED_FILES, inputs=files_read(task), overwrite=overwrite) as staging:
+        request = replace(request, views=views, settings=finished.result.settings)
+        aligned = align_request(request, monitor.part(0, 0.5)).views
         parts = monitor.part(0.5, 1, "Writing the views").parts(len(views))
         for name, view, part in zip(ALIGNED_FILES, aligned, parts, strict=False):
             io.write_ome_tiff(
@@ -81,11 +85,7 @@ def hooks(monitor: Monitor) -> dict[str, Any]:
     return {"progress": relay, "cancel": monitor.cancel}
 
 
-def _files(task: Task) -> list[Path]:
-    return [file for each in task.inputs for file in each.files]
-
-
-def _layout(task: Task) -> tuple[list[str], list[float | None], list[str]]:
+def _layout(task: Task, result: "Outcome") -> tuple[list[str], list[float | None], list[str]]:
     """A file's axes, voxel size and channel names. The layer's own axis names serve if a file can hold them."""
     axes = [label.lower() for label in task.views[0].placement.keywords["axis_labels"]]
     known = "tzyx" if task.channels else "tczyx"
@@ -94,5 +94,9 @@ def _layout(task: Task) -> tuple[list[str], list[float | None], list[str]]:
         if len(task.series) > len(series):
             raise InputError("A file holds two series axes, t and c. Name the layers' axes, with z for the third.")
         axes = [(spatial if axis in task.spatial else series).pop(0) for axis in task.axes]
-    voxel_size = [step for step, axis in zip(task.voxel_size, axes, strict=True) if axis in "zyx"]
+    steps = task.voxel_size
+    if result.matrices:  # of turned views the result has voxels of its own
+        widths = dict(zip(task.spatial, 1 / np.linalg.norm(result.matrices[0][:-1, :-1], axis=1), strict=True))
+        steps = [step and float(f"{step * widths.get(axis, 1):.9g}") for axis, step in enumerate(steps)]
+    voxel_size = [step for step, axis in zip(steps, axes, strict=True) if axis in "zyx"]
     return ["c"] * bool(task.channels) + axes, voxel_size, [views[0].channel_name for views in task.channels]
