@@ -140,7 +140,7 @@ class Check(QObject):
             task = self._form.task()
             self.drop_overlay()
             for number, image in enumerate(overlay.images):
-                style = overlay_style(number) | {"contrast_limits": contrast(image)}
+                style: dict[str, Any] = overlay_style(number) | {"contrast_limits": contrast(image)}
                 if task.spim:
                     style["colormap"] = COLOURS[1][number]
                 name = f"{'camera' if task.spim else 'view'} {number + 1}, aligned"

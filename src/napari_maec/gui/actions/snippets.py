@@ -5,7 +5,7 @@ import os
 import shlex
 import subprocess
 from dataclasses import is_dataclass, replace
-from itertools import product, zip_longest
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +31,9 @@ def python_call(task: Task) -> str:
     views = [_expression(view) for view in task.views]
     if task.channels:
         views = [f"np.stack([{', '.join(map(_expression, each))}])" for each in zip(*task.channels, strict=True)]
-    excluded = [
-        {"exclude": _mask(each, grid)} if each else {} for each, grid in zip(task.excluded, task.grids, strict=False)
-    ]
-    for number, (described, left_out) in enumerate(zip_longest(task.descriptions(), excluded, fillvalue={})):
+    for number, described in enumerate(task.descriptions()):
+        painted = task.excluded[number] if task.excluded else None
+        left_out = {"exclude": _mask(painted, task.grids[number])} if painted else {}
         if keywords := {name: _literal(value) for name, value in described.items()} | left_out:
             views[number] = f"maec.View({', '.join([views[number], *(f'{k}={v}' for k, v in keywords.items())])})"
     if task.spim and task.mask:

@@ -11,7 +11,8 @@ from ..controls import combo_box, row
 from ..geometry import Direction, entry_of
 from ..wording import sides
 
-_BESIDE_TEXT = 30  # pixels, for a list's margin and its arrow
+_NARROW = "QComboBox { min-width: 0; padding: 3px 0 3px 5px; }"  # napari's own margins leave no room for a row of three
+_BESIDE_TEXT = 32  # pixels, for that margin and the arrow
 
 
 class LayerChooser(QComboBox):
@@ -21,7 +22,8 @@ class LayerChooser(QComboBox):
 
     def __init__(self, tooltip: str, empty: str = "(choose a layer)") -> None:
         super().__init__()
-        combo_box(tooltip, self)
+        combo_box(tooltip, self).setStyleSheet(_NARROW)
+        self.setMinimumContentsLength(4)
         self.short_name = ""
         """What is shown if the layer's name does not fit."""
         self._empty, self._options = empty, list[Any]([None])
@@ -99,7 +101,8 @@ class SideChooser(QComboBox):
 
     def __init__(self, tooltip: str) -> None:
         super().__init__()
-        combo_box(tooltip, self).setMinimumContentsLength(5)
+        combo_box(tooltip, self).setStyleSheet(_NARROW)
+        self.setFixedWidth(self.fontMetrics().horizontalAdvance("bottom") + _BESIDE_TEXT)
         self._sides = 0
 
     @property

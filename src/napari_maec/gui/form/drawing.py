@@ -30,9 +30,9 @@ class Drawing(QWidget):
     def draw(self, stances: Sequence[Stance], ndim: int) -> None:
         down, across = turning_plane(stances, ndim) if ndim > 1 else (-1, 0)
         self.stances, self._plane = stances, (down, across)
-        upper, lower = sides(down, ndim)
+        upper = sides(down, ndim)[0]
         as_shown = (down, across) == (ndim - 2, ndim - 1) or ndim == 1
-        self.caption = "As on the screen" if as_shown else f"A section, with the {upper} up and the {lower} down"
+        self.caption = "As on the screen" if as_shown else f"Seen along {'zyx'[3 - down - across]}, with the {upper} up"
         self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:

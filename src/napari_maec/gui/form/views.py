@@ -60,6 +60,7 @@ class Views(QWidget):
         self._built: list[Row] = []
         self._count, self._offered = 0, list[Any]()
         self.setup = combo_box("How the views were recorded. It follows the layers until you choose.")
+        self.setup.setMinimumContentsLength(4)
         self.setup.addItems([each.value for each in Setup])
         self.add_button = button("Add a view", "One more row.", self._add)
         table, self._grid = QWidget(), QGridLayout()

@@ -152,16 +152,16 @@ class Task:
 
     def descriptions(self) -> list[dict[str, Any]]:
         """For each view, the keywords of a ``View`` that no setting holds, but for what it excludes."""
-        matrices: list[Any] = starting_matrices(self) or [None] * len(self.views)
+        matrices = starting_matrices(self)
         steps = [np.linalg.norm(grid.matrix[:-1, :-1], axis=0) for grid in self.grids]
         uneven = self.setup is Setup.TURNED and not np.allclose(steps, steps[0])
         described = [
             {
                 "spacing": tuple((step / steps[0] * (self.settings.spacing or 1)).tolist()) if uneven else None,
-                "matrix": matrix,
+                "matrix": matrices and matrices[number],
                 "psf": view.psf if self.settings.psf == "auto" and self.unit else None,
             }
-            for view, matrix, step in zip(self.views, matrices, steps, strict=True)
+            for number, (view, step) in enumerate(zip(self.views, steps, strict=True))
         ]
         return [{name: value for name, value in each.items() if value is not None} for each in described]
 
