@@ -52,9 +52,9 @@ def test_names_fill_the_rows_and_edits_keep_each_view_its_own(viewer, dock, qtbo
     assert widget.error == "Choose a layer for view 4."
 
 
+@pytest.mark.filterwarnings("ignore:Non-orthogonal slicing")
 def test_transforms_give_the_angles_and_the_start_of_the_registration(viewer, dock):
     quarter = np.array([[0, 0, -1, 9], [0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]])  # the second stack's z is the x
-    viewer.dims.ndisplay = 3  # napari cannot slice across a turn
     layers = [viewer.add_image(STACK), viewer.add_image(STACK.copy(), affine=quarter)]
     task = dock().form.task()
     assert task.settings.stage_angles == (0, 90)

@@ -67,6 +67,7 @@ class Overlay(QWidget):
 
     def _show(self, task: Task) -> None:
         viewer, layers = self._viewer, self._form.views.layers
+        self._drawn = self._state(task)
         self.layers.remove()
         self._hidden += [layer for layer in self._form.images if layer.visible]
         for layer in self._hidden:
@@ -80,12 +81,12 @@ class Overlay(QWidget):
             view = task.views[number]
             placement = view.placement.moved_to(as_placed(task, number), task.spatial)
             style = overlay_style(side) | {"contrast_limits": layers[number].contrast_limits}
-            moved = self.layers.show(str(side), f"view {number + 1}, as placed", view.data, placement, **style)
+            moved = self.layers.show(str(side), f"view {number + 1}, as placed", view.data, view.placement, **style)
+            moved.affine = placement.keywords["affine"]  # only now, since a new layer first slices along z
         moved.events.affine.connect(self._dragged)
         if viewer.dims.ndisplay == 2:
             moved.mode = "transform"
             self._status.say(_HINT)
-        self._drawn = self._state(task)
 
     def _dragged(self) -> None:
         self.moving.start(_DRAG_MS)
