@@ -109,6 +109,15 @@ def test_a_misplaced_tile_is_put_back(tmp_path, texture, by):
     assert [(code, "tile 3 moved" in text) for code, text in findings] == [("tiles", True)] * any(by)
 
 
+@pytest.mark.parametrize(("axis", "overlap"), [(0, 1), (0, 2), (0, 4), (2, 0), (2, 2), (2, 5)])
+def test_tiles_with_a_thin_overlap_stay_where_they_belong(tmp_path, axis, overlap):
+    whole = maec.simulate((20, 60, 48), axis=2, specimen="tissue").views[0].astype(np.uint16)
+    cut = whole.shape[axis] // 2
+    parts = [whole.take(range(cut + overlap), axis), whole.take(range(cut, whole.shape[axis]), axis)]
+    setups = [Setup([parts[n]], side, n, place=n * cut * np.eye(3)[axis]) for side, n in np.ndindex(2, 2)]
+    np.testing.assert_array_equal(io.open_experiment(write_bdv(tmp_path, setups)).views[0].data, whole)
+
+
 @pytest.mark.parametrize("scale", [0.8, 1.1, 1.44])
 def test_steps_in_another_unit_are_measured(tmp_path, texture, scale):
     assert stitched(tmp_path, texture, slip=lambda _, place: (scale - 1) * place)[1] < 0.06

@@ -56,19 +56,23 @@ def seams_of(tiles: Sequence[MosaicTile]) -> Iterator[Seam]:
 def matched(first: MosaicTile, second: MosaicTile, axis: int) -> Match | bool:
     """Or, without a match, whether both tiles have structure there that should have given one."""
     piece = _piece(first, second, axis)
-    own = _detail(values := _values(first, piece))
+    thickness, overlap = extent(piece)[axis], piece[axis].stop - second.region[axis].start
+    # Planes are often far apart. Across a thin overlap, a filter would see mostly what only one tile holds.
+    filtered = [n for n in range(len(piece))[-2:] if n != axis or not 0 < overlap < _THINNEST]
+    own = _detail(values := _values(first, piece), filtered)
     if not _is_structured(own):
         return False
     near = np.minimum(_REACH[-len(piece) :], np.array(extent(second.region)) // 3)
     far = np.minimum(2 * near, np.array(extent(second.region)) // 2)
     far[axis] = max(far[axis], _WIDEST_OVERLAP * extent(second.region)[axis])
+    least = min(_LEAST_SHARED, (overlap - 1.5) / thickness) if overlap > 1 else _LEAST_SHARED  # a thin one is tried too
     for reach in (near, far):
         area = tuple(slice(part.start - n, part.stop + n) for part, n in zip(piece, reach.tolist(), strict=True))
         if not (held := common(area, second.region)):
             continue
         other, inside = np.zeros((2, *extent(area)), np.float32)
-        other[within(held, area)], inside[within(held, area)] = _detail(_values(second, held)), 1
-        scores = _correlations(own, other, inside)
+        other[within(held, area)], inside[within(held, area)] = _detail(_values(second, held), filtered), 1
+        scores = _correlations(own, other, inside, least)
         shift, score, runner_up = _peak(scores, reach)
         moves = score > max(_CERTAIN if reach is near else _MOVES, runner_up + _LEAD)
         if moves or (not shift.any() and score > _CONFIRMS):
@@ -100,9 +104,8 @@ def _values(tile: MosaicTile, region: Region) -> np.ndarray:
     return np.nan_to_num(tile.patch(region, tile.stored(region)).values)
 
 
-def _detail(values: np.ndarray) -> np.ndarray:
-    """Planes are often far apart, so each is filtered alone."""
-    fine, broad = (ndimage.gaussian_filter(values, width, axes=(-2, -1)) for width in (_FINE, _BROAD))
+def _detail(values: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+    fine, broad = (ndimage.gaussian_filter(values, width, axes=axes) for width in (_FINE, _BROAD))
     return fine - broad
 
 
@@ -110,8 +113,8 @@ def _is_structured(detail: np.ndarray) -> bool:
     return correlation(detail[..., 2:, 2:], detail[..., :-2, :-2]) > _STRUCTURED
 
 
-def _correlations(piece: np.ndarray, area: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """For each place of ``piece`` in ``area``, over the part that lies ``inside``."""
+def _correlations(piece: np.ndarray, area: np.ndarray, inside: np.ndarray, least: float) -> np.ndarray:
+    """For each place of ``piece`` in ``area``, over the part that lies ``inside``; 0 below the share ``least``."""
     size = [fft.next_fast_len(length, real=True) for length in area.shape]
     places = tuple(slice(wide - narrow + 1) for wide, narrow in zip(area.shape, piece.shape, strict=True))
     values, squares, mask = (fft.rfftn(each, size) for each in (area, area**2, inside))
@@ -120,7 +123,7 @@ def _correlations(piece: np.ndarray, area: np.ndarray, inside: np.ndarray) -> np
         fft.irfftn(each, size)[places].astype(float)
         for each in (values * detail, mask * energy, squares * ones, mask * ones)
     )
-    enough = (shared >= _LEAST_SHARED * piece.size) & (own >= _LEAST_SHARED * np.sum(piece**2))
+    enough = (shared >= least * piece.size) & (own >= least / 2 * np.sum(piece**2))
     return enough * ratio(products, np.sqrt(np.maximum(own * other, 1e-3 * own**2)))
 
 
@@ -137,6 +140,8 @@ def _peak(scores: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, float, flo
             if min(before, after) > 0 and (bend := 2 * top - before - after) > 0:
                 fractions[axis] = np.clip((after - before) / (2 * bend), -0.5, 0.5)
                 top += (after - before) * fractions[axis] / 4
+            if before == 0 or after == 0:  # the true peak may lie beyond what was tried
+                best = best if at[axis] == reach[axis] else 0.0
         if line[reach[axis]] >= _AS_GOOD * top:
             at[axis], fractions[axis] = reach[axis], 0
     return reach - at - fractions, best, float(peaks[-2]) if len(peaks) > 1 else 0.0
