@@ -159,7 +159,7 @@ def test_an_implausible_voxel_size_is_said(tmp_path, noise):
     assert image.spacing == (None, None)
     assert "implausible" in image.warnings[0]
     assert "0.65 µm" in image.warnings[0]
-    tifffile.imwrite(tmp_path / "true.tif", noise(8, 9), resolution=(25400 / 0.65,) * 2)
+    tifffile.imwrite(tmp_path / "true.tif", noise(8, 9), resolution=((2540000, 65),) * 2)
     assert (io.read(tmp_path / "true.tif").spacing[0], io.read(tmp_path / "true.tif").warnings) == (
         pytest.approx(0.65),
         (),

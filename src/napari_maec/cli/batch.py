@@ -1,7 +1,5 @@
 """``napari-maec batch``: many samples with the same settings."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -77,7 +75,7 @@ def batch(
         raise typer.Exit(1)
 
 
-def _run(sample: Sample, options: Options) -> str:
+def _run(sample: "Sample", options: Options) -> str:
     from napari_maec.cli.solving import check_output, solve
     from napari_maec.io.results import holds_result
 
@@ -95,7 +93,7 @@ def _run(sample: Sample, options: Options) -> str:
         return outcome
 
 
-def _earlier_outcome(sample: Sample, options: Options) -> str | None:
+def _earlier_outcome(sample: "Sample", options: Options) -> str | None:
     """None if the earlier result is what is asked for and is damaged, so that doing it again loses nothing."""
     from napari_maec.io.results import ALIGNED_NAMES, FORMATS, IMAGE_NAMES, SETTINGS_FILE
     from napari_maec.io.saved_result import damaged_images, saved_images
@@ -124,11 +122,11 @@ def _earlier_outcome(sample: Sample, options: Options) -> str | None:
     return _OTHERWISE if changed else None if damaged else "done before"
 
 
-def _smoothed(sample: Sample, held: Mapping[str, Any]) -> Sample:
+def _smoothed(sample: "Sample", held: Mapping[str, Any]) -> "Sample":
     return replace(sample, settings=sample.settings.replace(**held)) if held else sample
 
 
-def _smoothing_of(sample: Sample, options: Options, is_new: bool) -> dict[str, Any]:
+def _smoothing_of(sample: "Sample", options: Options, is_new: bool) -> dict[str, Any]:
     """Of a sample that is saved; none if it is wrong. A new series whose images chose apart is solved with it again."""
     from napari_maec.io.overview import overview_rows, saved_runs
     from napari_maec.measuring.comparing import held_smoothing
@@ -156,7 +154,7 @@ def _write_overview(output: Path, failures: Mapping[str, str]) -> None:
         warn(f"{OVERVIEW_FILE} is not written: {error}")
 
 
-def _inputs_changed(sample: Sample, folder: Path) -> bool:
+def _inputs_changed(sample: "Sample", folder: Path) -> bool:
     from napari_maec.io.fingerprint import fingerprint
     from napari_maec.io.results import SETTINGS_FILE
     from napari_maec.io.settings_file import read_report
@@ -167,7 +165,7 @@ def _inputs_changed(sample: Sample, folder: Path) -> bool:
     return any(file.stat().st_mtime > made for file in sample.files)
 
 
-def _changed_settings(sample: Sample, folder: Path) -> list[str]:
+def _changed_settings(sample: "Sample", folder: Path) -> list[str]:
     """Those in which an earlier result is not what is asked for now. Any value may have come from "auto"."""
     from napari_maec.io.results import SETTINGS_FILE
     from napari_maec.io.settings_file import load_settings

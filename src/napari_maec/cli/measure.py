@@ -1,7 +1,5 @@
 """``napari-maec measure``: the table of a saved result's objects."""
 
-from __future__ import annotations
-
 import csv
 from collections.abc import Mapping, Sequence
 from pathlib import Path
