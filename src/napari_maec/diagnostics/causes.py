@@ -12,6 +12,7 @@ _OF_THE_VALUES = {"clipped", "fixed-pattern", "offset", "different-specimens", "
 CONSEQUENCES: dict[str, set[str]] = {
     "no-light": {"wrapped", "hot-pixels", *_OF_THE_VALUES, *_OF_THE_COMPARISON},
     "wrapped": {"hot-pixels", *_OF_THE_VALUES, *_OF_THE_COMPARISON},
+    "rescaled-planes": {*_OF_THE_VALUES, *_OF_THE_COMPARISON},
     "clipped": {"offset", "gain", "missing", "extrapolated", *_OF_THE_FIT},
     "fixed-pattern": {"fixed-pattern", "misaligned", "offset", "gain", "cut", *_OF_THE_FIT},
     "mirrored": {"different-specimens", *_OF_THE_COMPARISON},
@@ -20,6 +21,7 @@ CONSEQUENCES: dict[str, set[str]] = {
     "wrong-axis": {"cut", *_OF_THE_FIT},
     "swapped": _OF_THE_FIT,
     "offset": {"offset", "uneven-light", "nothing-to-correct", "poor-fit"},
+    "unequal-blur": {"poor-fit"},
     "uneven-light": {"uneven-light", "poor-fit"},
     "extrapolated": {"missing"},
     "nothing-to-correct": {"cut"},

@@ -17,7 +17,9 @@ from .agreement import Agreement
 from .coverage import about_extrapolation, about_missing_data, about_the_field
 from .likeness import different_specimens
 from .mistakes import mistakes
+from .rescaled_planes import rescaled_planes
 from .stray_light import stray_light
+from .unequal_blur import unequal_blur
 
 _FAINT_DEPTH = 0.08
 _DIM = 15  # photons in a mean voxel of the specimen: the noise is then as strong as most textures
@@ -34,7 +36,9 @@ class Assessed(StageOutput):
     """Whether the views are so dim that noise hides their detail, and differ from the fit by no more than that."""
 
 
-def assess(fitted: Fitted, restored: Restored, known: str | None, settings: Settings) -> Assessed:
+def assess(
+    fitted: Fitted, restored: Restored, known: str | None, settings: Settings, deconvolved: bool = False
+) -> Assessed:
     """``known`` names the image that the user gave, if any."""
     observed, transmission = fitted.observed, fitted.coarse
     binned, lit, photon_size = observed.binned, observed.mask.foreground, observed.prepared.photon_size
@@ -48,6 +52,8 @@ def assess(fitted: Fitted, restored: Restored, known: str | None, settings: Sett
         *_about_the_fit(whole, transmission, bool(mistaken), turbid),
         *_about_darkness(binned, transmission, lit, photon_size),
         *stray_light(fitted, settings),
+        *rescaled_planes([view.own for view in observed.prepared.views]),
+        *([] if deconvolved else unequal_blur(fitted)),
         *([] if known else about_the_field(observed)),
         *([] if known == "attenuation" else about_extrapolation(observed)),
         *about_missing_data(observed),

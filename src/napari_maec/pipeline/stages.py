@@ -48,7 +48,7 @@ def solve(plan: Plan, monitor: Monitor, precedents: Precedents | None = None) ->
         names = [each.scattering_name for each in observed.geometries]
         restored = Restored(scattering={} if blurred.scattering is None else {names[-1]: blurred.scattering})
     monitor.part(0.58, 0.58, "Checking the fit").report(0)
-    assessed = assess(fitted, restored, request.known, settings)
+    assessed = assess(fitted, restored, request.known, settings, deconvolved=blurred.blur is not None)
     fused = fuse(fitted, restored, blurred.blur, request.known, settings, monitor.part(0.58, 1))
     monitor.part(1, 1, "Done").report(1)
     return result_of(plan, fitted, restored, assessed, fused, prepared, blurred, observed)
