@@ -1,7 +1,8 @@
 """The views beside the model's fit to them, for plots of a finished result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ..arrays import ImageLike
 from ..attenuation.transmission import Transmission
 from ..blocks.regions import Region, between, compact_box, edges, extent, grown, within
 from ..filters import ratio
+from ..fusion.bands import BandSum
+from ..fusion.blurred_views import BlurredViews
 from ..fusion.counts import ViewCounts
 from ..fusion.hazy_views import HazyViews
 from ..operators.paths import opposite_rays
@@ -28,7 +31,7 @@ class Comparison:
     fits: np.ndarray
     """What the model expects of each view."""
     density: np.ndarray
-    """Corrected, and not denoised."""
+    """Corrected, and not denoised unless it was given."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class FittedModel:
     views: tuple[RegisteredView, ...]
     geometries: tuple[MapGeometry, ...]
     transmission: Transmission
-    hazy_views: HazyViews | None = None
+    hazy_views: HazyViews | BlurredViews | None = None
 
     @classmethod
     def of(
@@ -55,7 +58,7 @@ class FittedModel:
         views: Sequence[RegisteredView],
         geometries: tuple[MapGeometry, ...],
         transmission: Transmission,
-        hazy_views: HazyViews | None = None,
+        hazy_views: HazyViews | BlurredViews | None = None,
     ) -> "FittedModel":
         return cls(tuple(_of_image(view, None) for view in views), geometries, transmission, hazy_views)
 
@@ -63,36 +66,56 @@ class FittedModel:
         """The ``images`` that it was fitted to, as photons on view 1's grid."""
         return [_of_image(view, image) for view, image in zip(self.views, images, strict=True)]
 
-    def compare(self, images: Sequence[ImageLike], region: Region) -> Comparison:
-        """On a box, such as one ray or one plane. Only the box is read, with the margin that haze needs."""
-        photons = [view.read(region) for view in self.reading(images)]
-        valid = np.array([np.ones(view.values.shape, bool) if view.valid is None else view.valid for view in photons])
-        counts, light = np.array([view.values for view in photons]), self.transmission.on(region)
-        density = np.maximum(ratio(counts.sum(axis=0), np.sum(light * valid, axis=0)), 0)
-        as_seen = density
-        if self.hazy_views is not None:
-            restored = self._through_haze(self.hazy_views, self.reading(images), region)
-            density, as_seen = restored[0], restored[1:]
-        return Comparison(np.where(valid, counts, np.nan), light * as_seen, density)
+    def compare(self, images: Sequence[ImageLike], region: Region, density: ImageLike | None = None) -> Comparison:
+        """On a box, such as one ray or one plane. Only the box is read, with the margin that blur needs.
 
-    def _through_haze(self, hazy: HazyViews, views: Sequence[RegisteredView], region: Region) -> np.ndarray:
-        """The density, and each view's blur of it. Tile by tile, since a plane draws on many of its neighbours."""
-        sums, shape = hazy.densities(), extent(region)
-        values = np.empty((len(sums), *shape), np.float32)
+        The fit of a deconvolution has its blur only if the result's ``density`` is given.
+        """
+        views, blur = self.reading(images), self.hazy_views
+        photons, light = [view.read(region) for view in views], self.transmission.on(region)
+        valid = np.array([np.ones(view.values.shape, bool) if view.valid is None else view.valid for view in photons])
+        counts = np.array([view.values for view in photons])
+        if isinstance(blur, HazyViews):
+            own, *blurred = self._by_tiles(
+                region, blur.reach, partial(self._through_haze, blur, blur.densities(), views)
+            )
+            fits = light * blurred
+        elif blur is not None and density is not None:
+            own, *blurred = self._by_tiles(region, blur.reach, partial(self._through_blur, blur, density))
+            fits = np.array(blurred)
+        else:
+            own = np.maximum(ratio(counts.sum(axis=0), np.sum(light * valid, axis=0)), 0)
+            fits = light * own
+        return Comparison(np.where(valid, counts, np.nan), fits, own)
+
+    def _by_tiles(self, region: Region, reach: Sequence[int], work: Callable[[Region], list[np.ndarray]]) -> np.ndarray:
+        """A plane draws on many of its neighbours, which would not all fit in memory."""
+        shape = extent(region)
+        values = np.empty((1 + len(self.views), *shape), np.float32)
         for part in between(edges(shape, compact_box(shape, _TILE_VOXELS))):
             tile = tuple(slice(r.start + p.start, r.start + p.stop) for r, p in zip(region, part, strict=True))
-            read = grown(tile, hazy.bands.reach, self.transmission.grid.shape)
-            blurs = hazy.bands.fine_blurs(ViewCounts.read(views, self.transmission, read), read)
-            own = [blur[(slice(None), *within(tile, read))] for blur in blurs]
-            values[(slice(None), *part)] = [each(own, tile) for each in sums]
+            read = grown(tile, reach, self.transmission.grid.shape)
+            values[(slice(None), *part)] = [each[within(tile, read)] for each in work(read)]
         return np.maximum(values, 0)
 
-    def along_light(self, images: Sequence[ImageLike], voxel: Sequence[int], which_map: int = 0) -> RayProfile:
+    def _through_haze(
+        self, hazy: HazyViews, sums: Sequence[BandSum], views: Sequence[RegisteredView], region: Region
+    ) -> list[np.ndarray]:
+        blurs = hazy.bands.fine_blurs(ViewCounts.read(views, self.transmission, region), region)
+        return [each(blurs, region) for each in sums]
+
+    def _through_blur(self, blur: BlurredViews, density: ImageLike, region: Region) -> list[np.ndarray]:
+        own, light = np.asarray(density[region], np.float32), self.transmission.on(region)
+        return [own, *(blur.expected(own, light[n], view, n, region) for n, view in enumerate(self.views))]
+
+    def along_light(
+        self, images: Sequence[ImageLike], voxel: Sequence[int], which_map: int = 0, density: ImageLike | None = None
+    ) -> RayProfile:
         """The mean over a narrow band of rays through ``voxel``. Of four views, map 1 runs between the cameras."""
         geometry, shape = self.geometries[which_map], self.transmission.grid.shape
         axis, members = geometry.axis, np.array(geometry.members)
         margins = [n if along == axis else _BAND for along, n in enumerate(shape)]
-        found = self.compare(images, grown(tuple(slice(at, at + 1) for at in voxel), margins, shape))
+        found = self.compare(images, grown(tuple(slice(at, at + 1) for at in voxel), margins, shape), density)
 
         def mean(images: np.ndarray) -> np.ndarray:
             return np.moveaxis(images, 1 + axis, 0).reshape(shape[axis], -1).mean(axis=1)

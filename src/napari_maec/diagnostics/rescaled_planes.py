@@ -43,7 +43,7 @@ def _is_evened(view: CameraView) -> bool:
     return True
 
 
-def _levels(plane: np.ndarray) -> tuple[np.ndarray, tuple[float, ...]]:
+def _levels(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the percentiles, of the whole and then of each part; and the top's value, size and place."""
     plane = np.nan_to_num(plane, nan=0, posinf=0, neginf=0)
     parts = [part for rows in np.array_split(plane, _CUTS) for part in np.array_split(rows, _CUTS, axis=1)]
@@ -51,7 +51,7 @@ def _levels(plane: np.ndarray) -> tuple[np.ndarray, tuple[float, ...]]:
     # A percentile that many pixels share is saturated, or a step of dim counts, and steady for that reason.
     shares = [100 * np.mean(plane == level) for level in levels[0, 1:]]
     levels[0, 1:][np.greater(shares, np.subtract(100, _PERCENTILES) / 2)] = np.nan
-    return levels, (plane.max(), np.count_nonzero(plane == plane.max()), plane.argmax())
+    return levels, np.array([plane.max(), np.count_nonzero(plane == plane.max()), plane.argmax()], float)
 
 
 def _is_steadier_than_its_parts(levels: np.ndarray, share: float) -> bool:

@@ -41,8 +41,9 @@ def unequal_blur(fitted: Fitted) -> Iterator[Finding]:
                 "unequal-blur",
                 "doubt",
                 f"The fine detail of {blurred} is only {min(kept) ** 0.5:.0%} of the opposite side's along axis "
-                f"{axes[np.argmin(kept)]}, even where the light enters. A thicker sheet, or one out of focus, does that. The result is "
-                "blurred on that side, where small objects read too dim. Match the sheets, or give each view's psf.",
+                f"{axes[np.argmin(kept)]}, even where the light enters. A thicker sheet, or one out of focus, does "
+                "that. The result is blurred on that side, where small objects read too dim. Match the sheets, or give "
+                "each view's psf.",
             )
 
 
@@ -56,7 +57,7 @@ def _products(crop: ViewCounts, geometry: MapGeometry, ratios: np.ndarray, axis:
     aside = max((other for other in range(len(shape)) if other != axis), key=shape.__getitem__)
     detail = ndimage.correlate1d(ratio(counts, light), _DETAIL, 1 + axis, mode="nearest")
     beside = np.roll(detail, 2, 1 + aside)
-    weight = ratio(light[0] * light[1], light.sum(axis=0)) * ~dilate((crop.light <= 0).any(axis=0), 2)
+    weight = ratio(light[0] * light[1], light.sum(axis=0)) * ~dilate(crop.light.min(axis=0) <= 0, 2)
     weight[(slice(None),) * aside + (slice(2),)] = 0  # what the roll brought round
     products = np.array([*(detail * beside), np.mean(detail * beside[::-1], axis=0)]) * weight
     first = light[0] / ratios[0] > light[1] / ratios[1]

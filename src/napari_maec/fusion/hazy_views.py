@@ -17,6 +17,10 @@ class HazyViews:
     losses: Sequence[BandLosses]
     weights: np.ndarray
 
+    @property
+    def reach(self) -> list[int]:
+        return self.bands.reach
+
     def densities(self) -> list[BandSum]:
         """The restored density, and then that density with the detail that each view has lost taken out again."""
         gains = fusion_gains(self.geometries, self.losses, self.weights)

@@ -14,6 +14,7 @@ from ..progress import Monitor
 from ..settings import Settings
 from .band_gains import BandLosses, difference_gains, fusion_gains, view_weights
 from .bands import Bands
+from .blurred_views import BlurredViews
 from .hazy_views import HazyViews
 from .restoration import Restoration
 from .stripes import StripeFilter, StripePlane
@@ -33,7 +34,7 @@ class Restored(StageOutput):
     """The maps that are not zero, by name."""
     misfits: tuple[float, float] | None = None
     """χ² per degree of freedom on the strips: of the whole model, and of views that differ by a constant factor."""
-    hazy_views: HazyViews | None = None
+    hazy_views: HazyViews | BlurredViews | None = None
 
     @property
     def destriping(self) -> float:

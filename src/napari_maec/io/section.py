@@ -55,7 +55,7 @@ def section_of(image: SolvedImage, names: Collection[str], axes: Sequence[str], 
         region = tuple(box[axis] for axis in solved)
         values = {name: np.asarray(each[region])[None] for name, each in images.items()}
         if model is not None:
-            found = model.compare(image.request.recordings, region)
+            found = model.compare(image.request.recordings, region, result.density)
             values |= {"views": found.views, "fits": found.fits}
         for name, stack in values.items():
             bands.setdefault(name, []).append(stack.reshape(len(stack), -1, width)[:, ::down, ::along].copy())

@@ -78,11 +78,9 @@ def _density(result: Outcome, runs: list[Settings], unit: str | None) -> Iterato
     if result.known == "density":
         return
     run, length = runs[0], unit or "units"
-    if run.deconvolve and isinstance(run.psf, tuple):
-        yield (
-            "The views were fused by multiview deconvolution, each weighted by its transmission, with a point spread "
-            f"of σ = {_by(run.psf)} {length if run.spacing else 'voxels'}."
-        )
+    if spreads := [finding.message for finding in result.findings if finding.code == "point-spread"]:
+        yield "The views were fused by multiview Richardson-Lucy deconvolution, each weighted by its transmission."
+        yield from (f"{text.partition('). ')[0]}) {length if run.spacing else 'voxels'}." for text in spreads)
     else:
         yield "The views were fused, each weighted by its transmission."
     if result.spacing and result.spacing != run.spacing:

@@ -40,7 +40,8 @@ class SolvedImage:
             return list(model.geometries[0].paths)
         views = self.request.described(settings)
         matrices = self.result.matrices or [np.eye(len(self.spacing) + 1)] * len(views)
-        return [self._way_in(view, matrix) for view, matrix in zip(views, matrices, strict=True)]
+        placed = [pair for pair in zip(views, matrices, strict=True) if np.isfinite(pair[1]).all()]  # or left out
+        return [self._way_in(view, matrix) for view, matrix in placed]
 
     def _way_in(self, view: View, matrix: np.ndarray) -> Any:
         if not isinstance(way := view.illumination, str):

@@ -10,6 +10,7 @@ from ..attenuation.fitting import Fitted, fit_maps, take_map
 from ..attenuation.observation import Observed, observe
 from ..attenuation.weights import Weighted, choose_weights
 from ..diagnostics.trust import assess
+from ..fusion.blurred_views import BlurredViews
 from ..fusion.rendering import fuse, render, tune_density
 from ..fusion.restoring import Restored, restore
 from ..progress import Monitor
@@ -46,7 +47,10 @@ def solve(plan: Plan, monitor: Monitor, precedents: Precedents | None = None) ->
         restored = restore(fitted, settings, monitor.part(0.54, 0.58, "Measuring scattering and stripes"))
     else:
         names = [each.scattering_name for each in observed.geometries]
-        restored = Restored(scattering={} if blurred.scattering is None else {names[-1]: blurred.scattering})
+        restored = Restored(
+            scattering={} if blurred.scattering is None else {names[-1]: blurred.scattering},
+            hazy_views=None if blurred.blur is None else BlurredViews(blurred.blur, prepared.registered.spacing),
+        )
     monitor.part(0.58, 0.58, "Checking the fit").report(0)
     assessed = assess(fitted, restored, request.known, settings, deconvolved=blurred.blur is not None)
     fused = fuse(fitted, restored, blurred.blur, request.known, settings, monitor.part(0.58, 1))
