@@ -1,18 +1,20 @@
-"""How many clean, simulated recordings get a finding above a note.
+"""How many sound, simulated recordings get each finding.
 
-    python benchmarks/findings.py [COUNT [FIRST_SEED]]
+    python benchmarks/findings.py [--hazy] [COUNT [FIRST_SEED]]
 
-Each has its own specimen, shape, camera and photon level, from 5 to 10,000. Notes are counted too,
-since a clean recording needs no repairs.
+Each has its own specimen, shape, camera and photon level, from 5 to 10,000. Notes are counted too, since a clean
+recording needs no repairs. With --hazy the specimens scatter and refract, so the notes on that are due.
 """
 
-import sys
+import argparse
+from collections import Counter
 
 import common  # noqa: F401
 import numpy as np
 from specimens import LABELS, MAPS, specimen
 
 import napari_maec as maec
+from napari_maec.measuring.verdict import Verdict
 
 CAMERAS = ("counting", "sCMOS", "CCD", "EMCCD", "measured", "scaled to 1")
 HARMLESS = {"gain", "registered"}
@@ -48,16 +50,32 @@ def recording(seed: int) -> tuple[str, list[np.ndarray], dict]:
     )
 
 
+def hazy_recording(seed: int) -> tuple[str, list[np.ndarray], dict]:
+    rng = np.random.default_rng(seed)
+    shape = tuple((rng.integers(100, 260, 2) if seed % 2 else rng.integers((20, 48, 48), (36, 110, 110))).tolist())
+    optics = {"turbidity": round(rng.uniform(0.1, 2.5), 1), "refraction": float(rng.choice([0, 0, 0.001, 0.002]))}
+    photons, camera = 100 * 50 ** rng.random(), str(rng.choice(CAMERAS))
+    made = maec.simulate(shape, axis=-1, photons=1e6, optical_depth=rng.uniform(1, 2.5), seed=seed, **optics)
+    views, settings = record(camera, [view * (photons / 1e6) for view in made.views], rng)
+    return f"{seed}: {shape}, {optics}, {photons:.0f} photons, {camera}", views, settings | {"axis": -1}
+
+
 if __name__ == "__main__":
-    count, first = (int(word) for word in (*sys.argv[1:], *("100", "0")[len(sys.argv) - 1 :]))
-    alarms = repairs = 0
-    for seed in range(first, first + count):
-        name, views, settings = recording(seed)
-        findings = [
-            each for each in maec.estimate(views, denoiser="none", **settings).findings if each.code not in HARMLESS
-        ]
-        alarms += any(each.level != "note" for each in findings)
-        repairs += any(each.level == "note" for each in findings)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hazy", action="store_true")
+    parser.add_argument("count", type=int, nargs="?", default=100)
+    parser.add_argument("first", type=int, nargs="?", default=0)
+    options = parser.parse_args()
+    harmless = HARMLESS | ({"scattering", "stripes"} if options.hazy else set())
+    tally, alarmed = Counter[tuple[str, str]](), 0
+    for seed in range(options.first, options.first + options.count):
+        name, views, settings = (hazy_recording if options.hazy else recording)(seed)
+        found = maec.estimate(views, denoiser="none", **settings).findings
+        findings = [each for each in found if each.code not in harmless or each.level != "note"]
+        tally.update({(each.level, each.code) for each in findings})
+        alarmed += Verdict.of(findings, None).level != "good"
         for each in findings:
             print(f"{name}: {each.level} {each.code}: {each.message[:110]}", flush=True)
-    print(f"Of {count} clean recordings, {alarms} have a finding above a note, and {repairs} a note.")
+    print(f"Of {options.count} sound recordings, {alarmed} do not get a clean verdict.")
+    for (level, code), count in tally.most_common():
+        print(f"{count:4} {level} {code}")

@@ -17,6 +17,18 @@ _EPSILON = np.finfo(float).eps
 def lambertw_exp(z: ArrayLike) -> NDArray[np.float64]:
     """``W(exp(z))``: the root of ``w + log(w) = z``, also where ``exp(z)`` overflows.
 
+    Parameters
+    ----------
+    z
+        Real numbers.
+
+    Returns
+    -------
+    ndarray
+        ``w``, in the shape of ``z``.
+
+    Examples
+    --------
     >>> float(lambertw_exp(1.0))
     1.0
     """
@@ -34,6 +46,16 @@ def lambertw_exp(z: ArrayLike) -> NDArray[np.float64]:
 
 def prox_logsumexp(y1: ArrayLike, y2: ArrayLike, a: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The minimiser ``(x1, x2)`` of ``a log(exp(x1) + exp(x2)) + |x - y|² / 2``, for ``a ≥ 0``.
+
+    Parameters
+    ----------
+    y1, y2, a
+        Real numbers, which are broadcast together.
+
+    Returns
+    -------
+    x1, x2 : ndarray
+        In the broadcast shape.
 
     Examples
     --------

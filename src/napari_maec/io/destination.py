@@ -82,6 +82,11 @@ def staged_folder(
     key
         Makes the output resumable: a text that differs whenever the output would. The folder then holds what a killed
         run with the same key has written, and the writers' journals belong in ``blocks`` beside it.
+
+    Yields
+    ------
+    Path
+        The hidden folder to write into.
     """
     folder = _resolved(destination)
     check_folder(folder, names, inputs=inputs, overwrite=overwrite)
@@ -99,7 +104,18 @@ def staged_folder(
 
 @contextmanager
 def staged_file(destination: PathLike, *, inputs: Iterable[PathLike] = (), overwrite: bool = False) -> Iterator[Path]:
-    """Yield a path for one file or OME-Zarr, which becomes ``destination`` if the block ends without an exception."""
+    """Yield a path for one file or OME-Zarr, which becomes ``destination`` if the block ends without an exception.
+
+    Parameters
+    ----------
+    inputs, overwrite
+        The files that were read, which are never replaced; and whether an earlier file is.
+
+    Yields
+    ------
+    Path
+        In a hidden folder. Nothing is there yet.
+    """
     file = _resolved(destination)
     check_file(file, inputs=inputs, overwrite=overwrite)
     with _explaining_failure(file):
