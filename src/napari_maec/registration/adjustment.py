@@ -11,7 +11,7 @@ from ..compute import spread
 from ..filters import GAUSSIAN_REACH
 from ..progress import Monitor
 from .closeups import LARGEST_STEP, box_of, places
-from .evidence import WarpEvidence, measure
+from .evidence import LEAST_LENGTH, WarpEvidence, measure
 from .models import simplest
 from .network import Network, Pair, Warps
 from .pictures import Picture, PicturePair, width_for
@@ -70,8 +70,10 @@ class Adjustment:
 
     def _widths(self) -> Iterator[float]:
         finest, thumbnails = finest_width(self.stacks.values()), (each.thumbnail_width for each in self.stacks.values())
+        across = max(min(self.shape) / LEAST_LENGTH, 1)  # wider bins would not show a thin stack's depth
+        finest = min(finest, across)
         yield (width := max(width_for(np.array(self.shape), _OVERVIEW_BINS[len(self.shape)]), finest, *thumbnails))
-        while width > _FINE_ENOUGH * finest:
+        while width > min(_FINE_ENOUGH * finest, across):
             yield (width := finest if width <= LARGEST_STEP * finest else width / 4)
 
     def _closeups(self, warps: Warps, known: Network, width: float) -> list[_Scene]:

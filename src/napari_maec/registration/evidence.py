@@ -15,7 +15,7 @@ from .warp import Warp
 
 SIGNIFICANT = 4.0  # standard errors
 FARTHEST = 5.0  # bins: how far from the truth a search may start
-_LEAST_LENGTH = 8  # bins; a shorter axis shows no displacement
+LEAST_LENGTH = 8  # bins; a shorter axis shows no displacement
 _OUTLIER = 8.0  # a block with so many times the usual χ² counts half
 _CHANCE_LIKENESS = 0.2  # the standard deviation of one block's, between unrelated noise
 _LEAST_AGREEMENT = 0.4  # two specimens of one outline reach 0.3
@@ -138,7 +138,7 @@ def measure(
 ) -> WarpEvidence:
     """``by_plane`` looks at each plane of the first axis alone. ``densely`` adds blocks between the blocks."""
     fixed, ndim = pair.fixed, len(warp.onto)
-    axes = [axis for axis, n in enumerate(fixed.values.shape) if n >= _LEAST_LENGTH and not (by_plane and axis == 0)]
+    axes = [axis for axis, n in enumerate(fixed.values.shape) if n >= LEAST_LENGTH and not (by_plane and axis == 0)]
     if not axes:
         return WarpEvidence.none(ndim)
     moved, valid = pair.moving.through(warp, fixed)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..acquisition.camera.photons import CameraView
 from ..acquisition.camera.survey import Survey
-from ..acquisition.view import View
+from ..acquisition.point_spread import widths_of
+from ..acquisition.view import Optics, View
 from ..blocks.regions import Region
 from ..filters import box_mean, bright_level, gaussian, ratio
 from .frame import Bounds, homogeneous, mapped
@@ -114,6 +115,8 @@ class Stack:
     def _point_spread(self) -> tuple[np.ndarray, np.ndarray]:
         """Its centre and its standard deviations, in voxels. A lopsided one moves all that the view shows."""
         psf, centred = self.view.psf, np.zeros(len(self.shape))
+        if isinstance(psf, Optics):
+            psf = widths_of(psf)[-len(centred) :]
         if isinstance(psf, tuple):
             return centred, np.divide(psf, np.array(self.view.spacing))
         if not isinstance(psf, np.ndarray):
