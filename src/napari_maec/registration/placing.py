@@ -19,6 +19,7 @@ from .stacks import Stack, bounds_around
 from .warp import Warp
 
 _SAME_ANGLE = 5.0  # degrees
+_FEIGNED_STRAIN = 0.16  # bins, r.m.s. Haze and lopsided point spreads stretch a rigid specimen by up to 0.13
 _NEIGHBOURS = 2  # one on either side closes the ring of views
 
 
@@ -110,7 +111,7 @@ class Placing:
         unstrained = np.array(warp.transform)[:-1, :-1] / self.stacks[view].spacing
         body = given.jacobian if given is not None and self.chaining.stored[view] else unstrained
         rigid = _with_linear(warp, _rotated(body, warp.jacobian, evidence), evidence)
-        if self.kind == "auto" and not _will_do(rigid, warp, evidence):
+        if self.kind == "auto" and not _will_do(rigid, warp, evidence, _FEIGNED_STRAIN):
             return warp
         return given if given is not None and self.chaining.stored[view] and _will_do(given, rigid, evidence) else rigid
 
@@ -134,13 +135,13 @@ def _restated(warp: Warp, like: Warp) -> Warp:
     return replace(like.moved_to(mapped(matrix, warp.centre) - warp.centre), linear=matrix[:-1, :-1], deformation=bend)
 
 
-def _will_do(plainer: Warp, best: Warp, evidence: WarpEvidence) -> bool:
+def _will_do(plainer: Warp, best: Warp, evidence: WarpEvidence, bins: float = NEGLIGIBLE) -> bool:
     """Whether ``best`` is no better than ``plainer``, or by too little to matter.
 
     Haze displaces structure a little, in a way that no warp follows. A difference of that size may be haze too.
     """
     near = evidence.distance(plainer, best) < math.hypot(
-        NEGLIGIBLE * evidence.bin_width, evidence.leftover(best).voxels
+        bins * evidence.bin_width, evidence.leftover(best).voxels
     )
     return near or evidence.gain(plainer, best) < SIGNIFICANT**2 + 2 * len(best.onto) ** 2
 

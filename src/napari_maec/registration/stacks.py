@@ -9,7 +9,7 @@ import numpy as np
 
 from ..acquisition.camera.photons import CameraView
 from ..acquisition.camera.survey import Survey
-from ..acquisition.point_spread import widths_of
+from ..acquisition.point_spread import PointSpread, widths_of
 from ..acquisition.view import Optics, View
 from ..blocks.regions import Region
 from ..filters import box_mean, bright_level, gaussian, ratio
@@ -19,7 +19,7 @@ from .warp import Warp, as_rows
 
 _USUAL_BLUR = 0.8  # voxels along each axis, for an unknown point spread: planes are set as far apart as it allows
 _WIDTH_PER_BLUR = 0.75
-_BEAD_CORE = 0.05  # of a bead's peak. What is fainter is background, or too wide to blur detail
+_TAIL = 6.0  # widths of a bead. Light that is spread farther is haze, and moves no detail
 _OUTLINE_BINS = 40**3
 _FAINTEST = 0.1  # of a bright level, for a part of the specimen
 _SURROUNDINGS = 0.25  # of the specimen's size
@@ -121,11 +121,12 @@ class Stack:
             return centred, np.divide(psf, np.array(self.view.spacing))
         if not isinstance(psf, np.ndarray):
             return centred, centred + _USUAL_BLUR
-        bead = psf - np.median(psf)
-        core = bead > _BEAD_CORE * bead.max()
-        places, weights = np.argwhere(core) - np.array(psf.shape) // 2, bead[core]
-        centre = np.average(places, axis=0, weights=weights)
-        return centre, np.sqrt(np.average((places - centre) ** 2, axis=0, weights=weights))
+        bead = PointSpread.of_bead(psf, self.spacing)
+        places = np.indices(bead.values.shape).T - (np.array(bead.values.shape) - 1) / 2
+        places *= bead.steps
+        window = np.exp(-0.5 * np.sum(places**2, axis=-1) / (_TAIL * bead.widths.max()) ** 2)
+        centre = np.average(places.reshape(-1, psf.ndim), axis=0, weights=(window * bead.values.T).ravel())
+        return centre / self.spacing, bead.widths / self.spacing
 
 
 def common_blur(stacks: Iterable[Stack]) -> float:
