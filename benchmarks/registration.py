@@ -1,16 +1,17 @@
-"""How well seeded warps of simulated stacks are found. Usage: registration.py [warps | small | simpleitk | speed]
+"""How well warps of simulated stacks are found. Usage: registration.py [warps | small | simpleitk | speed | turned]
 
 warps      Each second view is turned over, turned by any angle, tilted by up to 5°, resized by up to 5 %, deformed by
            up to 3 voxels and of another shape. The peak is 30 to 1000 photons, and every third specimen is hazy.
 small      The same on 40 × 72 × 64 voxels, which hold a third of the detail.
 simpleitk  Affine warps only, against SimpleITK, which is given the true rotation and shift to start from.
 speed      Processor time for a 96 × 512 × 512 pair.
+turned     Specimens on a rotating stage, from nominal angles and from none: clear and hazy, bright and dim.
 """
 
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -21,7 +22,8 @@ from napari_maec.acquisition.camera.calibration import calibrate
 from napari_maec.pipeline.plan import plan_job
 from napari_maec.pipeline.request import Request, as_views
 from napari_maec.progress import Monitor
-from napari_maec.registration.registered import Aligned
+from napari_maec.registration.frame import mapped
+from napari_maec.registration.registered import Registered
 from napari_maec.registration.stage import register
 
 Shape = tuple[int, ...]
@@ -90,11 +92,11 @@ def recording(seed: int, shape: Shape, second_shape: Shape, most_bend: float = 3
     return Recording(views, np.transpose(np.unravel_index(chosen, second_shape)), truth[chosen], photons, hazy)
 
 
-def registered(views: list[np.ndarray], **keywords) -> tuple[Aligned, float]:
+def registered(views: list, **keywords) -> tuple[Registered, float]:
     """The registration stage's output, and its processor time."""
     plan = plan_job(Request(as_views(views, 2), maec.Settings(**keywords)))
-    calibrated, start = calibrate(views, plan.settings, plan.executor, Monitor()), time.process_time()
-    return register(calibrated, (0, 1), plan.settings, Monitor()), time.process_time() - start
+    calibrated, start = calibrate(plan.views, plan.settings, plan.executor, Monitor()), time.process_time()
+    return register(calibrated, plan.views, range(len(views)), plan.settings, Monitor()), time.process_time() - start
 
 
 def warps(shapes: tuple[Shape, Shape] = USUAL) -> None:
@@ -156,7 +158,26 @@ def speed() -> None:
         print(f"{name:15} finding {finding:.2f} s, one reading of view 2 {reading:.2f} s. {aligned.description}")
 
 
+def turned() -> None:
+    stages = [(0, 180), (0, 90, 180, 270), (0, 120, 240), (0, 45, 90, 135, 180, 225, 270, 315)]
+    for seed in range(8):
+        angles, photons, turbidity = stages[seed % 4], (300, 20)[seed % 3 == 2], 2.0 * (seed > 3)
+        case = maec.simulate_turned(angles=angles, photons=photons, turbidity=turbidity, seed=seed)
+        points = np.argwhere(case.attenuation > 0.1 * case.attenuation.max())[::50]
+        line = f"{len(angles)} angles, {photons:3} photons, turbidity {turbidity:g}"
+        for name, views in (("nominal", case.views), ("none", [replace(view, angle=None) for view in case.views])):
+            found, seconds = registered(list(views))
+            grid = mapped(np.linalg.inv(case.matrices[0] @ found.warps[0].matrix), points)
+            places = (
+                mapped(case.matrices[n], warp.places(grid)) for n, warp in zip(found.kept, found.warps, strict=True)
+            )
+            worst = max(np.sqrt(np.sum((each - points) ** 2, axis=1).mean()) for each in places)
+            doubts = "".join(f" {finding.code}" for finding in found.findings if finding.level != "note")
+            line += f"  {name}: {worst:.2f} pixel, {seconds:.1f} s{doubts}"
+        print(line, flush=True)
+
+
 if __name__ == "__main__":
-    parts = {"warps": warps, "small": lambda: warps(SMALL), "simpleitk": simpleitk, "speed": speed}
+    parts = {"warps": warps, "small": lambda: warps(SMALL), "simpleitk": simpleitk, "speed": speed, "turned": turned}
     for name in sys.argv[1:] or ["warps"]:
         parts[name]()

@@ -31,7 +31,8 @@ class Account:
     """That the specimen was expected to turn about."""
 
     def findings(self) -> Iterator[Finding]:
-        for index in sorted(set(range(len(self.views))) - set(self.placement.poses)):
+        left_out = sorted(set(range(len(self.views))) - set(self.placement.poses))
+        for index in left_out:
             yield Finding(
                 "unregistered",
                 "doubt",
@@ -40,8 +41,9 @@ class Account:
                 "right, turn register off.",
             )
         moved = [index for index in self.angles if index and not self._is_as_stored(index)]
-        if moved:
+        if moved or left_out:  # a graver finding may take the place of those above, and never of a note
             sentences = [f"View {_number(self.views, index)} is {self._in_words(index)}." for index in moved]
+            sentences += [f"View {_number(self.views, index)} is left out." for index in left_out]
             yield Finding("registered", "note", " ".join([*self._against_the_stage(moved), *sentences]))
 
     @cached_property

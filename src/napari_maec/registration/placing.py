@@ -140,9 +140,7 @@ def _will_do(plainer: Warp, best: Warp, evidence: WarpEvidence, bins: float = NE
 
     Haze displaces structure a little, in a way that no warp follows. A difference of that size may be haze too.
     """
-    near = evidence.distance(plainer, best) < math.hypot(
-        bins * evidence.bin_width, evidence.leftover(best).voxels
-    )
+    near = evidence.distance(plainer, best) < math.hypot(bins * evidence.bin_width, evidence.leftover(best).voxels)
     return near or evidence.gain(plainer, best) < SIGNIFICANT**2 + 2 * len(best.onto) ** 2
 
 
