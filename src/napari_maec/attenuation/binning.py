@@ -39,6 +39,26 @@ class Binned:
         exposures, coverage = (None if shares is None else shares[each] for shares in (self.exposures, self.coverage))
         return Binned(self.counts[each], exposures, self.brightness[bins], self.left_out, self.recorded[each], coverage)
 
+    def summed(self, pooling: Grid) -> "Binned":
+        """On wider bins."""
+        exposures, coverage = self.exposures, None if self.coverage is None else pooling.mean(self.coverage)
+        if exposures is not None:
+            density = ratio(self.counts.sum(axis=0), exposures.sum(axis=0))
+            exposures = ratio(pooling.sum(exposures * density), pooling.sum(density)[None])
+        counts, brightness, recorded = map(pooling.sum, (self.counts, self.brightness, self.recorded))
+        return Binned(counts, exposures, brightness, self.left_out, recorded, coverage)
+
+    def without(self, spoilt: np.ndarray, needs_all: bool) -> "Binned":
+        """With some bins of each view missing. Views that are an opposite pair, or are pooled, ``needs_all``."""
+        kept, touched = ~spoilt, spoilt.any(axis=0)
+        coverage = kept * (np.float32(1) if self.coverage is None else self.coverage)
+        exposures = (
+            self.exposures if needs_all else kept * (np.float32(1) if self.exposures is None else self.exposures)
+        )
+        others = ratio(np.sum(self.recorded * kept, axis=0), coverage.sum(axis=0))
+        counts, brightness = self.counts * (~touched if needs_all else kept), np.where(touched, others, self.brightness)
+        return Binned(counts, exposures, brightness, self.left_out, self.recorded * kept, coverage)
+
 
 def bin_views(
     prepared: Prepared,

@@ -37,6 +37,12 @@ class Haze(NamedTuple):
         """What is left once the haze is equal, since real haze is neither even nor Gaussian."""
         return (_LEFT_OVER * self.depth) ** 2
 
+    def equalised(self, binned: Binned, geometry: MapGeometry, inside: np.ndarray, unit: np.ndarray) -> Binned:
+        if self.turbidity == 0:
+            return binned
+        depths = np.float32(self.turbidity) * shortfalls(geometry, inside, unit)[list(geometry.members)]
+        return replace(binned, counts=with_haze(binned.counts, depths, unit))
+
 
 def shortfalls(geometry: MapGeometry, inside: np.ndarray, unit: np.ndarray) -> np.ndarray:
     """For each path, by how much its way through the specimen is shorter than the longest way to the same bin."""
@@ -49,10 +55,6 @@ def with_haze(counts: np.ndarray, depths: np.ndarray, unit: np.ndarray) -> np.nd
     """After a scattering of these optical ``depths``, which loses no photons."""
     scattered = counts * -np.expm1(-depths)
     return counts - scattered + gaussian(scattered, _DEFLECTION * unit)
-
-
-def equally_hazy(binned: Binned, geometry: MapGeometry, depths: np.ndarray, unit: np.ndarray) -> Binned:
-    return replace(binned, counts=with_haze(binned.counts, depths[list(geometry.members)], unit))
 
 
 def _dimming(counts: np.ndarray, contrast: np.ndarray, inside: np.ndarray) -> float:

@@ -20,6 +20,7 @@ from .map_fit import MapFit
 from .observation import Observed
 from .ratios import given_ratios, ratio_setting, ratios_under
 from .transmission import Transmission
+from .uncertainty import Uncertainty
 from .weights import Weighted
 
 
@@ -32,6 +33,10 @@ class Fitted(StageOutput):
     solves: tuple[Convergence, ...] = ()
     is_known: bool = False
     """Whether the user gave the attenuation."""
+    uncertainty: Uncertainty | None = None
+    """None where an image was known."""
+    factor: float | None = None
+    """On the map of the channel that this one follows."""
 
 
 def fit_maps(weighted: Weighted, settings: Settings, monitor: Monitor, start: np.ndarray | None = None) -> Fitted:
@@ -72,6 +77,9 @@ def fit_maps(weighted: Weighted, settings: Settings, monitor: Monitor, start: np
         coarse,
         transmission,
         tuple(solves),
+        uncertainty=None
+        if observed.density is not None
+        else Uncertainty.of(observed, coarse, weighted.lambdas, settings.round_trip),
         findings=(*weighted.findings, *([] if converged else [unconverged("attenuation", stopping)])),
         resolved={**weighted.resolved, **constant_settings(constants)},
     )

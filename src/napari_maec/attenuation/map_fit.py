@@ -62,7 +62,7 @@ class MapFit:
         self._outside, self._members = outside, list(geometry.members)
         self._step = np.float32(bin_spacing[geometry.axis])
         # TV over the voxels of a bin, of an attenuation that is per voxel and not per bin.
-        self._bin_weight = grid.bin_volume / grid.widths[geometry.axis] ** 2
+        self.bin_weight = grid.bin_volume / grid.widths[geometry.axis] ** 2
         self._inside = mask.inside
         self._problem: AttenuationProblem | None = None
         self._validation: Validation | None = None
@@ -118,10 +118,10 @@ class MapFit:
     def choose_lambda(self, excess: float, overdispersion: float) -> float:
         """After the :meth:`pilot`. A solve that follows is quick, but on most of the counts only."""
         assert self._validation is not None
-        return rounded(self._validation.best_weight(excess, overdispersion) / self._bin_weight)
+        return rounded(self._validation.best_weight(excess, overdispersion) / self.bin_weight)
 
     def constants(self, lambda_alpha: float, given: Constants) -> Constants:
-        found = self.problem.constants(lambda_alpha * self._bin_weight, given)
+        found = self.problem.constants(lambda_alpha * self.bin_weight, given)
         return Constants(
             *(mine if mine is not None else rounded(auto or 0) for mine, auto in zip(given, found, strict=True))
         )
@@ -139,4 +139,4 @@ class MapFit:
             done = min(1.0, max(done, closeness, iteration / stopping.max_iterations))
             monitor.report(done, distance if show else None, snapshot)
 
-        return self.problem.solve(lambda_alpha * self._bin_weight, stopping, observe, constants)
+        return self.problem.solve(lambda_alpha * self.bin_weight, stopping, observe, constants)

@@ -20,6 +20,7 @@ from .binning import Binned
 from .mask_level import absorbing_above, brightness_of_tissue, parting_level, unshaded_levels, without_beads
 from .mask_surface import visible_body
 
+_MOST_OF_THE_LIGHT = 0.7
 _SPECK = 0.02  # of a body that holds most of the foreground
 
 
@@ -40,8 +41,17 @@ class Mask:
     def medium(self) -> np.ndarray | None:
         return ~self.inside if self.in_clear_medium else None
 
+    def holds(self, binned: Binned) -> bool:
+        """Whether it suits another channel."""
+        return bool(binned.brightness[self.inside].sum() > _MOST_OF_THE_LIGHT * binned.brightness.sum())
+
     def part(self, bins: Region) -> "Mask":
         return replace(self, inside=self.inside[bins], foreground=self.foreground[bins])
+
+    def reduced(self, grid: Grid) -> "Mask":
+        """To the bins of ``grid``."""
+        inside, foreground = (grid.mean(each) >= 0.5 for each in (self.inside, self.foreground))
+        return replace(self, inside=inside if inside.any() else grid.mean(self.inside) > 0, foreground=foreground)
 
     def enlarged(self, grid: Grid, region: Region) -> "Mask":
         """From the bins of ``grid`` to the ``region`` of what it bins."""
@@ -93,13 +103,14 @@ def drawn_mask(image: ImageLike, binned: Binned, grid: Grid, executor: Executor,
         shares[grid.bins_under(tile)] += resample((reader.raw(tile) > 0).astype(np.float32), grid.summing(tile))
     if not (inside := shares >= grid.bin_volume / 2).any():
         raise InputError("The mask is empty. Paint the specimen in it, or leave it out.")
-    clear, levels = settings.surroundings == "clear", box_mean(binned.brightness)
-    return Mask(
-        inside,
-        inside & (levels > parting_level(levels, brightness_of_tissue(levels), 0, 0)),
-        clear,
-        clear and settings.free_surface,
-    )
+    clear = settings.surroundings == "clear"
+    return Mask(inside, glowing(binned, inside), clear, clear and settings.free_surface)
+
+
+def glowing(binned: Binned, inside: np.ndarray) -> np.ndarray:
+    """The foreground within a mask that is given."""
+    levels = box_mean(binned.brightness)
+    return inside & (levels > parting_level(levels, brightness_of_tissue(levels), 0, 0))
 
 
 def _without_specks(foreground: np.ndarray) -> np.ndarray:

@@ -10,17 +10,20 @@ from ..acquisition.trends import light_trends
 from ..arrays import ImageLike
 from ..blocks.executor import Executor
 from ..blocks.grid import Grid
-from ..blocks.regions import Region
-from ..findings import Finding, StageOutput
+from ..blocks.regions import Region, whole
+from ..findings import StageOutput
 from ..progress import Monitor
 from ..registration.comparison import Prepared
 from ..settings import Settings
+from .adjusted_view import adjusted
+from .artefacts import about_artefacts, as_fields, find_artefacts
 from .binning import Binned, bin_views
-from .equal_haze import Haze, equally_hazy, measure_haze, shortfalls
+from .equal_haze import Haze, measure_haze, shortfalls
 from .grids import Grids
 from .map_fit import MapFit
-from .mask import Mask, drawn_mask, find_mask
+from .mask import Mask, drawn_mask, find_mask, glowing
 from .overdispersion import Overdispersion, detail_unit
+from .thumbnail import Thumbnail
 from .transmission import Transmission
 from .uneven_light import LEFT_UNEVEN, FlatField
 
@@ -61,6 +64,17 @@ class Observed(StageOutput):
     def detail_unit(self) -> np.ndarray:
         return detail_unit(self.grids.coarse, self.prepared.registered.spacing)
 
+    def thumbnail(self) -> Thumbnail:
+        return Thumbnail.of(
+            self.geometries, self.grids.coarse, self.prepared.registered.spacing, self.binned, self.mask
+        )
+
+    def equally_hazy(self) -> Binned:
+        binned, unit = self.binned, self.detail_unit
+        for geometry, haze in zip(self.geometries, self.hazes, strict=True):
+            binned = haze.equalised(binned, geometry, self.mask.inside, unit)
+        return binned
+
     def transmission(
         self,
         maps: Sequence[np.ndarray],
@@ -74,10 +88,10 @@ class Observed(StageOutput):
     def _fit(self, index: int, binned: Binned, grid: Grid, mask: Mask, ratios: Sequence[float] | None) -> MapFit:
         coarse, known = self.grids.coarse, self.density is not None
         spacing, geometry = self.prepared.registered.spacing, self.geometries[index]
-        if (turbidity := self.hazes[index].turbidity) and not known:
-            unit = self.detail_unit * coarse.widths / grid.widths
-            lacking = shortfalls(geometry, mask.inside, unit)
-            binned = equally_hazy(binned, geometry, np.float32(turbidity) * lacking, unit)
+        if not known:
+            binned = self.hazes[index].equalised(
+                binned, geometry, mask.inside, self.detail_unit * coarse.widths / grid.widths
+            )
         if self.overdispersion and not known and (total := float(self.binned.counts.sum(dtype=float))) > 0:
             photons = total / max(int(self.mask.foreground.sum()), 1) / coarse.bin_volume
             noise = Overdispersion(
@@ -94,42 +108,68 @@ def observe(
     settings: Settings,
     executor: Executor,
     monitor: Monitor,
-    mask: ImageLike | None = None,
+    mask: ImageLike | Mask | None = None,
     binned: Binned | None = None,
 ) -> Observed:
-    """The user's ``mask`` lies on the grid's voxels. With ``binned`` counts, the views are not read."""
-    grid, resolved, findings = grids.coarse, {}, tuple[Finding, ...]()
-    reads_views = binned is None
+    """``mask`` is the user's, on the grid's voxels, or another channel's. With ``binned`` counts, no view is read."""
+    grid, resolved, reads_views = grids.coarse, {}, binned is None
     binned = binned or bin_views(prepared, grid, None, executor, monitor)
     if settings.axis == "auto":
         resolved["axis"] = light_trends(*binned.counts[:2])[0].axis
     geometries = geometries_for(settings.model_copy(update=resolved))
 
-    def bin_on(views: Prepared, other: Grid) -> Binned:
-        return bin_views(views, other, None, executor, monitor.part(1, 1))
-
-    def mask_of(counts: Binned, haze: float = 0.0) -> Mask:
-        if mask is not None:
+    def mask_of(counts: Binned, haze: float = 0.0 if reads_views else 1.0) -> Mask:  # a deconvolution leaves some
+        if isinstance(mask, Mask) and mask.holds(counts):
+            return replace(mask, foreground=glowing(counts, mask.inside))
+        if mask is not None and not isinstance(mask, Mask):
             return drawn_mask(mask, counts, grid, executor, settings)
         return find_mask(counts, grid, geometries, prepared.photon_size, settings, haze)
 
-    specimen = mask_of(binned, 0.0 if reads_views else 1.0)  # a deconvolution leaves some haze
-    if reads_views and (settings.uneven_light == "auto" or specimen.has_surface):
-        flat_field = FlatField(prepared, grid, bin_on, specimen.in_clear_medium)
-        evened, rebinned, findings = flat_field(binned, geometries, [specimen.inside] * len(geometries))
-        if settings.uneven_light == "ignore":  # the fit would hide it in the surface
-            findings = () if evened is prepared else (LEFT_UNEVEN,)
-        elif evened is not prepared:
-            prepared, binned, specimen = evened, rebinned, mask_of(rebinned)
+    def evened(seen: Observed) -> Observed:
+        return _with_flat_field(seen, settings, mask_of, monitor.part(1, 1)) if reads_views else seen
+
     hazes = (Haze(),) * len(geometries)
-    if reads_views and settings.scattering == "auto":
-        inside, unit = specimen.inside, detail_unit(grid, prepared.registered.spacing)
-        hazes = tuple(
-            measure_haze(each.pooled(binned.counts), shortfalls(each, inside, unit), inside, unit)
-            for each in geometries
-        )
-        if depth := max(haze.depth for haze in hazes):
-            specimen = mask_of(binned, depth)
-    return Observed(
-        prepared, executor, grids, geometries, binned, specimen, hazes, findings=findings, resolved=resolved
+    as_recorded = Observed(prepared, executor, grids, geometries, binned, mask_of(binned), hazes, resolved=resolved)
+    observed = evened(as_recorded)
+    if settings.mask_artefacts and len(binned.counts) > 1:
+        small = observed.thumbnail()
+        if (spoilt := find_artefacts(small, prepared.photon_size, monitor)).any():
+            # They have misled the mask and the flat field.
+            observed = evened(_without(as_recorded, spoilt, small, mask_of))
+    if not reads_views or settings.scattering == "ignore":
+        return observed
+    counts, inside, unit = observed.binned.counts, observed.mask.inside, observed.detail_unit
+    hazes = tuple(
+        measure_haze(each.pooled(counts), shortfalls(each, inside, unit), inside, unit) for each in geometries
     )
+    depth = max(haze.depth for haze in hazes)
+    return replace(observed, hazes=hazes, mask=mask_of(observed.binned, depth)) if depth else observed
+
+
+def _with_flat_field(
+    observed: Observed, settings: Settings, mask_of: Callable[[Binned], Mask], monitor: Monitor
+) -> Observed:
+    if settings.uneven_light == "ignore" and not observed.mask.has_surface:
+        return observed
+
+    def bin_on(views: Prepared, grid: Grid) -> Binned:
+        return bin_views(views, grid, None, observed.executor, monitor)
+
+    search = FlatField(observed.prepared, observed.grids.coarse, bin_on, observed.mask.in_clear_medium)
+    prepared, binned, findings = search(observed.binned, observed.geometries, observed.mask.inside)
+    if prepared is observed.prepared:
+        return (
+            replace(observed, findings=(*observed.findings, *findings)) if settings.uneven_light == "auto" else observed
+        )
+    if settings.uneven_light == "ignore":  # the fit hides it in the surface
+        return replace(observed, findings=(*observed.findings, LEFT_UNEVEN))
+    findings = (*observed.findings, *findings)
+    return replace(observed, prepared=prepared, binned=binned, mask=mask_of(binned), findings=findings)
+
+
+def _without(observed: Observed, spoilt: np.ndarray, small: Thumbnail, mask_of: Callable[[Binned], Mask]) -> Observed:
+    on_bins = np.array([small.pooling.enlarged(each, whole(small.coarse.bins)) > 0.5 for each in spoilt])
+    binned = observed.binned.without(on_bins, all(len(each.paths) == 2 for each in observed.geometries))
+    prepared = adjusted(observed.prepared, "artefacts", as_fields(spoilt, small))
+    findings = tuple(about_artefacts(spoilt, small))
+    return replace(observed, prepared=prepared, binned=binned, mask=mask_of(binned), findings=findings)

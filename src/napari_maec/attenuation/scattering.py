@@ -19,6 +19,7 @@ from ..solver.attenuation import AttenuationProblem
 from ..solver.data_terms import Observations
 from ..solver.sdmm import Stopping
 from .fitting import Fitted
+from .smoothing import noise_weight
 
 BROAD_BIN = 4  # of the finest voxels, at least: a stripe or a blurred edge then lies within a bin or two
 _MOST_BROAD_BINS = 2**18
@@ -34,16 +35,6 @@ def broad_grid(coarse: Grid, spacing: Sequence[float]) -> Grid:
     while math.prod((grid := Grid.of(coarse.shape, np.maximum(widths, coarse.widths))).bins) > _MOST_BROAD_BINS:
         widths *= 1.1
     return grid
-
-
-def noise_weight(grid: Grid, axis: int) -> float:
-    """The weight of TV, for one count per bin, that outweighs a unit noise in the log ratio.
-
-    Noise pulls on a region of R bins across with the power 1 + D / 2 of R, and TV with the power D - 1. The factors
-    are those for 64 bins along the light; ``benchmarks/real_light.py --constants`` shows how much they matter.
-    """
-    volumetric = sorted((1, 1, *grid.bins))[-3] > 2
-    return 3.3 * math.sqrt(grid.bins[axis] / 64) if volumetric else 6.6 * grid.bins[axis] / 64
 
 
 @dataclass(frozen=True)

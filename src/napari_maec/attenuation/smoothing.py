@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..blocks.grid import Grid
 from ..operators.likelihood import predict, transmissions
 from ..solver.attenuation import AttenuationProblem
 from ..solver.data_terms import Observations
@@ -101,6 +102,16 @@ def _scaling_law(information: float, typical: float, across: Sequence[tuple[int,
     (planes, _), *rest = across
     merged, apart = _scaling_law(information * planes, typical, rest) / planes, _scaling_law(information, typical, rest)
     return min(max(weight, merged), apart)
+
+
+def noise_weight(grid: Grid, axis: int) -> float:
+    """The weight of TV, for one count per bin, that outweighs a unit noise in the log ratio.
+
+    Noise pulls on a region of R bins across with the power 1 + D / 2 of R, and TV with the power D - 1. The factors
+    are those for 64 bins along the light; ``benchmarks/real_light.py --constants`` shows how much they matter.
+    """
+    volumetric = sorted((1, 1, *grid.bins))[-3] > 2
+    return 3.3 * math.sqrt(grid.bins[axis] / 64) if volumetric else 6.6 * grid.bins[axis] / 64
 
 
 def _held_out(shape: Sequence[int]) -> np.ndarray:

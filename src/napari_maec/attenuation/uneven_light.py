@@ -1,26 +1,24 @@
 """Takes out of opposite views the uneven light that they can tell from attenuation, and names the rest."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..acquisition.camera.photons import Photons
 from ..acquisition.geometry import MapGeometry
 from ..acquisition.trends import light_trends
 from ..blocks.grid import Grid, automatic_binning
-from ..blocks.regions import Region, whole
+from ..blocks.regions import whole
 from ..blocks.resampling import resample
-from ..filters import along, dilate
+from ..filters import dilate
 from ..findings import Finding
 from ..registration.comparison import Prepared
-from ..registration.warp import RegisteredView
+from .adjusted_view import adjusted
 from .beam_profile import BeamProfile, fit_beam_profile
 from .binning import Binned
 from .plane_steps import PlaneSteps
 
 _MOST_BINS = 150_000  # for the search, which every job pays for
-_DIMMEST = 0.15  # a plane with less of its usual light would only add noise, and counts as missing
 _LEAST_TREND = 0.04  # along the light, of the strongest: below it the "profile" is the attenuation of a wrong axis
 _WIDE_SPREAD = 0.3  # beams that differ so much also share a profile that matters
 LEFT_UNEVEN = Finding(
@@ -29,30 +27,6 @@ LEFT_UNEVEN = Finding(
     'The views were lit unevenly, and that passes for attenuation. Set uneven_light to "auto".',
     {"uneven_light": "auto"},
 )
-
-
-@dataclass(frozen=True)
-class EvenedView(RegisteredView):
-    """A view divided by its light's brightness, which is a product of one factor for each axis."""
-
-    brightness: tuple[np.ndarray, ...] = field(kw_only=True)
-
-    @classmethod
-    def of(cls, view: RegisteredView, logs: Sequence[np.ndarray]) -> "EvenedView":
-        factors = tuple(np.exp(each).astype(np.float32) for each in logs)
-        return cls(**{each.name: getattr(view, each.name) for each in fields(RegisteredView)}, brightness=factors)
-
-    def read(self, region: Region) -> Photons:
-        photons = super().read(region)
-        values, valid = photons.values, photons.valid
-        for axis, (factors, part) in enumerate(zip(self.brightness, region, strict=True)):
-            if np.any(factors != 1):
-                at = np.clip(np.arange(part.start, part.stop), 0, len(factors) - 1)
-                values = values / factors[at].reshape((-1,) + (1,) * (values.ndim - 1 - axis))
-                if (dark := factors[at] < _DIMMEST).any():
-                    valid = np.ones(values.shape, bool) if valid is None else valid.copy()
-                    valid[along(axis, dark)], values[along(axis, dark)] = False, 0
-        return Photons(values, valid)
 
 
 @dataclass(frozen=True)
@@ -66,11 +40,11 @@ class FlatField:
     """Whether the light is known to be whole where it meets the specimen."""
 
     def __call__(
-        self, binned: Binned, geometries: Sequence[MapGeometry], bodies: Sequence[np.ndarray]
+        self, binned: Binned, geometries: Sequence[MapGeometry], body: np.ndarray
     ) -> tuple[Prepared, Binned, tuple[Finding, ...]]:
         logs = [[np.zeros(n) for n in self.grid.shape] for _ in binned.counts]
         prepared, findings = self.prepared, list[Finding]()
-        for geometry, body in zip(geometries, bodies, strict=True):
+        for geometry in geometries:
             if not geometry.is_opposite_pair(body.ndim):
                 continue
             for search in (self._planes, self._profile):
@@ -80,8 +54,9 @@ class FlatField:
                     for own, side in zip(logs, geometry.members, strict=True):
                         own[axis] += by_side[side]
                 if gains:
-                    views = tuple(map(EvenedView.of, prepared.views, logs))
-                    prepared = replace(prepared, registered=replace(prepared.registered, views=views))
+                    prepared = adjusted(
+                        prepared, "gains", [tuple(np.exp(each, dtype=np.float32) for each in own) for own in logs]
+                    )
                     binned = self.bin_on(prepared, self.grid)
         return prepared, binned, tuple(findings)
 

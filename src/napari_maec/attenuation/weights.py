@@ -16,11 +16,11 @@ from ..settings.model import chosen_names
 from ..settings.values import collapsed, one_each, rounded
 from ..solver.constants import Constants
 from ..solver.sdmm import Stopping
-from .imbalance import stripe_overdispersion
 from .map_fit import MapFit
 from .observation import Observed
 from .overdispersion import Residuals, blur_share
 from .ratios import fitted_ratios, given_ratios, ratio_setting
+from .ray_ends import stripe_overdispersion
 
 _FOR_RATIOS = Stopping(0.02, 200)
 _LIKE_ENOUGH = 0.3  # in `blur_share`. The weight of a specimen that differs by less loses under a decibel

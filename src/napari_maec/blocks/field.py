@@ -1,12 +1,15 @@
 """Smooth images that are held on coarse bins, and enlarged box by box."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .grid import Grid
-from .regions import Region, whole, within
+from .regions import Region, extent, whole, within
 from .resampling import resample
+
+_CHUNK = "16MiB"
 
 
 @dataclass(frozen=True)
@@ -37,3 +40,18 @@ class BinField:
         if all(matrix is None for matrix in matrices):
             return near.values.copy()
         return resample(near.values, [None] * (self.values.ndim - len(region)) + matrices)
+
+    def as_image(self, region: Region, lazy: bool) -> Any:
+        """Like :meth:`on`, or a Dask array of that."""
+        if not lazy:
+            return self.on(region)
+        import dask.array
+
+        def chunk(block_info: dict[Any, Any]) -> np.ndarray:
+            places = zip(region, block_info[None]["array-location"], strict=True)
+            return self.on(tuple(slice(part.start + start, part.start + stop) for part, (start, stop) in places))
+
+        chunks = dask.array.core.normalize_chunks(_CHUNK, extent(region), dtype=np.float32)
+        return dask.array.map_blocks(
+            chunk, chunks=chunks, dtype=np.float32, meta=np.empty((0,) * len(region), np.float32)
+        )

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from ..findings import LEVELS, Finding
 
 _OF_THE_FIT = {"uneven-light", "too-dark", "nothing-to-correct", "poor-fit", "unconverged", "scattering", "stripes"}
+_OF_THE_FIT |= {"artefact", "reused-smoothing", "shared-attenuation"}
 _OF_THE_COMPARISON = {"unregistered", "swapped", "wrong-axis", "gain", "missing", "extrapolated", *_OF_THE_FIT}
 _OF_THE_VALUES = {"clipped", "fixed-pattern", "offset", "different-specimens", "mirrored", "misaligned", "cut"}
 # Root causes first. A code that follows from itself has several symptoms, of which the first is kept.
@@ -15,14 +16,16 @@ CONSEQUENCES: dict[str, set[str]] = {
     "rescaled-planes": {*_OF_THE_VALUES, *_OF_THE_COMPARISON},
     "clipped": {"offset", "gain", "missing", "extrapolated", *_OF_THE_FIT},
     "fixed-pattern": {"fixed-pattern", "misaligned", "offset", "gain", "cut", *_OF_THE_FIT},
-    "mirrored": {"different-specimens", *_OF_THE_COMPARISON},
-    "misaligned": {"different-specimens", *_OF_THE_COMPARISON},
-    "different-specimens": {"offset", "cut", *_OF_THE_COMPARISON},
+    "mirrored": {"registered", "different-specimens", *_OF_THE_COMPARISON},
+    "misaligned": {"registered", "different-specimens", *_OF_THE_COMPARISON},
+    "different-specimens": {"registered", "offset", "cut", *_OF_THE_COMPARISON},
+    "unregistered": {"registered"},
     "wrong-axis": {"cut", *_OF_THE_FIT},
     "swapped": _OF_THE_FIT,
     "offset": {"offset", "uneven-light", "nothing-to-correct", "poor-fit"},
     "unequal-blur": {"poor-fit"},
     "uneven-light": {"uneven-light", "poor-fit"},
+    "artefact": {"extrapolated", "missing", "uneven-light"},
     "extrapolated": {"missing"},
     "nothing-to-correct": {"cut"},
     "unconverged": {"unconverged", "poor-fit"},

@@ -26,7 +26,7 @@ def about_missing_data(observed: Observed) -> Iterator[Finding]:
             "density from the other views; where all are saturated, it is too low."
         )
         covered = len(views) < len(shares) and max(shares) < _MOST_COVERED
-        yield Finding("missing", "note" if covered else "doubt", text)
+        yield Finding("missing", "note" if covered or _has_exclusions(observed) else "doubt", text)
 
 
 def about_extrapolation(observed: Observed) -> Iterator[Finding]:
@@ -41,7 +41,12 @@ def about_extrapolation(observed: Observed) -> Iterator[Finding]:
             f"{_where(far, lit, observed.grids.coarse)}. The density there is right if that tissue is like the rest. "
             "Let the views overlap more."
         )
-        yield Finding("extrapolated", "doubt", text)
+        yield Finding("extrapolated", "note" if _has_exclusions(observed) else "doubt", text)
+
+
+def _has_exclusions(observed: Observed) -> bool:
+    """What the user has left out is no news, and the correction's error says what it costs."""
+    return any(getattr(view.own.reader, "excluded", None) is not None for view in observed.prepared.views)
 
 
 def _where(part: np.ndarray, specimen: np.ndarray, grid: Grid) -> str:

@@ -11,10 +11,11 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from ..acquisition.camera.photons import CameraView, Photons
 from ..acquisition.point_spread import PointSpread
+from ..attenuation.adjusted_view import AdjustedView
 from ..blocks.grid import Grid
 from ..blocks.regions import Region, extent, whole
 from ..blocks.resampling import resample, taps
@@ -134,6 +135,18 @@ class Lattice:
         return np.linalg.norm(physical[:, None] * self.matrix[:3, :3], axis=0)
 
     def read(self) -> Samples:
+        samples = self._recorded()
+        if not isinstance(self.view, AdjustedView) or (artefacts := self.view.artefacts) is None:
+            return samples
+        added = 3 - self.layout.ndim
+        from_bins = _from_bins(np.array((1,) * added + artefacts.grid.widths))
+        to_bins = np.linalg.inv(from_bins) @ _from_box(self.layout, self.grid, self.bins) @ self.matrix
+        spoilt = ndimage.affine_transform(
+            artefacts.values[(None,) * added], to_bins, 0, self.shape, order=1, mode="nearest"
+        )
+        return samples._replace(photons=samples.photons * (spoilt <= 0.5), known=samples.known & (spoilt <= 0.5))
+
+    def _recorded(self) -> Samples:
         added, to_own = 3 - self.layout.ndim, self.to_own
         corners = np.array([(*corner, 1) for corner in product(*((0, n - 1) for n in self.shape))]) @ to_own[:3].T
         reach = _SPLINE_MARGIN * self.binning + sum(each.reach for each in self.view.warp.displacements)

@@ -1,13 +1,16 @@
 """The last stage: the stages' images, findings and choices as one result."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..acquisition.description import is_confocal
 from ..arrays import is_loaded
+from ..attenuation.adjusted_view import AdjustedView
 from ..attenuation.fitting import Fitted
-from ..blocks.regions import Region
+from ..attenuation.uncertainty import Uncertainty
+from ..blocks.regions import Region, whole
 from ..diagnostics.causes import excused_by_noise, root_causes
 from ..diagnostics.profiles import FittedModel
 from ..diagnostics.trust import Assessed
@@ -47,8 +50,11 @@ def result_of(
     elif all(map(is_confocal, plan.views)):
         images["emission_attenuation"] = images["attenuation"] * np.float32(settings.round_trip)
     model = FittedModel.of(observed.prepared.views, observed.geometries, fitted.transmission, restored.hazy_views)
+    box, lazy = region or whole(plan.executor.shape), not is_loaded(images["density"])
     return (SpimResult if request.spim else Result)(
         **images,
+        correction_error=_correction_error(fitted.uncertainty, box, lazy),
+        artefacts=_artefacts(fitted, len(request.views), box, lazy),
         settings=settings,
         spacing=settings.spacing and registered.spacing,
         matrices=result_matrices(registered, len(request.views), region),
@@ -68,6 +74,24 @@ def cropped(images: dict[str, Any], region: Region | None, plan: Plan) -> dict[s
         return images
     in_memory = all(map(is_loaded, plan.request.recordings))
     return {name: np.asarray(image[region]) if in_memory else image[region] for name, image in images.items()}
+
+
+def _correction_error(uncertainty: Uncertainty | None, box: Region, lazy: bool) -> Any:
+    return uncertainty and partial(_error_on, uncertainty, box, lazy)
+
+
+def _error_on(uncertainty: Uncertainty, box: Region, lazy: bool) -> Any:
+    return uncertainty.error().as_image(box, lazy)
+
+
+def _artefacts(fitted: Fitted, views: int, box: Region, lazy: bool) -> tuple[Any, ...]:
+    prepared = fitted.observed.prepared
+    found = {
+        number: view.artefacts.as_image(box, lazy) > 0.5
+        for number, view in zip(prepared.registered.kept, prepared.views, strict=True)
+        if isinstance(view, AdjustedView) and view.artefacts is not None
+    }
+    return tuple(map(found.get, range(views)))
 
 
 def _float_copy(image: Any, lazy: bool) -> Any:

@@ -85,6 +85,7 @@ def _rough_fit(
 ) -> Fitted:
     monitor.report(0)
     settings, quiet = set_to_auto(plan.settings, _CHOSEN_AGAIN), Monitor(cancel=monitor.cancel)
+    settings = settings.model_copy(update={"mask_artefacts": False})
     grids = Grids(grid, grid, plan.grids.most_bins)
     observed = observe(prepared, plan.geometries, grids, settings, plan.executor, quiet, plan.request.mask, binned)
     if (ratio := emission_ratio(observed, None if last is None else last.coarse)) is not None:

@@ -20,8 +20,8 @@ from .plan import plan_job, replanned
 from .reframing import wanted_region
 from .request import Request
 from .series import as_series, item_of, series_axes
+from .sharing import Sharing
 from .stages import prepare
-from .warp_sharing import SeriesWarps
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def align_request(request: Request, monitor: Monitor) -> Alignment:
     axes = series_axes(request)
     lengths = [request.views[0].shape[axis] for axis in axes]
     indices = list(np.ndindex(*lengths))
-    warps = SeriesWarps.of(request, axes, partial(item_of, request))
+    warps = Sharing.of(request, axes, partial(item_of, request), prepare)
     images, blank = dict[Index, Alignment](), dict[Index, str]()
     for index, part in zip(indices, monitor.parts(len(indices)), strict=True):
         try:

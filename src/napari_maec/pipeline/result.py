@@ -16,6 +16,21 @@ DIAGNOSTICS = ("misfit", "standard_error")
 _NOT_GIVEN: Any = None  # for programs that build a result of their own, as the first release defined it
 
 
+class _OnDemand:
+    """A field that may be given a function, which is called when the field is first read."""
+
+    def __init__(self, name: str) -> None:
+        self._name = f"_{name}"
+
+    def __get__(self, result: Any, owner: type) -> Any:
+        if result is not None and callable(vars(result)[self._name]):
+            vars(result)[self._name] = vars(result)[self._name]()
+        return None if result is None else vars(result)[self._name]
+
+    def __set__(self, result: Any, value: Any) -> None:
+        vars(result)[self._name] = value
+
+
 @dataclass(frozen=True)
 class Part:
     """The figures of one image of a series.
@@ -30,6 +45,10 @@ class Part:
         The share of its views' disagreement that the model explains. None for a blank image, which is skipped.
     findings
         Those of this image, the gravest first.
+    attenuation_factor
+        Its attenuation over that of the channel whose map it shares. None if it has a map of its own.
+    artefacts
+        As in a result.
     """
 
     index: tuple[int, ...]
@@ -37,6 +56,8 @@ class Part:
     explained: float | None
     _model: FittedModel | None = field(default=None, repr=False)
     findings: tuple[Finding, ...] = field(default=(), repr=False, kw_only=True)
+    attenuation_factor: float | None = field(default=None, kw_only=True)
+    artefacts: tuple[Any, ...] = field(default=(), repr=False, kw_only=True, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,7 +75,11 @@ class Outcome:
     misfit
         How far the views are from the model at each voxel, in standard deviations: about 1 for noise alone.
     correction_error
-        The standard error of the correction's factor at each voxel, as a share of it.
+        The standard error of the correction's factor at each voxel, as a share of it. It is computed when first read.
+        None if the attenuation or the density was given.
+    artefacts
+        For each view, None or a boolean image on the result's grid: where it was left out. For a series, see
+        ``parts``.
     spacing
         The size of the result's voxels; None if the views have none.
     matrices
@@ -81,6 +106,7 @@ class Outcome:
     standard_error: FloatImage = field(repr=False)
     misfit: FloatImage = field(repr=False)
     correction_error: FloatImage = field(default=_NOT_GIVEN, repr=False)
+    artefacts: tuple[Any, ...] = field(default=(), repr=False)
     spacing: tuple[float, ...] | None = field(default=None, repr=False)
     matrices: tuple[np.ndarray, ...] = field(default=(), repr=False)
     settings: Settings = field(repr=False)
@@ -147,5 +173,6 @@ def model_of(result: Outcome, index: tuple[int, ...] = ()) -> FittedModel | None
     return next((part._model for part in result.parts if part.index == index), result._model)
 
 
+Outcome.correction_error = _OnDemand("correction_error")  # type: ignore[assignment]
 for _kind in (Result, SpimResult):  # so that help() describes the shared fields too
     _kind.__doc__ = f"{_kind.__doc__}".rstrip() + f"{Outcome.__doc__}".partition("----------")[2]

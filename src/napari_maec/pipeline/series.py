@@ -21,11 +21,10 @@ from ..progress import Monitor
 from ..settings.model import ONE_IMAGE, with_resolved
 from ..settings.values import axis_number
 from .plan import SeriesShare, plan_job
-from .precedents import Precedents
 from .request import Request
 from .result import Outcome, Part, images_of
-from .stages import solve
-from .warp_sharing import SeriesWarps
+from .sharing import Sharing
+from .stages import prepare, solve
 
 
 def run(request: Request, monitor: Monitor) -> Outcome:
@@ -85,27 +84,37 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
     axes = series_axes(request)
     lengths = [request.views[0].shape[axis] for axis in axes]
     share = SeriesShare(math.prod(lengths), memory_budget(request.settings.memory))
-    warps, precedents = SeriesWarps.of(request, axes, partial(item_of, request)), Precedents()
+    sharing = Sharing.of(request, axes, partial(item_of, request), prepare)
     stacks: dict[str, Any] = {}
     parts, found, blank, last, converged = [], dict[Index, Sequence[Finding]](), dict[Index, str](), None, True
-    for number, (index, part) in enumerate(zip(np.ndindex(*lengths), monitor.parts(share.images), strict=True)):
-        item = warps.request(index, part)
-        if isinstance(result := _solved_or_blank(item, index, share, precedents, part), str):
+    for index, part in zip(sharing.order(), monitor.parts(share.images), strict=True):
+        item = sharing.request(index, part)
+        if isinstance(result := _solved_or_blank(item, index, share, sharing, part), str):
             blank[index] = result
             parts.append(Part(index, item.settings, None, findings=tuple(skipped({index: result}))))
             continue
-        warps.record(result.settings)
-        precedents.record(result.settings)
+        sharing.record(result.settings, result.findings)
         for name, image in images_of(result).items():
             if name not in stacks:
                 stacks[name] = _blank_stack(image, share.images)
-            stacks[name][number] = image
-        parts.append(Part(index, result.settings, result.explained, result._model, findings=result.findings))
+            stacks[name][int(np.ravel_multi_index(index, lengths))] = image
+        factor = sharing.fitted.factor if sharing.fitted else None
+        parts.append(
+            Part(
+                index,
+                result.settings,
+                result.explained,
+                result._model,
+                findings=result.findings,
+                attenuation_factor=factor,
+                artefacts=result.artefacts,
+            )
+        )
         found[index], last, converged = result.findings, result, converged and result.converged
     if last is None:
         raise InputError(f"No image of the series can be solved. {next(iter(blank.values()))}", code="no-light")
     stated = stated_settings(request.views, request.settings)
-    findings = gravest_first([*skipped(blank), *listed_once(found)])
+    findings = gravest_first([*skipped(blank), *listed_once(dict(sorted(found.items())))])
     return replace(
         last,
         **{name: as_series(stack, lengths, axes) for name, stack in stacks.items()},
@@ -114,16 +123,17 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
         findings=findings,
         warnings=warnings_of(findings),
         converged=converged,
-        parts=tuple(parts),
+        parts=tuple(sorted(parts, key=lambda each: each.index)),
+        artefacts=(),
     )
 
 
 def _solved_or_blank(
-    item: Request, index: Index, share: SeriesShare, precedents: Precedents, monitor: Monitor
+    item: Request, index: Index, share: SeriesShare, sharing: Sharing, monitor: Monitor
 ) -> Outcome | str:
     """The result, or why the image counts as blank. Any other error would recur, and stops the series."""
     try:
-        result = solve(plan_job(item, share), monitor, precedents)
+        result = solve(plan_job(item, share), monitor, sharing)
     except OverBudget:
         raise
     except InputError as error:

@@ -7,7 +7,9 @@ import numpy as np
 from ..acquisition.camera.calibration import calibrate
 from ..attenuation.binning import Binned
 from ..attenuation.fitting import Fitted, fit_maps, take_map
+from ..attenuation.mask import Mask
 from ..attenuation.observation import Observed, observe
+from ..attenuation.shared_map import fit_shared
 from ..attenuation.weights import Weighted, choose_weights
 from ..diagnostics.trust import assess
 from ..fusion.blurred_views import BlurredViews
@@ -21,21 +23,25 @@ from ..settings.model import with_resolved
 from .assembly import resolved_settings, result_of
 from .blur import find_blur
 from .plan import Plan, replanned
-from .precedents import Precedents
 from .result import Outcome
+from .sharing import Sharing
 
 
-def solve(plan: Plan, monitor: Monitor, precedents: Precedents | None = None) -> Outcome:
+def solve(plan: Plan, monitor: Monitor, sharing: Sharing | None = None) -> Outcome:
     """One image, from its views to its result."""
     prepared = prepare(plan, monitor.part(0, 0.14))
     plan = replanned(plan, prepared.registered)
     blurred = find_blur(plan, prepared, monitor.part(0.14, 0.18, "Measuring the blur"))
     plan = replace(plan, settings=with_resolved(plan.settings, blurred.resolved))
     request, settings = plan.request, plan.settings
-    observed = bin_and_outline(plan, prepared, monitor.part(0.18, 0.2, "Binning"), blurred.binned)
-    if precedents is not None and settings.reuse_choices and not request.known:
-        settings = precedents.applied(settings, observed)
-    if request.attenuation is None:
+    leading = sharing.leading if sharing and sharing.leading and sharing.leading.observed.grids == plan.grids else None
+    binning = monitor.part(0.18, 0.2, "Binning")
+    observed = bin_and_outline(plan, prepared, binning, blurred.binned, leading.observed.mask if leading else None)
+    if sharing is not None and settings.reuse_choices and not request.known:
+        settings = sharing.with_smoothing(settings, observed)
+    if leading is not None:
+        fitted = fit_shared(observed, leading, settings, monitor.part(0.2, 0.52, "Solving for the attenuation"))
+    elif request.attenuation is None:
         weighted = choose_weights(observed, request.density, settings, monitor.part(0.2, 0.4, "Choosing the smoothing"))
         fitted = fit_maps(weighted, settings, monitor.part(0.4, 0.52, "Solving for the attenuation"))
     else:
@@ -43,6 +49,8 @@ def solve(plan: Plan, monitor: Monitor, precedents: Precedents | None = None) ->
     for part in monitor.part(0.52, 0.54, "Alternating").parts(0 if request.known else settings.outer_iterations):
         fitted = _alternate(weighted, fitted, settings, part)
         settings = resolved_settings(plan, fitted)
+    if sharing is not None:
+        sharing.fitted = fitted
     if blurred.blur is None and not prepared.registered.is_turned:
         restored = restore(fitted, settings, monitor.part(0.54, 0.58, "Measuring scattering and stripes"))
     else:
@@ -68,9 +76,18 @@ def prepare(plan: Plan, monitor: Monitor) -> Prepared:
     return compare_views(calibrated, registered, settings)
 
 
-def bin_and_outline(plan: Plan, prepared: Prepared, monitor: Monitor, binned: Binned | None = None) -> Observed:
+def bin_and_outline(
+    plan: Plan, prepared: Prepared, monitor: Monitor, binned: Binned | None = None, shared: Mask | None = None
+) -> Observed:
     return observe(
-        prepared, plan.geometries, plan.grids, plan.settings, plan.executor, monitor, plan.request.mask, binned
+        prepared,
+        plan.geometries,
+        plan.grids,
+        plan.settings,
+        plan.executor,
+        monitor,
+        shared or plan.request.mask,
+        binned,
     )
 
 

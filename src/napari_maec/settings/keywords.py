@@ -49,6 +49,7 @@ class SettingKeywords(TypedDict, total=False):
     saturation: float | Sequence[float] | np.ndarray | Literal["auto"] | None
     mask_padding: bool
     mask_hot_pixels: bool
+    mask_artefacts: bool
     repair_counts: bool
     view_ratio: float | Sequence[float] | np.ndarray | Literal["auto"]
     flip: int | Sequence[int] | np.ndarray | Literal["auto"]
@@ -65,6 +66,7 @@ class SettingKeywords(TypedDict, total=False):
     nonlocal_strength: float | Literal["auto"]
     keep_brightness: bool
     reuse_choices: bool
+    share_attenuation: bool
     binning: int | Sequence[int] | np.ndarray | Literal["auto"]
     tolerance: float
     max_iterations: int

@@ -31,6 +31,8 @@ FIRST_RELEASE: dict[str, Any] = {
     "repair_counts": False,
     "uneven_light": "ignore",
     "reuse_choices": False,
+    "mask_artefacts": False,
+    "share_attenuation": False,
 }
 _PUBLISHED = FIRST_RELEASE | {
     "surroundings": "unknown",
@@ -155,6 +157,9 @@ class Settings(BaseModel):
     mask_hot_pixels: bool = _setting(
         True, "camera", "Leave out hot pixels", "Treat single voxels far above all their neighbours as missing. One "
         "that every view shows stays in the density.", "true or false")
+    mask_artefacts: bool = _setting(
+        True, "camera", "Leave out artefacts", "Treat what only one view shows, such as a bead or a bubble's shadow, "
+        "as missing in that view, and say where it is.", "true or false")
     repair_counts: bool = _setting(
         True, "camera", "Repair counts", "Undo integer wrap-around, subtract the pattern of the sensor's rows and "
         "columns, and treat a frame that holds only the offset as missing.", "true or false")
@@ -208,6 +213,9 @@ class Settings(BaseModel):
     reuse_choices: bool = _setting(
         True, "smoothing", "Reuse choices", "In a series, a time point that resembles an earlier one takes its "
         "automatic smoothing. That is faster, and the smoothing does not flicker.", "true or false")
+    share_attenuation: bool = _setting(
+        True, "smoothing", "Channels share the map", "Each channel takes the attenuation of the one that shows most of "
+        "the tissue, times a fitted factor, unless its own data show another pattern.", "true or false")
     binning: Count | tuple[Count, ...] | Auto = _setting(
         "auto", "smoothing", "Binning", "Voxels summed along each axis to find the attenuation. The density keeps "
         "full resolution.", 'a whole number of 1 or more, one per axis, or "auto"')

@@ -11,6 +11,7 @@ ORDER_OF_USE = (
     ("flip", "register", "registration", "shift", "transform", "warp"),
     ("angles", "angle_axis", "round_trip", "numerical_aperture", "refractive_index", "binning"),
     ("deconvolve", "psf", "emission_ratio"),
+    ("mask_artefacts", "share_attenuation"),
     ("surroundings", "uneven_light", "free_surface", "scattering", "stripes", "overdispersion"),
     ("view_ratio", "lambda_alpha"),
     SOLVER_CONSTANTS,

@@ -1,25 +1,25 @@
-"""Lets an image of a series skip the searches that an earlier one, of the same specimen and dye, has made."""
+"""How the images of a series compare: which are alike, which is the clearest, and which shows most of the tissue."""
 
 import math
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
+from ..arrays import ImageLike
 from ..attenuation.observation import Observed
 from ..blocks.grid import Grid
-from ..filters import box_mean
-from ..settings import Settings
-from ..settings.model import with_resolved
+from ..blocks.reader import ArrayReader
+from ..blocks.regions import compact_box
+from ..filters import box_mean, ratio
 
-_SMOOTHINGS = ("overdispersion", "lambda_alpha", "lambda_beta", "nonlocal_strength")
 _BINS = 2**15
 _LEAST_BIN = 3  # voxels: on smaller bins, noise and the slightest movement hide the likeness
 _LEAST_LIKENESS = 0.5  # the correlation of the detail. Two specimens with one outline reach about 0.3
 _MOST_CHANGE = 1.25  # in photons or in dimming. The best weights go as about its root, and then lose under 0.1 dB
 _MOST_RATIO_CHANGE = 0.003  # well within a fitted ratio's own error
-_KEPT = 8  # one for each channel
+_SAMPLE_VOXELS = 2**20
+_BACKGROUND = 10  # percentile
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,24 +62,25 @@ class Look:
         return bool(np.ptp(np.log(self.photons / other.photons)) < _MOST_RATIO_CHANGE)
 
 
-class Precedents:
-    """The images of a series that made their own choices. One that follows sets no precedent, so changes add up."""
+def clarity(view: ImageLike) -> float:
+    """The power of the detail that neighbouring lines share, over that of the rest."""
+    values = _middle(view)
+    detail = np.atleast_2d(values[..., 3:] - values[..., :-3])
+    shared, own = np.sum(detail[..., 1:, :] * detail[..., :-1, :]), np.sum(np.diff(detail, axis=-2) ** 2) / 2
+    return max(float(shared / own), 0.0) if own > 0 else 0.0
 
-    def __init__(self) -> None:
-        self._chosen = deque[tuple[Look, Settings]](maxlen=_KEPT)
-        self._choosing: Look | None = None
 
-    def applied(self, settings: Settings, observed: Observed) -> Settings:
-        """With the values of the latest image that resembles this one, in place of ``"auto"``."""
-        self._choosing = look = Look.of(observed)
-        for earlier, chosen in reversed(self._chosen):
-            if look.resembles(earlier):
-                self._choosing = None
-                names = (*_SMOOTHINGS, "view_ratio") if look.has_ratios_of(earlier) else _SMOOTHINGS
-                return with_resolved(settings, {n: getattr(chosen, n) for n in names if getattr(settings, n) == "auto"})
-        return settings
+def fullness(view: ImageLike) -> float:
+    """How much of the field stands out from the noise. A few bright cells count for less than dim tissue all over."""
+    values = _middle(view)
+    local = box_mean(values)
+    above = local - np.percentile(local, _BACKGROUND)
+    # With Poisson noise, the square of this quotient is a number of photons, whatever the camera's gain.
+    rough = box_mean(np.abs(values - local), 2)
+    return float(np.mean(np.log1p(ratio(np.maximum(above, 0), rough))))
 
-    def record(self, settings: Settings) -> None:
-        """Those of the image that has just been solved."""
-        if self._choosing is not None:
-            self._chosen.append((self._choosing, settings))
+
+def _middle(view: ImageLike) -> np.ndarray:
+    box = compact_box(view.shape, _SAMPLE_VOXELS)
+    middle = tuple(slice((n - k) // 2, (n + k) // 2) for n, k in zip(view.shape, box, strict=True))
+    return np.nan_to_num(ArrayReader(view).read(middle), posinf=0, neginf=0).astype(float)
