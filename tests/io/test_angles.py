@@ -7,6 +7,7 @@ import pytest
 import tifffile
 import zarr
 from instruments import OME, Setup, tiles_of, turned_stack, write_bdv, write_czi, write_luxendo, write_mesospim
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import napari_maec as maec
@@ -91,6 +92,20 @@ def test_the_pixels_tell_the_ways_of_the_light(tmp_path, angles, sheet, camera):
     stacks = [turned_stack(angle, sheet, camera, about, seed) for angle in angles]
     loose(tmp_path, [f"fish_{angle}deg.tif" for angle in angles], stacks)
     assert_turned(io.open_experiment(tmp_path), stacks, angles, sheet, camera)
+
+
+@pytest.mark.parametrize("part", [np.s_[:19], np.s_[:, :, :19], np.s_[6:-6, 8:-8, 6:-6]], ids=["near", "lit", "inner"])
+def test_the_blurred_rim_of_a_cut_specimen_is_no_fading(tmp_path, part):
+    stacks = [ndimage.gaussian_filter(turned_stack(angle, depth=1), 2)[part] for angle in (0, 90, 180, 270)]
+    loose(tmp_path, [f"angle{90 * n}.tif" for n in range(4)], stacks)
+    assert_turned(io.open_experiment(tmp_path), stacks, (0, 90, 180, 270))
+
+
+def test_a_label_that_grows_along_the_axis_of_rotation_is_no_sheet(tmp_path):
+    bands = (np.exp(np.linspace(0, 2.5, 32)) * (1.5 + np.sin(np.arange(32) ** 1.2)))[:, None]
+    stacks = [(bands * (turned_stack(angle) - 100.0)).astype(np.uint16) for angle in (0, 120, 240)]
+    loose(tmp_path, [f"angle{120 * n}.tif" for n in range(3)], stacks)
+    assert_turned(io.open_experiment(tmp_path), stacks, (0, 120, 240))
 
 
 def test_ways_that_do_not_show_are_assumed_and_said(tmp_path):

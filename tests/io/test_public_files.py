@@ -1,4 +1,4 @@
-"""Files that real microscopes and other programs wrote."""
+"""Files that real microscopes and other programs wrote, and files of the same formats that are written here."""
 
 import os
 import pickle
@@ -13,6 +13,7 @@ import numpy as np
 import psutil
 import pytest
 import tifffile
+from instruments import Setup, write_bdv, write_czi, write_lif
 
 from napari_maec import io
 from napari_maec.errors import InputError
@@ -57,9 +58,46 @@ FILES = {
 }
 
 
+def write_imaris(path, stack):
+    with h5py.File(path, "w") as file:
+        channel = file.create_group("DataSet/ResolutionLevel 0/TimePoint 0/Channel 0")
+        channel.create_dataset("Data", data=np.pad(stack, (0, 3)), chunks=(2, 16, 16), compression="gzip")
+        channel.attrs.update({f"ImageSize{axis}": str(size) for axis, size in zip("ZYX", stack.shape, strict=True)})
+
+
+def write_project(path, stack):
+    text = write_bdv(path.parent, [Setup([stack])]).read_text()
+    path.with_suffix(".xml").write_text(text.replace("set.hdf5", "own.h5"))
+    path.with_name("set.hdf5").rename(path.with_name("own.h5"))
+
+
+# Files that are written here, so that each format's handling is tested where the public ones are absent.
+WRITERS = {
+    "imagej.tif": lambda path, stack: tifffile.imwrite(path, stack, imagej=True, metadata={"axes": "ZYX"}),
+    "tiled.ome.tif": lambda path, stack: tifffile.imwrite(path, stack, tile=(16, 16), compression="zlib"),
+    "own.ome.zarr": lambda path, stack: io.write_ome_zarr(path, stack, "zyx", (2, 1, 1)),
+    "own.czi": lambda path, stack: write_czi(path, [({"Z": z}, plane) for z, plane in enumerate(stack)]),
+    "own.lif": lambda path, stack: write_lif(path, stack, 3),
+    "own.ims": write_imaris,
+    "own.xml": write_project,
+}
+ND2 = "cluster.nd2"  # no library writes that format
+
+
 @pytest.fixture
 def formats(public_data):
     return public_data / "formats"
+
+
+@pytest.fixture
+def copy_of(request, tmp_path, noise):
+    def copy_of(name):
+        if name == ND2:
+            return shutil.copyfile(request.getfixturevalue("formats") / name, tmp_path / name)
+        WRITERS[name.replace(".h5", ".xml")](tmp_path / name, noise(6, 40, 48))
+        return tmp_path / name
+
+    return copy_of
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -72,11 +110,11 @@ def test_axes_voxel_size_and_pixels(formats, name):
     np.testing.assert_array_equal(image.data, np.squeeze(reference(formats / name)))
 
 
-@pytest.mark.parametrize("name", FILES)
-def test_a_pickled_array_serves_threads_from_anywhere_and_holds_nothing_open(formats, name, monkeypatch, tmp_path):
-    monkeypatch.chdir(formats)
+@pytest.mark.parametrize("name", [*WRITERS, ND2])
+def test_a_pickled_array_serves_threads_from_anywhere_and_holds_nothing_open(copy_of, name, monkeypatch, tmp_path):
+    monkeypatch.chdir(copy_of(name).parent)
     data = pickle.loads(pickle.dumps(io.read(name).data))
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(tmp_path.parent)
     boxes = [np.s_[1:, ..., start : start + 9] for start in range(8)]
     with ThreadPoolExecutor(4) as pool:
         parts = list(pool.map(lambda box: data[box].compute(scheduler="synchronous"), boxes))
@@ -85,26 +123,34 @@ def test_a_pickled_array_serves_threads_from_anywhere_and_holds_nothing_open(for
         np.testing.assert_array_equal(part, whole[box])
     process = psutil.Process()
     held = process.open_files() + (process.memory_maps() if psutil.LINUX else [])
-    assert not [entry.path for entry in held if entry.path.startswith(str(formats))]
+    assert not [entry.path for entry in held if entry.path.startswith(str(tmp_path))]
 
 
 @pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.9])
-@pytest.mark.parametrize("name", [name for name in FILES if not name.endswith((".zarr", ".xml"))] + ["kidney.h5"])
-def test_a_truncated_file_is_refused_at_once(formats, name, share, tmp_path, caplog):
-    shutil.copyfile(formats / "kidney.xml", tmp_path / "kidney.xml")
-    content = (formats / name).read_bytes()
-    (tmp_path / name).write_bytes(content[: int(share * len(content))])
+@pytest.mark.parametrize("name", [name for name in WRITERS if not name.endswith((".zarr", ".xml"))] + ["own.h5", ND2])
+def test_a_truncated_file_is_refused_at_once(copy_of, name, share, caplog):
+    os.truncate(path := copy_of(name), int(share * path.stat().st_size))
     with pytest.raises(InputError, match=f"{name} is truncated or damaged"):
-        io.read(tmp_path / name)
+        io.read(path)
     assert not caplog.records
 
 
-@pytest.mark.parametrize("name", ["cluster.nd2", "SwimmingAlgae.ims", f"{MITOTIC}.tif"])
-def test_a_file_cut_after_it_was_opened_is_refused(formats, name, tmp_path):
-    image = io.read(shutil.copyfile(formats / name, tmp_path / name))
-    os.truncate(tmp_path / name, 200_000)
+@pytest.mark.parametrize("name", [ND2, "own.ims", "imagej.tif"])
+def test_a_file_cut_after_it_was_opened_is_refused(copy_of, name):
+    image = io.read(path := copy_of(name))
+    os.truncate(path, path.stat().st_size // 2)
     with pytest.raises(InputError, match="truncated"):
         image.data.compute()
+
+
+@pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.9])
+def test_truncated_public_files_are_named(formats, share, tmp_path):
+    shutil.copyfile(formats / "kidney.xml", tmp_path / "kidney.xml")
+    for name in [name.replace(".xml", ".h5") for name in FILES if not name.endswith(".zarr")]:
+        content = (formats / name).read_bytes()
+        (tmp_path / name).write_bytes(content[: int(share * len(content))])
+        with pytest.raises(InputError, match=f"{name} is truncated or damaged"):
+            io.read(tmp_path / name.replace(".h5", ".xml"))
 
 
 def test_an_nd2_frame_that_is_missing_is_not_read_as_zeros(formats, tmp_path):

@@ -9,16 +9,22 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..filters import bright_level
-from .glimpses import Glimpse, best_match
+from .glimpses import Glimpse
 from .trends import ray_positions
 
 _Z, _Y, _X = range(3)
 _LIT = 0.03  # of the bright parts: darker cells are mostly haze around the specimen
+_HALO = 0.2  # of the brightest cell nearby
+_NEARBY = 0.1  # of the stack's longest side
 _SLIGHT = 0.1  # an optical depth across the specimen, which an uneven field can feign
 # Of the fading away from the camera. A single sheet, whose wavelength is the shorter one, fades at least as fast.
 _TOO_EVEN_FOR_ONE_SHEET = 0.25
+_OWN_GRADIENT = 0.3  # the optical depth that a specimen's uneven label usually feigns
+_PROFILE_WEIGHT = 4  # so that the usual lead of the axis of rotation, 0.2, counts as the usual one of the sheet's axis
+_WITHIN = 0.15  # of a profile's peak
 
 
 class Ways(NamedTuple):
@@ -45,7 +51,7 @@ def light_ways(sheets: Sequence[Sequence[Glimpse]], stated: str | None, rotation
     if len(sheets) == 1 and not stated and seen and abs(along) + error < _TOO_EVEN_FOR_ONE_SHEET * abs(inwards):
         return Ways(reverse(detection), detection, True, True)
     lit = bool(abs(along) > _SLIGHT + error)
-    way = "+-"[along < 0] + "zyx"[axis]
+    way = "+-"[along < -_SLIGHT] + "zyx"[axis]
     return Ways(way if lit or not stated else stated, detection, lit, bool(seen))
 
 
@@ -54,10 +60,15 @@ def reverse(way: str) -> str:
 
 
 def _optical_depths(stack: Glimpse) -> np.ndarray:
-    """For each axis, by how much the log brightness falls along it, over one length: the specimen's diameter."""
+    """For each axis, by how much the log brightness falls along it, over one length: the specimen's diameter.
+
+    The brightest cell nearby counts. Else the dim rim of a specimen that the stack cuts would pass for a fading.
+    """
     values, steps = np.nan_to_num(stack.values), np.linalg.norm(stack.matrix[:-1, :-1], axis=0)
-    lit = values > max(_LIT * bright_level(values), 0)
-    logs = np.log(values[lit])
+    reach = np.rint(_NEARBY * max(steps * values.shape) / steps).astype(int)
+    brightest = ndimage.maximum_filter(values, 2 * reach + 1)
+    lit = values > np.maximum(_HALO * brightest, max(_LIT * bright_level(values), 0))
+    logs = np.log(brightest[lit])
     positions = np.array([step * ray_positions(lit.astype(np.float32), axis)[lit] for axis, step in enumerate(steps)])
     spreads = np.maximum(np.square(positions).sum(axis=1), np.finfo(float).tiny)
     diameter = math.sqrt(20 * spreads.mean() / max(len(logs), 1))  # of a ball with that spread
@@ -74,10 +85,21 @@ def _sheet_axis(depths: np.ndarray, angles: Sequence[Glimpse], stated: str | Non
     if rotation_axis in (_Y, _X):
         return _X if rotation_axis == _Y else _Y
     usual, other = (_Y, _X) if stated and stated[1] == "y" else (_X, _Y)
-    stronger = abs(depths[other]) > abs(depths[usual]) + _SLIGHT
-    return other if stronger and _profile_likeness(angles, usual) >= _profile_likeness(angles, other) else usual
+    lead = math.log((abs(depths[other]) + _OWN_GRADIENT) / (abs(depths[usual]) + 2 * _OWN_GRADIENT))
+    lead += _PROFILE_WEIGHT * (_profile_likeness(angles, usual) - _profile_likeness(angles, other))
+    return other if lead > 0 else usual
 
 
 def _profile_likeness(angles: Sequence[Glimpse], axis: int) -> float:
-    first, *others = (np.nansum(each.values, axis=(_Z, _Y + _X - axis)) for each in angles)
-    return sum(best_match(first, other)[0] for other in others if other.shape == first.shape)
+    """The mean correlation of the first angle's profile along ``axis`` with the others', at their best shifts."""
+    first, *others = (_profile_detail(np.nansum(each.values, axis=(_Z, _Y + _X - axis))) for each in angles)
+    return sum(float(np.correlate(first, other, "full").max()) for other in others) / max(len(others), 1)
+
+
+def _profile_detail(profile: np.ndarray) -> np.ndarray:
+    """Of unit length, and without the specimen's ends, which look alike along any axis."""
+    logs = np.log(np.maximum(profile, 1e-3 * profile.max()).clip(1e-30))
+    fine, broad = (ndimage.gaussian_filter(logs, width, mode="nearest") for width in (0.6, 2))
+    inside = ndimage.binary_erosion(profile > _WITHIN * profile.max(), iterations=3)
+    detail = (fine - broad - (fine - broad)[inside].sum() / max(inside.sum(), 1)) * inside
+    return detail / (np.linalg.norm(detail) or 1)

@@ -12,7 +12,7 @@ from napari_maec.findings import Finding
 from napari_maec.io.experiment.assembly import Side
 from napari_maec.io.experiment.glimpsing import glimpse
 from napari_maec.io.experiment.opening import Experiment, experiment_of
-from napari_maec.io.experiment.placement import direction_in, is_mirrored, mirrored, turn_between
+from napari_maec.io.experiment.placement import direction_in, grid_matrix, is_mirrored, mirrored, turn_between
 from napari_maec.io.experiment.poses import Angles
 from napari_maec.io.formats.names import SAME_ANGLE, named, side_named
 from napari_maec.io.formats.stacks import grouped
@@ -39,6 +39,9 @@ def turned(
             code="no-sides",
         )
     sides = sides if placed else [_unmirrored(side, sides[0].image) for side in sides]
+    if placed:
+        axis = _unturned_axis([side.image for side in sides])
+        sides = [side._replace(rotation_axis=axis) for side in sides]
     cameras = grouped(range(len(sides)), lambda number: _camera(sides, number, placed))
     ways: dict[int, tuple[str, str]] = {}
     notes = [Finding("sides", "note", _angles_sentence(len(sides), angles, placed))]
@@ -67,6 +70,13 @@ def turned(
         for number, view in enumerate(experiment.described)
     )
     return replace(experiment, described=tuple(described))
+
+
+def _unturned_axis(images: Sequence[Image]) -> int:
+    """Of y and x, the one that keeps its direction in all stacks of the first camera."""
+    first = grid_matrix(images[0])
+    poses = [np.linalg.solve(first, own) for own in map(grid_matrix, images) if not is_mirrored(first, own)]
+    return 1 + int(np.min([pose.diagonal()[1:3] for pose in poses], axis=0).argmax())
 
 
 def _unmirrored(side: Side, first: Image) -> Side:
