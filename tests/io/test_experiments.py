@@ -82,7 +82,7 @@ def test_four_described_views_are_solved_as_a_four_view_light_sheet(tmp_path, fo
 def test_cameras_that_both_look_from_their_last_plane_are_put_right(tmp_path, lit):
     mirror = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, -1, 11 * 1.5]])
     setups = [Setup([lit[0][1]]), Setup([lit[0][0][::-1]], angle=1, place=mirror)]
-    assert_views(io.open_experiment(write_bdv(tmp_path, setups)), [lit[0][1][::-1], lit[0][0][::-1]], axis=0)
+    assert_views(io.open_experiment(write_bdv(tmp_path, setups)), [lit[0][0], lit[0][1][::-1]], axis=0, flip=(0,))
 
 
 def test_separate_files_bring_their_mirror_and_their_place(tmp_path, lit):
@@ -100,6 +100,33 @@ def test_an_ome_zarr_is_placed_by_its_translation_and_a_negative_scale(tmp_path)
     first, second, far = (io.read(tmp_path / name) for name in ("a", "b", "far"))
     assert io.placement_settings(first, second) == {"flip": (1,), "transform": ((1, 0, 2), (0, 1, 0), (0, 0, 1))}
     assert (second.spacing, io.placement_settings(first, far)) == ((2, 2), {})
+
+
+def turned(stack):
+    return stack[::-1, :, ::-1]
+
+
+@pytest.mark.parametrize("near", [0, 1])
+def test_a_half_turn_with_two_sheets_can_be_taken_as_four_views(tmp_path, four, near):
+    """The camera is on the ``near`` side of z, in both angles' own stacks."""
+    half = np.array([[-1, 0, 0, 39], [0, 1, 0, 0], [0, 0, -1, 11 * 1.5]])
+    setups = [Setup([four[sheet, near]], sheet) for sheet in (0, 1)]
+    setups += [Setup([turned(four[1 - sheet, 1 - near])], sheet, angle=1, place=half) for sheet in (0, 1)]
+    seen = four[::-1, ..., ::-1] if near else four
+    expected = [turned(view) if camera else view for sheet in seen for camera, view in enumerate(sheet)]
+    path = write_bdv(tmp_path, setups)
+    assert_views(io.open_experiment(path, as_spim=True), expected, sheet_axis=2, camera_axis=0, flip=(0, 2))
+    assert io.open_experiment(path).settings.stage_angles == (0, 0, 180, 180)
+
+
+def test_a_half_turn_that_the_file_does_not_state_is_told_by_its_look(tmp_path, four):
+    stacks = [four[:, 0], [turned(view) for view in four[::-1, 1]]]
+    path = write_czi(
+        tmp_path / "a.czi", [({"Z": z, "I": i, "V": v}, stacks[v][i][z]) for v, i, z in np.ndindex(2, 2, 12)]
+    )
+    expected = [turned(view) if camera else view for sheet in four for camera, view in enumerate(sheet)]
+    assert_views(io.open_experiment(path, as_spim=True), expected, sheet_axis=2, camera_axis=0, flip=(0, 2))
+    assert io.open_experiment(path).settings.stage_angles == (0, 0, 180, 180)
 
 
 def test_cameras_that_the_file_does_not_place_are_matched_by_their_look(tmp_path, four):

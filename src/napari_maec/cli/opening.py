@@ -37,7 +37,7 @@ def open_views(paths: Sequence[Path], options: Options, command: str) -> io.Expe
     loose = len(paths) > 1 and ((opposite and by_name) or (angles and not by_name))
     experiment = None
     if not (loose or options.split is not None or options.file_axes is not None):
-        experiment = _as_described(paths, options, settings, expected)
+        experiment = _as_described(paths, options, settings, expected, command == "spim")
     fitting = {"estimate": (2, 4), "spim": (4,)}.get(command, (2,))
     if experiment is None or not (experiment.settings.stage_angles or len(experiment.views) in fitting):
         experiment = _as_given(paths, options, expected)
@@ -48,13 +48,16 @@ def open_views(paths: Sequence[Path], options: Options, command: str) -> io.Expe
     return experiment
 
 
-def _as_described(paths: Sequence[Path], options: Options, settings: Settings, expected: int) -> io.Experiment | None:
+def _as_described(
+    paths: Sequence[Path], options: Options, settings: Settings, expected: int, spim: bool
+) -> io.Experiment | None:
     # Angles count the views in the file's order, and so did the run that saved a settings file of version 1.
     if settings.angles or (options.settings_file and is_from_first_release(options.settings_file)):
         with suppress(InputError):
             return _as_given(paths, options, expected)
     try:
-        return io.open_experiment(paths, select=selection(options))
+        mirrored = settings.stage_angles is None and bool(settings.flip)  # as a four-view run has saved a half turn
+        return io.open_experiment(paths, select=selection(options), as_spim=spim or mirrored)
     except InputError as error:
         if error.code != "no-sides":
             raise

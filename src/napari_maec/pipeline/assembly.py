@@ -49,6 +49,10 @@ def result_of(
         images["emission_attenuation"] = images["attenuation"] * np.float32(path.ratio)
     elif all(map(is_confocal, plan.views)):
         images["emission_attenuation"] = images["attenuation"] * np.float32(settings.round_trip)
+    if request.spim:  # also where its four views are turned
+        images = {
+            f"excitation_{name}" if name in ("attenuation", "scattering") else name: images[name] for name in images
+        }
     model = FittedModel.of(observed.prepared.views, observed.geometries, fitted.transmission, restored.hazy_views)
     box, lazy = region or whole(plan.executor.shape), not is_loaded(images["density"])
     return (SpimResult if request.spim else Result)(

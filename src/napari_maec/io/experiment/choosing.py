@@ -28,13 +28,15 @@ class Choice(NamedTuple):
     findings: list[Finding]
 
 
-def chosen_sides(path: Path, stacks: Sequence[Stack], select: Mapping[str, int | str], check: bool) -> Choice:
+def chosen_sides(
+    path: Path, stacks: Sequence[Stack], select: Mapping[str, int | str], check: bool, as_spim: bool
+) -> Choice:
     """Whatever is left out, and was not selected away, has a finding."""
     stacks, findings = relabelled(placed_by_stage(stacks, check), check)
     if len(labels_of(stacks, "illumination")) == len(labels_of(stacks, "view")) == 1:
         raise no_sides(path)
     stacks = _with_shared_labels(_with_shared_labels(stacks, "c"), "t")
-    views, angles, placed = poses_of(_selected(path, stacks, select), check)
+    views, angles, placed = poses_of(_selected(path, stacks, select), check, as_spim)
     cameras, warnings = list[Camera](), list[str]()
     # Each angle has tiles of its own. Opposed cameras share theirs.
     for own in views if angles else [[each for view in views for each in view]]:

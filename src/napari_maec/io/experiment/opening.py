@@ -51,20 +51,26 @@ class Experiment:
 
 
 def open_experiment(
-    path: PathLike | Sequence[PathLike], *, select: Mapping[str, int | str] | None = None, check: bool = True
+    path: PathLike | Sequence[PathLike],
+    *,
+    select: Mapping[str, int | str] | None = None,
+    check: bool = True,
+    as_spim: bool = False,
 ) -> Experiment:
     """Find the views in a project file or an experiment's folder, and assemble their tiles.
 
     Parameters
     ----------
     path
-        The file or folder; or several files, each of which says from which side it was lit or seen,
-        or at which angle.
+        The file or folder; or several files, each of which says from which side it was lit or seen, or at which
+        angle.
     select
         One index for some of ``t``, ``c``, ``view`` and ``illumination``. ``scene`` takes one tile alone, and
         ``specimen`` one of several groups of tiles that do not touch.
     check
         Read a few planes of each view, and let the way they fade overrule the file's left and right.
+    as_spim
+        Take two sheets at two opposite angles as the four views of :func:`napari_maec.estimate_spim`.
 
     Returns
     -------
@@ -84,7 +90,7 @@ def open_experiment(
     paths = [Path(each).expanduser().absolute() for each in ([path] if isinstance(path, str | os.PathLike) else path)]
     wanted = {parse_axes([axis])[0]: index for axis, index in (select or {}).items()}
     planes = {axis: int(wanted.pop(axis)) for axis in SPATIAL if axis in wanted}
-    cameras, angles, placed, findings = chosen_sides(paths[0], find_stacks(paths), wanted, check)
+    cameras, angles, placed, findings = chosen_sides(paths[0], find_stacks(paths), wanted, check, as_spim)
     recorded = [each for camera in cameras for side in camera for each in side]
     sides = list["Side"]()
     for together in [[camera] for camera in cameras] if angles else [cameras]:

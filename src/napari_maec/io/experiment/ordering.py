@@ -13,9 +13,11 @@ from napari_maec.io.experiment.placement import (
     direction_in,
     grid_matrix,
     is_mirrored,
+    mirror_matrix,
     mirrored,
     placement_notes,
     placement_settings,
+    spatial_shape,
 )
 from napari_maec.io.formats.names import side_named
 
@@ -41,16 +43,19 @@ def in_order(
         sides, images = [sides[n] for n in order], images[list(order)]
         for (kind, expected), pair in zip(stated.items(), opposed(images), strict=True):
             found[kind] = light_direction(pair[0], pair[1], None, expected.axis, _TRUST_IN_THE_FILE)
+    directions = [found.get(kind) or stated[kind] for kind in stated]
     onto_second = np.linalg.solve(grid_matrix(sides[1].image), grid_matrix(sides[0].image))
-    order, axes, from_the_far_end = arranged([found.get(kind) or stated[kind] for kind in stated], onto_second)
+    if arranged(directions, onto_second).from_the_far_end:
+        axis = directions[-1].mapped(onto_second).axis
+        onto_second = mirror_matrix(spatial_shape(sides[1].image), [axis]) @ onto_second
+        sides = [side._replace(image=mirrored(side.image, axis)) for side in sides]
+    order, axes, _ = arranged(directions, onto_second)
     sides = [sides[n] for n in order]
     if len(set(axes.values())) < len(axes):
         raise InputError(
             f"The sheets and the cameras of {sides[0].image.name} seem to look along the same axis. "
             "Select view=0 for the two sheets of one camera."
         )
-    if from_the_far_end:
-        sides[::2] = [side._replace(image=mirrored(side.image, [*axes.values()][-1])) for side in sides[::2]]
     views, notes = [side.image for side in sides], []
     for (kind, expected), axis in zip(stated.items(), axes.values(), strict=True):
         label, opposite = ("illumination", len(cameras)) if kind == "Sheet" else ("view", 1)

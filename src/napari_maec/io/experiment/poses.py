@@ -23,6 +23,8 @@ Angles = tuple[float, ...] | Literal["auto"]
 
 _SAME_FIELD = 0.75  # of a stack: tiles overlap by less
 _OVERLAPS_TRIED = 3
+_NEARLY_OPPOSITE = 14  # degrees
+_HALF_TURNS = ((0, 1), (0, 2))  # the axes that one about x, or about y, reverses
 _PLAIN_MATCH, _PLAIN_MISMATCH = 0.5, 0.25  # correlations of detail
 
 
@@ -51,10 +53,14 @@ def relabelled(stacks: Sequence[Stack], check: bool) -> tuple[list[Stack], list[
     return [each for own in merged for each in own], [Finding("sides", "note", text)] * (count < len(views))
 
 
-def poses_of(stacks: Sequence[Stack], check: bool) -> Poses:
+def poses_of(stacks: Sequence[Stack], check: bool, as_spim: bool) -> Poses:
+    """``as_spim`` lets a half turn stand in for a second camera, if both angles have two sheets."""
     views = list(grouped(stacks, lambda each: each.view).values())
     firsts, degrees = [own[0] for own in views], _degrees([own[0] for own in views])
     placements = [each.scene.placement for each in firsts if each.scene.placement is not None]
+    as_spim &= [len(labels_of(own, "illumination")) for own in views] == [2, 2]
+    if as_spim and len(placements) == 2 and turn_between(*placements) > 180 - _NEARLY_OPPOSITE:
+        return Poses(views)
     if len(placements) == len(views) and any(turn_between(placements[0], each) > SAME_ANGLE for each in placements):
         stated = zip(itertools.combinations(degrees or (), 2), itertools.combinations(placements, 2), strict=False)
         if not any(_off_the_axis(a - b) and turn_between(*pair) < SAME_ANGLE for (a, b), pair in stated):
@@ -65,15 +71,15 @@ def poses_of(stacks: Sequence[Stack], check: bool) -> Poses:
         return Poses(views, degrees or "auto")
     if firsts[0].camera != firsts[1].camera or (len(placements) == 2 and is_mirrored(*placements)):
         return Poses(views)
-    return _by_look(views, degrees) if check else Poses(views, degrees)
+    return _by_look(views, degrees, as_spim) if check else Poses(views, degrees)
 
 
-def _by_look(views: list[list[Stack]], degrees: tuple[float, ...] | None) -> Poses:
+def _by_look(views: list[list[Stack]], degrees: tuple[float, ...] | None, as_spim: bool) -> Poses:
     """Opposed cameras see each other's image, or its mirror. After a half turn the planes are reversed as well."""
     sheets = [[own[0] for own in grouped(view, lambda each: each.illumination).values()] for view in views]
     first, second = (np.sum([glimpse_of_stack(each).values for each in own], axis=0) for own in sheets)
     flip = mirror_between(first, second)
-    if first.squeeze().ndim == 3 and flip in (None, (0, 1), (0, 2)):
+    if first.squeeze().ndim == 3 and (flip is None or (flip in _HALF_TURNS and not as_spim)):
         return Poses(views, degrees or ((0.0, 180.0) if flip else "auto"))
     return Poses([_mirrored(views[0], views[0][0], ()), _mirrored(views[1], views[0][0], flip)] if flip else views)
 
