@@ -1,4 +1,4 @@
-"""What the command makes of a turned specimen's files, of a bead and of masks, before anything is solved."""
+"""What the command makes of a turned specimen's files, of a bead and of masks."""
 
 from pathlib import Path
 
@@ -83,6 +83,13 @@ def test_masks_stay_with_their_views(opened):
     tifffile.imwrite("small.tif", mask[:8])
     with pytest.raises(maec.InputError, match="on one grid"):
         opened("angle0 angle120", mask=Path("small.tif"))
+
+
+def test_a_result_of_turned_files_comes_with_a_project_that_holds_their_turns(opened, run, no_picture):
+    run("estimate angle0.tif angle120.tif angle240.tif --offset 100 --denoiser none --no-deconvolve -o out")
+    project = io.open_experiment("out/views.xml")
+    assert project.settings.stage_angles == pytest.approx((0, 120, 240), abs=1)
+    np.testing.assert_array_equal(project.views[2].data, tifffile.imread("angle240.tif"))
 
 
 def test_planes_that_are_stored_as_time_points_name_the_option(refusal):

@@ -156,7 +156,9 @@ def test_names_count_angles_times_and_channels(tmp_path):
     experiment = io.open_experiment(tmp_path)
     assert_turned(experiment, stacks, (0, 135))
     assert experiment.settings.series_axes == (0, 1)
-    loose(tmp_path, ["other_angle0.tif", "other_angle9.tif"], stacks[0, 0])
+    loose(tmp_path, ["other_angle0.tif"], stacks[0, 0, :1])
+    assert "other_angle0.tif" in io.open_experiment(tmp_path).warnings[0]
+    loose(tmp_path, ["other_angle9.tif"], stacks[0, 0, :1])
     with pytest.raises(maec.InputError, match="several recordings"):
         io.open_experiment(tmp_path)
 

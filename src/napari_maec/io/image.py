@@ -18,7 +18,7 @@ SPATIAL = ("z", "y", "x")
 _ALIASES = {"time": "t", "channel": "c", "i": "illumination", "v": "view", "angle": "view", "s": "scene"}
 
 
-class Setup(NamedTuple):
+class ProjectStack(NamedTuple):
     """One stack of a BigDataViewer project, and where it lies in the specimen's space."""
 
     project: Path
@@ -78,7 +78,7 @@ class Image:
     placement: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
-    setups: tuple[Setup, ...] = field(default=(), repr=False)
+    setups: tuple[ProjectStack, ...] = field(default=(), repr=False)
 
     @property
     def spatial_axes(self) -> tuple[str, ...]:

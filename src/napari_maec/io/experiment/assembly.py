@@ -17,7 +17,7 @@ from napari_maec.io.experiment.placement import bounding_box
 from napari_maec.io.experiment.stitching import stitched
 from napari_maec.io.formats.scene import Scene, affine, cell_matrix
 from napari_maec.io.formats.stacks import Stack, grouped, joined, labels_of, unrecorded
-from napari_maec.io.image import SPATIAL, Image, Setup
+from napari_maec.io.image import SPATIAL, Image, ProjectStack
 from napari_maec.io.reading import image_of
 
 _SAME_PLACE = 0.01  # voxels
@@ -164,7 +164,9 @@ def _series(
         labels={"view": (first.view,), "illumination": (first.illumination,)},
         placement=model.placement,
     )
-    setups = tuple(Setup(each.setup[0], int(each.t), each.setup[1], each.placement) for each in side if each.setup)
+    setups = tuple(
+        ProjectStack(each.setup[0], int(each.t), each.setup[1], each.placement) for each in side if each.setup
+    )
     image = image_of(path, scene, name=f"{path.name}, {name}", setups=setups)
     if set(image.axes).isdisjoint(SPATIAL):
         raise InputError(f"{path.name} has no spatial axis, only {image.describe_axes()}.")

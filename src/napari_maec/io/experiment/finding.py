@@ -98,7 +98,9 @@ def _in_folder(folder: Path) -> list[Stack]:
         listed = f"{turned[0][0].name}, {turned[1][0].name}"
         raise InputError(f"{folder} holds the angles of several recordings ({listed}). Give the files of one.")
     if turned:
-        return find_stacks(turned[0])
+        strays = [each.name for own in recordings.values() if own is not turned[0] for each in own]
+        text = f"Left out, since not named like {turned[0][0].name}: {', '.join(strays)}. Give the files one by one."
+        return [replace(each, scene=each.scene.doubting(text)) if strays else each for each in find_stacks(turned[0])]
     sides = grouped(images, lambda entry: side_named(entry.stem) or shutter_in_name(entry) or "")
     sides.pop("", None)
     if len(sides) != 2 or any(len(entries) > 1 for entries in sides.values()):
