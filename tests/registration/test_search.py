@@ -208,3 +208,18 @@ def test_views_too_dim_to_register_get_a_note_where_they_fit():
     dim, bright = (maec.estimate(np.random.default_rng(0).poisson(peak * light), denoiser="none") for peak in (8, 800))
     assert "unregistered" in notes(dim)
     assert "unregistered" in alarms(bright)
+
+
+@pytest.mark.parametrize("planes", [1.2, 3])
+def test_a_thicker_sheet_stretches_no_view(planes):
+    first, second = (view / 20 for view in maec.simulate((24, 56, 64), axis=2, photons=1e4).views)
+    views = np.random.default_rng(0).poisson([first, ndimage.gaussian_filter1d(second, planes, axis=0)])
+    assert maec.align(list(views), axis=2).description == "View 2 is in place."
+
+
+def test_a_deformed_plane_is_mended_where_noise_hides_its_finest_detail():
+    first, second = maec.simulate((256, 256), photons=30).views
+    indices = np.indices(first.shape)
+    bent = ndimage.map_coordinates(second, indices + 1.5 * np.sin(indices[::-1] / 25), order=0, mode="nearest")
+    found = maec.align([first, bent])
+    assert found.settings.registration == "deformable"

@@ -16,7 +16,6 @@ from .wording import in_words, voxels
 # R.m.s., in bins. A sheet that is tilted by one plane is 0.35 apart, and the result then worse than the views' mean.
 HARMFUL, _NOTICEABLE = 0.25, 0.15
 _HOPELESS, _HOPELESS_IN_A_PLANE = 1.0, 3.0
-_UNSURE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ class Mismatch:
             yield self._mendable(settings, apart > HARMFUL * evidence.bin_width)
         elif left.exceeds(HARMFUL * evidence.bin_width):
             yield beyond_mending(self.name, "view 1", left.voxels, evidence.bin_width)
-        elif self.used.deformation is not None and self.best.uncertainty > _UNSURE * self.best.resolution:
+        elif self.used.deformation is not None and self.best.is_unsure:
             yield Finding(
                 "misaligned",
                 "doubt",

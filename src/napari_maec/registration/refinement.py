@@ -21,6 +21,7 @@ PLAIN_AGREEMENT = 0.75  # a wrong mirror stays below it, even where the outline 
 POOR_AGREEMENT = 0.6  # two specimens of one outline stay below it
 _OF_THE_OUTLINE = 0.5  # the agreement that a symmetric outline alone reaches where detail can be seen
 _SAME_SECTION = 0.9  # the agreement of two planes that are surely one cut through the specimen
+_UNSURE, _UNSURE_IN_A_PLANE = 0.2, 0.5  # bins, r.m.s. The latter is the most that rounding to a bin errs by
 _ERROR_PER_UNCERTAINTY = 1.45  # a fit knows only its noise. With this, the failures in the benchmark are named
 
 
@@ -48,12 +49,11 @@ class Found:
         return self._is_one_plane and self.warp.deformation is not None and math.isinf(self.alike_at)
 
     @property
-    def resolution(self) -> float:
-        """The size of the finest detail that the views share, in voxels: a deformation need be no more exact.
-
-        A stack has enough blocks to average out what sets its views apart, such as crossed point spreads.
-        """
-        return self.alike_at if self._is_one_plane and math.isfinite(self.alike_at) else self.evidence.bin_width
+    def is_unsure(self) -> bool:
+        """Whether a deformation is too poorly known. One plane has few blocks, and is judged in the bins it shares."""
+        if self._is_one_plane and math.isfinite(self.alike_at):
+            return self.uncertainty > _UNSURE_IN_A_PLANE * self.alike_at
+        return self.uncertainty > _UNSURE * self.evidence.bin_width
 
     @cached_property
     def uncertainty(self) -> float:

@@ -1,8 +1,8 @@
 """The displacement between two views in small blocks, whatever the light does to them.
 
 In a block, the logarithm of the views' ratio is explained by a displacement times the specimen's gradient, beside
-what light alone can do: a factor, a ramp of attenuation, stray light, and haze. Only the gradient that both
-views share counts, so noise and stripes, which are in one view each, do not.
+what light alone can do: a factor, a ramp of attenuation, stray light, haze, and blur. Only the gradient that
+both views share counts, so noise and stripes, which are in one view each, do not.
 """
 
 from collections.abc import Sequence
@@ -118,9 +118,9 @@ def fit_blocks(blocks: np.ndarray, widths: np.ndarray, blur: float) -> BlockFits
     # Smoothing a ramp of light moves what it lights, by its slope times the filter's variance.
     variances = (1 + (1 - widths**-2.0) / 12 + (blur / widths) ** 2).astype(np.float32)[:, None, None]
     ramps = lit * (places - places.mean(axis=1, keepdims=True))[:, None] + variances * shared_slopes
-    light = [np.ones_like(lit), lit, halo, *ramps]
-    if blur:  # each view's own haze, and what is misjudged of its point spread, blur along each axis differently
-        light += [of_both(inner(lifted, axis, 1) + inner(lifted, axis, -1) - 2 * views) / total for axis in range(ndim)]
+    # A view that is more blurred along an axis would else seem stretched along it.
+    blurs = [of_both(inner(lifted, axis, 1) + inner(lifted, axis, -1) - 2 * views) / total for axis in range(ndim)]
+    light = [np.ones_like(lit), lit, halo, *ramps, *blurs]
     weights = sound * views[0] * views[1] / total
     columns = np.stack([*light, *slopes[0], *slopes[1], centre[1] - centre[0]], axis=1, dtype=float)
     columns *= np.sqrt(weights)[:, None]
