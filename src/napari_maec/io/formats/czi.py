@@ -4,7 +4,6 @@ A set is ``name.czi``, ``name(1).czi`` and so on. Its first file stands for the 
 """
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -84,32 +83,41 @@ def read_scenes(path: Path) -> list[Scene]:
 
 def read_stacks(path: Path) -> list[Stack]:
     """Of the whole set, with the tiles apart. V counts tiles as well as angles. Scenes share no space."""
-    contents, stacks = read_set(first_of_set(path)), list[Stack]()
-    xml, names, scenes = contents.xml, _scene_names(contents), _split(contents.blocks, "S")
-    views = {int(each.get("V", n)): each for n, each in enumerate(xml.iterfind(".//Dimensions/V/Views/View"))}
-    rotation_axis = axis_of(xml.findtext(".//Dimensions/V/AxisOfRotation"))
-    parts = grouped(
-        contents.blocks, lambda b: (b.start.get("S", 0), b.start.get("V", 0), b.start["M"] * (len(scenes) == 1))
-    )
-    tiles = Counter[str]()
-    for (s, v, _), blocks in sorted(parts.items(), key=lambda item: item[0]):
-        stated = {each.tag: number(each.text) for each in views.get(v, ())}
-        angle, (z, y, x) = stated.get("Offset"), (stated.get(f"Position{axis}") for axis in "ZYX")
-        stage = None if x is None or y is None or len(parts) > len(views) or len(scenes) > 1 else (z or 0.0, y, x)
-        view = str(v) if angle is None and stage is None else f"{round(angle or 0, 1):g}"
-        tile, first_side = str(tiles[view]), min(block.start.get("I", 0) for block in blocks)
-        tiles[view] += 1
-        scene = _scene(path, contents, blocks)
-        sides = tuple(str(first_side + side) for side in range(scene.sizes.get("illumination", 1)))
-        scene = replace(
-            scene, name=names.get(s, tile), labels={"illumination": sides}, angle=angle, rotation_axis=rotation_axis
-        )
-        if len(scenes) == 1 < len(parts):
-            scene = replace(scene, placement=_placement(scene, blocks, stage))
+    contents = read_set(first_of_set(path))
+    one_space, stacks = len(_split(contents.blocks, "S")) == 1, list[Stack]()
+    parts = grouped(contents.blocks, lambda block: tuple(block.start.get(each, 0) for each in "SVM"[: 2 + one_space]))
+    placed = one_space and len(parts) > 1
+    by_stage = one_space and len(_split(contents.blocks, "M")) == 1  # a mosaic's subblocks have places of their own
+    for place in sorted(parts):
+        angle, position = _stage_at(contents.xml, place[1])
+        view = str(place[1]) if angle is None else f"{round(angle, 1):g}"
+        tile, stage = str(len({each.tile for each in stacks if each.view == view})), position if by_stage else None
+        scene = _tile(path, contents, parts[place])
+        scene = replace(scene, name=scene.name or tile, angle=angle)
+        scene = replace(scene, placement=_placement(scene, parts[place], stage)) if placed else scene
         for each in stacks_of(path, [scene]):
-            own = replace(each.scene, optics=_optics(xml, int(each.c) if each.c.isdecimal() else 0))
+            own = replace(each.scene, optics=_optics(contents.xml, int(each.c)))
             stacks.append(replace(each, scene=own, tile=tile, view=view, stage=stage))
     return stacks
+
+
+def _stage_at(xml: Element, view: int) -> tuple[float | None, tuple[float, float, float] | None]:
+    """The angle, and the position along z, y and x. A stage that only moved has the angle zero."""
+    views = {int(each.get("V", n)): each for n, each in enumerate(xml.iterfind(".//Dimensions/V/Views/View"))}
+    stated = {each.tag: number(each.text) for each in views.get(view, ())}
+    z, y, x = (stated.get(f"Position{axis}") for axis in "ZYX")
+    return (stated.get("Offset"), None) if y is None or x is None else (stated.get("Offset") or 0.0, (z or 0.0, y, x))
+
+
+def _tile(path: Path, contents: CziContents, blocks: list[Subblock]) -> Scene:
+    """Its sheets keep their numbers, also where it lacks the first."""
+    scene, first = _scene(path, contents, blocks), min(block.start.get("I", 0) for block in blocks)
+    return replace(
+        scene,
+        name=_scene_names(contents).get(blocks[0].start.get("S", 0), ""),
+        labels={"illumination": tuple(str(first + side) for side in range(scene.sizes.get("illumination", 1)))},
+        rotation_axis=axis_of(contents.xml.findtext(".//Dimensions/V/AxisOfRotation")),
+    )
 
 
 def _placement(scene: Scene, blocks: list[Subblock], stage: Sequence[float] | None) -> np.ndarray:
