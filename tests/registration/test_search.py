@@ -217,9 +217,9 @@ def test_a_thicker_sheet_stretches_no_view(planes):
     assert maec.align(list(views), axis=2).description == "View 2 is in place."
 
 
-def test_a_deformed_plane_is_mended_where_noise_hides_its_finest_detail():
+def test_a_deformed_plane_that_may_be_another_cut_is_named_with_its_fix():
     first, second = maec.simulate((256, 256), photons=30).views
     indices = np.indices(first.shape)
     bent = ndimage.map_coordinates(second, indices + 1.5 * np.sin(indices[::-1] / 25), order=0, mode="nearest")
-    found = maec.align([first, bent])
-    assert found.settings.registration == "deformable"
+    finding = maec.align([first, bent]).findings[0]
+    assert (finding.code, finding.fix["registration"]) == ("misaligned", "deformable")

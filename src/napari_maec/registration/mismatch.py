@@ -16,6 +16,7 @@ from .wording import in_words, voxels
 # R.m.s., in bins. A sheet that is tilted by one plane is 0.35 apart, and the result then worse than the views' mean.
 HARMFUL, _NOTICEABLE = 0.25, 0.15
 _HOPELESS, _HOPELESS_IN_A_PLANE = 1.0, 3.0
+_UNSURE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +41,10 @@ class Mismatch:
         if best.flip != self.used.flip:
             yield self._mirrored(has_flip)
         elif self.best.may_be_depth and self.used.deformation is None and apart < _HOPELESS_IN_A_PLANE:
+            is_hidden = self.best.hides(self.used)
             yield Finding(
-                "misaligned",
-                "doubt",
+                "registered" if is_hidden else "misaligned",
+                "note" if is_hidden else "doubt",
                 f"In places {self.name} lies about {voxels(apart)} from view 1. In a single plane that may be a "
                 "deformation, or a cut at another depth. If the plane is the same, set registration to deformable.",
                 {"registration": "deformable", "register": True, "shift": "auto"},
@@ -51,7 +53,7 @@ class Mismatch:
             yield self._mendable(settings, apart > HARMFUL * evidence.bin_width)
         elif left.exceeds(HARMFUL * evidence.bin_width):
             yield beyond_mending(self.name, "view 1", left.voxels, evidence.bin_width)
-        elif self.used.deformation is not None and self.best.is_unsure:
+        elif self.used.deformation is not None and self.best.uncertainty > _UNSURE * evidence.bin_width:
             yield Finding(
                 "misaligned",
                 "doubt",

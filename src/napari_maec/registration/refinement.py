@@ -21,7 +21,7 @@ PLAIN_AGREEMENT = 0.75  # a wrong mirror stays below it, even where the outline 
 POOR_AGREEMENT = 0.6  # two specimens of one outline stay below it
 _OF_THE_OUTLINE = 0.5  # the agreement that a symmetric outline alone reaches where detail can be seen
 _SAME_SECTION = 0.9  # the agreement of two planes that are surely one cut through the specimen
-_UNSURE, _UNSURE_IN_A_PLANE = 0.2, 0.5  # bins, r.m.s. The latter is the most that rounding to a bin errs by
+_LITTLE = 0.5  # of the disagreement that the best warp leaves
 _ERROR_PER_UNCERTAINTY = 1.45  # a fit knows only its noise. With this, the failures in the benchmark are named
 
 
@@ -36,24 +36,17 @@ class Found:
     """The pictures of that level."""
     agreement: float = 0.0
     """The highest at any level. Noise lowers it at the fine ones, and another specimen at all."""
-    alike_at: float = math.inf
-    """The width of the finest bins in which the views surely showed one cut through the specimen."""
-
-    @property
-    def _is_one_plane(self) -> bool:
-        return sum(n > 1 for n in self.warp.onto) < 3
 
     @property
     def may_be_depth(self) -> bool:
         """Whether a deformation is unproven: in one plane, slanted structure cut at another depth looks the same."""
-        return self._is_one_plane and self.warp.deformation is not None and math.isinf(self.alike_at)
+        single = sum(n > 1 for n in self.warp.onto) < 3
+        return single and self.warp.deformation is not None and self.evidence.agreement < _SAME_SECTION
 
-    @property
-    def is_unsure(self) -> bool:
-        """Whether a deformation is too poorly known. One plane has few blocks, and is judged in the bins it shares."""
-        if self._is_one_plane and math.isfinite(self.alike_at):
-            return self.uncertainty > _UNSURE_IN_A_PLANE * self.alike_at
-        return self.uncertainty > _UNSURE * self.evidence.bin_width
+    def hides(self, other: Warp) -> bool:
+        """Whether ``other`` adds little to what sets the views apart anyway, such as crossed point spreads."""
+        best, worse = (measured(self.pairs, warp).agreement for warp in (self.warp, other))
+        return self.agreement > _SAME_SECTION and best - worse < _LITTLE * (1 - best)
 
     @cached_property
     def uncertainty(self) -> float:
@@ -101,8 +94,7 @@ class Refinement:
             evidence = evidence if known is None else evidence + known
             fit = simplest(evidence, found.warp, start, self.kind)
             step = evidence.distance(fit.warp, found.warp)
-            alike_at = evidence.bin_width if evidence.agreement >= _SAME_SECTION else found.alike_at
-            found = Found(fit.warp, evidence, fit, pairs, max(found.agreement, evidence.agreement), alike_at)
+            found = Found(fit.warp, evidence, fit, pairs, max(found.agreement, evidence.agreement))
             if step < settled * evidence.bin_width:
                 break
         return found
