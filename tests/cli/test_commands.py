@@ -27,8 +27,6 @@ def test_estimate_writes_what_the_library_returns(run, pair):
     expected = maec.estimate(pair, axis=0, spacing=(0.5, 0.25))
     written = sorted(path.name for path in Path("out").iterdir())
     images = [f"{name}.ome.tif" for name in ("attenuation", "correction_error", "density")]
-    if expected.correction_error is None:
-        del images[1]
     assert written == [*images, "methods.txt", "settings.toml", "summary.png"]
     for name, unit in (("attenuation", "1/µm"), ("density", "photons")):
         np.testing.assert_array_equal(tifffile.imread(f"out/{name}.ome.tif"), getattr(expected, name))

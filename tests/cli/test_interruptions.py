@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,7 @@ def test_ctrl_c_stops_a_whole_batch_and_leaves_nothing(run, pair, no_picture):
     assert (stopped.returncode, stopped.stdout, names("out")) == (130, "", [])
     assert stopped.stderr.endswith("Stopped by SIGINT. No unfinished result was kept.\n")
     run(batch)
-    assert names("out") == ["1", "2"]
+    assert names("out") == ["1", "2", "summary.csv"]
 
 
 def test_termination_keeps_the_earlier_result(run, pair, no_picture):
@@ -62,16 +63,29 @@ def test_after_a_kill_there_is_no_result_and_the_next_run_clears_up(run, pair, n
     assert names(".") == ["a.tif", "b.tif", "out"]
 
 
-@pytest.mark.parametrize(("format", "most_bytes"), [("zarr", 4000), ("tiff", 20_000)])
-def test_a_full_disk_under_an_image_or_the_summary(run, refusal, pair, format, most_bytes):
+@contextmanager
+def files_of_at_most(size):
     import resource
 
-    run(f"{COMMAND} --format {format}")  # fills the caches, which need room too
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
     try:
-        assert "The disk has no room" in refusal(f"{COMMAND}2 --format {format}")
+        yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+@pytest.mark.parametrize("format", ["zarr", "tiff"])
+def test_a_full_disk_under_an_image(run, refusal, pair, no_picture, format):
+    run(f"{COMMAND} --format {format}")  # fills the caches, which need room too
+    with files_of_at_most(4000):
+        assert "The disk has no room" in refusal(f"{COMMAND}2 --format {format}")
     run(f"{COMMAND}2 --format {format}")
     assert names("out2") == names("out")
+
+
+def test_a_full_disk_under_the_summary_costs_only_that(run, pair):
+    run(COMMAND)
+    with files_of_at_most(20_000):
+        assert "summary.png could not be made" in run(f"{COMMAND}2").err
+    assert names("out2") == [name for name in names("out") if name != "summary.png"]

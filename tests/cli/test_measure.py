@@ -27,7 +27,7 @@ def column(folder, name):
 
 def test_the_views_are_read_as_the_run_read_them(run, specimen, labels):
     np.save("both views.npy", specimen.views[::-1])
-    Path("names.csv").write_text("Label;Name\n3;=Zelle, groß\n", encoding="cp1252")
+    Path("names.csv").write_text("Name;Label\n=Zelle, groß;3.0\n", encoding="cp1252")
     run("estimate 'both views.npy' --file-axes cyx --split c=1,0 -o out")
     assert "with 2 objects" in run("measure out cells.tif --names names.csv").out
     expected = maec.measure(maec.estimate(specimen.views), specimen.views, labels)

@@ -15,7 +15,7 @@ from napari_maec import io
         ("estimate a.tif ./a.tif", "the same image"),
         ("estimate a.tif", "Give one file per view"),
         ("spim a.tif b.tif", "needs four views, not 2"),
-        ("estimate a.tif b.tif --axis z", "choose from y, x"),
+        ("estimate a.tif b.tif --axis z", "no z axis, only y, x"),
         ("estimate a.tif b.tif --axis 2", "from 0 to 1"),
         ("estimate a.tif b.tif --gain -1", "gain cannot be -1"),
         ("estimate a.tif b.tif --offset 1,2,3", "one per view"),
@@ -88,13 +88,14 @@ def test_an_earlier_result_goes_only_when_told_and_inputs_never(run, refusal, pa
     run("estimate a.tif b.tif --format zarr --overwrite -o out")
     names = {
         "attenuation.ome.zarr",
+        "correction_error.ome.zarr",
         "density.ome.zarr",
         "notes.txt",
         "methods.txt",
         "settings.toml",
         "summary.png",
     }
-    assert {path.name for path in Path("out").iterdir()} - {"correction_error.ome.zarr"} == names
+    assert {path.name for path in Path("out").iterdir()} == names
 
 
 def test_a_scheduler_without_its_library(refusal, pair, monkeypatch):

@@ -96,12 +96,23 @@ def _labels(path: Path, axes: Sequence[str]) -> Any:
 
 
 def _names(path: Path) -> dict[int, str]:
-    """As any spreadsheet saves them, with or without a header."""
+    """As any spreadsheet saves them: with or without a header, and with the two columns in either order."""
     from napari_maec.io.text import decoded_text
 
-    text = decoded_text(path.read_bytes())
-    tables = [[row for row in csv.reader(text.split("\n"), delimiter=mark) if len(row) > 1] for mark in ",;\t"]
-    named = [{int(row[0]): row[1].strip() for row in rows if row[0].strip().isdecimal()} for rows in tables]
+    lines = decoded_text(path.read_bytes()).splitlines(keepends=True)
+    tables = [[row for row in csv.reader(lines, delimiter=mark) if len(row) > 1] for mark in ",;\t"]
+    named = [
+        {label: row[1 - at].strip() for row in rows if (label := _label(row[at])) is not None}
+        for at in (0, 1)
+        for rows in tables
+    ]
     if not any(named):
         raise InputError(f"{path} names no label. Give rows such as 12,neuron.")
     return max(named, key=len)
+
+
+def _label(cell: str) -> int | None:
+    try:
+        return int(number) if (number := float(cell)).is_integer() else None
+    except ValueError:
+        return None
