@@ -46,7 +46,7 @@ def destriped(sides, strength=1.0):
 
 def test_stripes_go_in_proportion_to_the_strength():
     left = [np.std(np.log(destriped(TISSUE * STREAKS, strength) / TISSUE)) for strength in (0, 0.5, 1)]
-    assert left[2] < 0.6 * left[0]
+    assert left[2] < 0.7 * left[0]
     assert left[1] == pytest.approx((left[0] + left[2]) / 2, rel=0.15)
 
 

@@ -64,11 +64,19 @@ def test_an_artefact_is_found_in_its_view_and_left_out(place, factor, added, vie
     assert result.artefacts[1 - view] is None
     assert result.artefacts[view][place & INSIDE].all()
     assert result.artefacts[view][INSIDE & ~place].mean() < 0.1
-    for part in (place, ~place):
-        assert result.density[part].sum() == pytest.approx(SPECIMEN.density[part].sum(), rel=0.1)
+    assert result.density[~place].sum() == pytest.approx(SPECIMEN.density[~place].sum(), rel=0.03)
+    allowed = np.sum(SPECIMEN.density * result.correction_error * place) + result.standard_error[place].mean()
+    assert result.density[place].sum() == pytest.approx(SPECIMEN.density[place].sum(), abs=3 * allowed)
     again = maec.estimate([dask.array.from_array(each, 60) for each in views], settings=result.settings)
     np.testing.assert_array_equal(again.artefacts[view], result.artefacts[view])
     np.testing.assert_allclose(again.correction_error, result.correction_error, rtol=1e-4)
+
+
+def test_artefacts_lie_on_their_views_own_grid_in_a_series():
+    first, second = SPECIMEN.views
+    views = [np.array([first, first]), np.array([second, second + 2000 * BEAD])[..., ::-1]]
+    none, marks = maec.estimate(views, series_axes=0, flip=1, **PLAIN).artefacts
+    assert (none, marks[0].any(), marks[1][BEAD[:, ::-1]].all(), marks[1][BEAD].any()) == (None, False, True, False)
 
 
 def test_a_bead_in_one_of_three_views():

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..acquisition.camera.photons import Photons
 from ..blocks.field import BinField
-from ..blocks.regions import Region
+from ..blocks.grid import Grid
+from ..blocks.regions import Region, whole
 from ..filters import along
 from ..registration.comparison import Prepared
 from ..registration.warp import RegisteredView
@@ -35,6 +36,14 @@ class AdjustedView(RegisteredView):
         if not missing.any():
             return Photons(values, photons.valid)
         return Photons(values * ~missing, ~missing if photons.valid is None else photons.valid & ~missing)
+
+    def artefacts_as_stored(self, lazy: bool) -> Any:
+        """A boolean image on the view's own grid, or None."""
+        if self.artefacts is None:
+            return None
+        grid = Grid.of(self.warp.shape, self.artefacts.grid.widths, whole_voxels=True)
+        values = grid.mapped(np.pad(self.artefacts.values, (0, 1), "edge"), np.linalg.inv(self.warp.matrix), order=1)
+        return BinField.of(grid, values).as_image(whole(grid.shape), lazy) > 0.5
 
 
 def adjusted(prepared: Prepared, name: str, each_view: Sequence[Any]) -> Prepared:

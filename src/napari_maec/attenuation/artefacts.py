@@ -21,7 +21,7 @@ from .smoothing import noise_weight
 from .thumbnail import Thumbnail
 
 _ROUGH = Stopping(0.05, 60)
-_STIFFNESS = 0.02  # the noise of the log ratio that the fit is smoothed for
+_STIFFNESS = 0.06  # the noise of the log ratio that the fit is smoothed for
 _AROUND = 4  # bins
 _LEAST_CONTRAST = 1.2  # of the log ratio
 _SURE = 10  # standard deviations of the noise, and of what stripes and haze leave everywhere

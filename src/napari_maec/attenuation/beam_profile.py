@@ -19,7 +19,8 @@ _SHORTEST_RAY = 9  # bins
 _LEAST_SPREAD = 0.03  # of the log ratio
 # The profile must stand this far above what is left between bundles, and above the doubt in the ends' values.
 _ABOVE_RESIDUALS, _ABOVE_DOUBT = 1.3, 2.5
-_MOST_LEFT_INSIDE = 0.7  # a beam's profile runs through the specimen; haze and an error of the offset do not
+_PLAIN = 1.6  # times that: from there on it is taken out in full
+_LEFT_INSIDE = (0.55, 0.75)  # a beam's profile runs through the specimen; haze and an error of the offset do not
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,16 @@ class BeamProfile:
 
 
 def fit_beam_profile(pair: np.ndarray, body: np.ndarray, axis: int, photon_size: float) -> BeamProfile | None:
-    """None unless the beams plainly differ."""
+    """As much of it as is plain; None if nothing is."""
     across = [each for each, n in enumerate(body.shape) if each != axis and n >= 8]
     if not across or (ends := _RayEnds.of(pair, body, axis, across, photon_size)) is None:
         return None
     simple, flexible = (_fitted(ends, across, degree) for degree in (2, 4))
     fit = flexible if flexible.left < 0.6 * simple.left else simple
-    plain = fit.profile.spread > max(_LEAST_SPREAD, _ABOVE_RESIDUALS * fit.left, _ABOVE_DOUBT * fit.doubt)
-    return fit.profile if plain and fit.left_inside < _MOST_LEFT_INSIDE else None
+    plainness = fit.profile.spread / max(_LEAST_SPREAD, _ABOVE_RESIDUALS * fit.left, _ABOVE_DOUBT * fit.doubt)
+    share = float(np.interp(plainness, (1, _PLAIN), (0, 1)) * np.interp(fit.left_inside, _LEFT_INSIDE, (1, 0)))
+    scaled = {each: share * polynomial for each, polynomial in fit.profile.polynomials.items()}
+    return BeamProfile(scaled, share * fit.profile.spread) if share > 0 else None
 
 
 class _ProfileFit(NamedTuple):

@@ -14,6 +14,11 @@ def direct_inversion(
 
     Values of zero or less count as half the least positive one.
 
+    Returns
+    -------
+    attenuation, density
+        In float32. The attenuation is per unit of ``spacing``, or per voxel without it.
+
     >>> depth = 0.1 * np.arange(1, 6)
     >>> direct_inversion([np.exp(-depth), np.exp(-depth[::-1])])[0].round(3)
     array([0.1, 0.1, 0.1, 0.1, 0.1], dtype=float32)

@@ -58,7 +58,7 @@ def result_of(
     return (SpimResult if request.spim else Result)(
         **images,
         correction_error=_correction_error(fitted.uncertainty, box, lazy),
-        artefacts=_artefacts(fitted, len(request.views), box, lazy),
+        artefacts=_artefacts(fitted, len(request.views), lazy),
         settings=settings,
         spacing=settings.spacing and registered.spacing,
         matrices=result_matrices(registered, len(request.views), region),
@@ -88,12 +88,12 @@ def _error_on(uncertainty: Uncertainty, box: Region, lazy: bool) -> Any:
     return uncertainty.error().as_image(box, lazy)
 
 
-def _artefacts(fitted: Fitted, views: int, box: Region, lazy: bool) -> tuple[Any, ...]:
+def _artefacts(fitted: Fitted, views: int, lazy: bool) -> tuple[Any, ...]:
     prepared = fitted.observed.prepared
     found = {
-        number: view.artefacts.as_image(box, lazy) > 0.5
+        number: view.artefacts_as_stored(lazy)
         for number, view in zip(prepared.registered.kept, prepared.views, strict=True)
-        if isinstance(view, AdjustedView) and view.artefacts is not None
+        if isinstance(view, AdjustedView)
     }
     return tuple(map(found.get, range(views)))
 

@@ -47,8 +47,6 @@ class Part:
         Those of this image, the gravest first.
     attenuation_factor
         Its attenuation over that of the channel whose map it shares. None if it has a map of its own.
-    artefacts
-        As in a result.
     """
 
     index: tuple[int, ...]
@@ -57,7 +55,6 @@ class Part:
     _model: FittedModel | None = field(default=None, repr=False)
     findings: tuple[Finding, ...] = field(default=(), repr=False, kw_only=True)
     attenuation_factor: float | None = field(default=None, kw_only=True)
-    artefacts: tuple[Any, ...] = field(default=(), repr=False, kw_only=True, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,8 +75,8 @@ class Outcome:
         The standard error of the correction's factor at each voxel, as a share of it. It is computed when first read.
         None if the attenuation or the density was given.
     artefacts
-        For each view, None or a boolean image on the result's grid: where it was left out. For a series, see
-        ``parts``.
+        For each view, None or a boolean image of its own shape: where it showed what the others do not, and was left
+        out.
     spacing
         The size of the result's voxels; None if the views have none.
     matrices

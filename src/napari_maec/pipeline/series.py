@@ -85,7 +85,7 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
     lengths = [request.views[0].shape[axis] for axis in axes]
     share = SeriesShare(math.prod(lengths), memory_budget(request.settings.memory))
     sharing = Sharing.of(request, axes, partial(item_of, request), prepare)
-    stacks: dict[str, Any] = {}
+    stacks, artefacts = dict[str, Any](), dict[Index, Sequence[Any]]()
     parts, found, blank, last, converged = [], dict[Index, Sequence[Finding]](), dict[Index, str](), None, True
     for index, part in zip(sharing.order(), monitor.parts(share.images), strict=True):
         item = sharing.request(index, part)
@@ -107,9 +107,9 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
                 result._model,
                 findings=result.findings,
                 attenuation_factor=factor,
-                artefacts=result.artefacts,
             )
         )
+        artefacts[index] = result.artefacts
         found[index], last, converged = result.findings, result, converged and result.converged
     if last is None:
         raise InputError(f"No image of the series can be solved. {next(iter(blank.values()))}", code="no-light")
@@ -124,7 +124,7 @@ def _run_series(request: Request, monitor: Monitor) -> Outcome:
         warnings=warnings_of(findings),
         converged=converged,
         parts=tuple(sorted(parts, key=lambda each: each.index)),
-        artefacts=(),
+        artefacts=tuple(_marks(artefacts, view, lengths, axes) for view in range(len(request.views))),
     )
 
 
@@ -141,6 +141,16 @@ def _solved_or_blank(
             return str(error)
         raise InputError(f"Image {list(index)} of the series: {error}", code=error.code) from error
     return next((finding.message for finding in result.findings if finding.code == "no-light"), result)
+
+
+def _marks(artefacts: Mapping[Index, Sequence[Any]], view: int, lengths: Sequence[int], axes: Sequence[int]) -> Any:
+    """One view's artefacts in all images; None if it has none."""
+    marked = {index: each[view] for index, each in artefacts.items() if each[view] is not None}
+    if not marked:
+        return None
+    clean = np.zeros_like(next(iter(marked.values())))
+    stack = [marked.get(index, clean) for index in np.ndindex(*lengths)]
+    return as_series(np.array(stack) if is_loaded(clean) else stack, lengths, axes)
 
 
 def _blank_stack(like: Any, count: int) -> Any:
