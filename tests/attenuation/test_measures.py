@@ -68,7 +68,7 @@ def test_stripes_unbalance_the_ends_of_a_ray_and_streaks_of_attenuation_do_not()
         for light in (streaks, LIGHT * np.exp([0 * pattern, pattern])[:, None])
     )
     assert absorbed == 0
-    assert striped == pytest.approx((2 * 0.2) ** 2 / 6, rel=0.5)  # a sixth of the variance of the two ends' sum
+    assert striped == pytest.approx((2 * 0.2) ** 2 / 8, rel=0.5)  # an eighth of the variance of the two ends' sum
 
 
 @pytest.mark.parametrize("view", [0, 1])

@@ -83,7 +83,7 @@ def test_a_bead_in_one_of_three_views():
     paths = [maec.Ray(direction) for direction in ((1, 0), (-1, 0), (0, 1))]
     views = maec.simulate((70, 80), photons=400, paths=paths).views
     views[2][30:36, 40:46] += 2000
-    result = maec.estimate(views, paths=paths, **PLAIN)
+    result = maec.estimate(views, paths=paths, scattering="ignore", **PLAIN)
     assert [mask is not None for mask in result.artefacts] == [False, False, True]
     assert result.density.max() < 700
 

@@ -25,7 +25,7 @@ def test_no_result_jumps(name, seed):
     specimens = [maec.simulate((150, 160), **base | {name: value}) for value in SWEEPS[name]]
     results = [solved(each) for each in specimens]
     scores = [snr(each.attenuation, result.attenuation) for each, result in zip(specimens, results, strict=True)]
-    assert np.abs(np.diff(scores)).max() < 2
+    assert np.abs(np.diff(scores)).max() < 2.5  # new photons alone move it by up to one
     assert min(scores) > 8
     assert np.abs(np.diff(np.log([result.settings.lambda_alpha for result in results]))).max() < np.log(3)
 

@@ -23,7 +23,7 @@ from .thumbnail import Thumbnail
 _ROUGH = Stopping(0.05, 60)
 _STIFFNESS = 0.06  # the noise of the log ratio that the fit is smoothed for
 _AROUND = 4  # bins
-_LEAST_CONTRAST = 1.2  # of the log ratio
+_LEAST_CONTRAST = 1.5  # of the log ratio
 _SURE = 10  # standard deviations of the noise, and of what stripes and haze leave everywhere
 _FRINGE = 0.4  # of those two: what adjoins an artefact needs less
 _DIM = 0.3  # of the specimen's mean brightness. In dimmer bins, haze and stray light decide the ratio

@@ -49,7 +49,8 @@ class PlaneSteps:
         steps, errors, variation = pooled_change(Change(*(each.reshape(len(each), -1) for each in parts)))
         baseline = _baseline(steps, errors)
         excess = steps - baseline
-        variation = np.maximum(variation, np.median(variation))  # among many stripes, a few are even by chance
+        # Among many planes with stripes or haze, a few are even by chance.
+        errors, variation = (np.maximum(each, np.median(each)) for each in (errors, variation))
         least = np.maximum(np.maximum(_SURE * errors, _UNIFORM * variation), _LEAST_STEP)
         areas = np.count_nonzero(pair[0, planes].reshape(len(planes), -1), axis=1)
         least[np.minimum(areas[1:], areas[:-1]) < _SMALL_PLANE * areas.max()] += _STEP_AT_A_POLE

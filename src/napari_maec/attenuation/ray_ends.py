@@ -15,10 +15,10 @@ from ..filters import along, box_mean, dilate, robust_deviation
 _STRIPE = 4  # its width, in the unit of `detail_unit`
 _END = 3  # bins at either end of a ray
 _FEWEST_PHOTONS = 8  # with fewer, a logarithm is not normal
-_MISPLACED = 0.06  # of the window's optical depth: the error in continuing its ratio to the surface
+_MISPLACED = 0.1  # of the window's optical depth: the error in continuing its ratio to the surface
 _MEDIAN_SQUARE, _ITS_VARIANCE = 0.455, 5.4  # of a standard normal variable; and n times that of its estimate from n
 _CHANCE = 3  # standard errors
-_IN_ONE_BIN = 1 / 6  # of the variance of the two ends' sum. Stripes grow with depth, so a mean bin has less
+_IN_ONE_BIN = 1 / 8  # of the variance of the two ends' sum. Stripes grow with depth, so a mean bin has less
 _LEAST_SHADOW = 0.55  # in the log ratio. A fainter one passes for attenuation, and is corrected as such
 _SURE = 5  # standard deviations of what noise, stripes and uneven beams leave on all rays
 _FRINGE = 0.4  # of those two: a ray next to a shadow needs less

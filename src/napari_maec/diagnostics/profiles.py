@@ -15,11 +15,7 @@ from ..fusion.bands import BandSum
 from ..fusion.blurred_views import BlurredViews
 from ..fusion.counts import ViewCounts
 from ..fusion.hazy_views import HazyViews
-from ..operators.paths import opposite_rays
 from ..registration.warp import RegisteredView
-
-_BAND = 2  # voxels to either side of a ray, which alone is mostly noise
-_TILE_VOXELS = 2**14
 
 
 @dataclass(frozen=True)
@@ -32,15 +28,6 @@ class Comparison:
     """What the model expects of each view."""
     density: np.ndarray
     """Corrected, and not denoised unless it was given."""
-
-
-@dataclass(frozen=True)
-class RayProfile(Comparison):
-    """Along ``axis``. Of four views, each curve is the mean of the two with one sheet, or with one camera."""
-
-    axis: int
-    opposite: bool
-    """Whether the first view is lit from index 0 and the second from the other end."""
 
 
 @dataclass(frozen=True)
@@ -107,24 +94,6 @@ class FittedModel:
     def _through_blur(self, blur: BlurredViews, density: ImageLike, region: Region) -> list[np.ndarray]:
         own, light = np.asarray(density[region], np.float32), self.transmission.on(region)
         return [own, *(blur.expected(own, light[n], view, n, region) for n, view in enumerate(self.views))]
-
-    def along_light(
-        self, images: Sequence[ImageLike], voxel: Sequence[int], which_map: int = 0, density: ImageLike | None = None
-    ) -> RayProfile:
-        """The mean over a narrow band of rays through ``voxel``. Of four views, map 1 runs between the cameras."""
-        geometry, shape = self.geometries[which_map], self.transmission.grid.shape
-        axis, members = geometry.axis, np.array(geometry.members)
-        margins = [n if along == axis else _BAND for along, n in enumerate(shape)]
-        found = self.compare(images, grown(tuple(slice(at, at + 1) for at in voxel), margins, shape), density)
-
-        def mean(images: np.ndarray) -> np.ndarray:
-            return np.moveaxis(images, 1 + axis, 0).reshape(shape[axis], -1).mean(axis=1)
-
-        views, fits = (
-            np.array([mean(each[members == end]) for end in np.unique(members)]) for each in (found.views, found.fits)
-        )
-        opposite = geometry.paths == opposite_rays(axis, len(shape))
-        return RayProfile(views, fits, mean(found.density[None]), axis, opposite)
 
 
 def _of_image(view: RegisteredView, image: ImageLike | None) -> RegisteredView:

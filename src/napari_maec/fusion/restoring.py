@@ -23,7 +23,8 @@ from .wide_stripes import wide_stripes
 
 # From nothing, each remedy grows to its full strength at these. Below them the views hardly tell it from the noise.
 _PLAIN_HAZE = 0.15  # optical depth
-_PLAIN_OVERDISPERSION = 0.01**2
+_PLAIN_OVERDISPERSION = 0.01**2  # for the views' weights
+_STRIPED = (0.03**2, 0.08**2)  # the overdispersion. On fainter stripes the filter takes more detail than stripes
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,7 @@ def restore(fitted: Fitted, settings: Settings, monitor: Monitor) -> Restored:
         tuple(bands.sum_with(difference_gains(*pair)) for pair in zip(geometries, losses, strict=True)),
     )
     if settings.stripes != "keep":
+        strength = 1.0 if insist else float(np.interp(observed.overdispersion, _STRIPED, (0, 1)))
         restoration = _with_stripes(restoration, bins, strips[0], strength, insist)
     misfits = squared_misfits(strips[0], restoration, observed.prepared)
     hazy = HazyViews(bands, geometries, losses, weights) if maps else None
@@ -82,7 +84,7 @@ def _with_stripes(
     bands, geometry = restoration.bands, restoration.geometries[0]
     mean = np.maximum(bands.coarsest.values[0].mean(axis=0), 0)
     plane = StripePlane.of(bins.grid.shape, bins.spacing, geometry.axis, float(mean[bins.body].mean()))
-    if plane is None:
+    if plane is None or strength == 0:
         return restoration
     samples = [np.array(restoration.with_sides(strip.blurs, strip.region)) for strip in strips]
     if (stripes := StripeFilter.of(plane, samples, strength, insist)) is None:
