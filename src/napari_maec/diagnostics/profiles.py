@@ -17,6 +17,8 @@ from ..fusion.counts import ViewCounts
 from ..fusion.hazy_views import HazyViews
 from ..registration.warp import RegisteredView
 
+_TILE_VOXELS = 2**14
+
 
 @dataclass(frozen=True)
 class Comparison:
