@@ -61,14 +61,14 @@ def test_haze_loses_no_photons():
 
 def test_stripes_unbalance_the_ends_of_a_ray_and_streaks_of_attenuation_do_not():
     rng = np.random.default_rng(0)
-    pattern = np.repeat(rng.normal(0, 0.2, 60), 4)
-    streaks = np.array(transmissions(0.01 * DISC * np.exp(pattern)))
+    pattern, slab = np.repeat(rng.normal(0, 0.2, 600), 4), np.tile(DISC[:, 120:121], 2400)
+    streaks, even = (np.array(transmissions(0.01 * slab * each)) for each in (np.exp(pattern), 1))
     absorbed, striped = (
-        stripe_overdispersion(rng.poisson(1000 * DISC * light).astype(np.float32), DISC, 0, UNIT)
-        for light in (streaks, LIGHT * np.exp([0 * pattern, pattern])[:, None])
+        stripe_overdispersion(rng.poisson(1000 * slab * light).astype(np.float32), slab, 0, UNIT)
+        for light in (streaks, even * np.exp([0 * pattern, pattern])[:, None])
     )
     assert absorbed == 0
-    assert striped == pytest.approx((2 * 0.2) ** 2 / 8, rel=0.5)  # an eighth of the variance of the two ends' sum
+    assert striped == pytest.approx((2 * 0.2) ** 2 / 8, rel=0.3)  # an eighth of the variance of the two ends' sum
 
 
 @pytest.mark.parametrize("view", [0, 1])

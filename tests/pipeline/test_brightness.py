@@ -66,7 +66,7 @@ def test_an_artefact_is_found_in_its_view_and_left_out(place, factor, added, vie
     assert result.artefacts[view][INSIDE & ~place].mean() < 0.1
     assert result.density[~place].sum() == pytest.approx(SPECIMEN.density[~place].sum(), rel=0.03)
     allowed = np.sum(SPECIMEN.density * result.correction_error * place) + result.standard_error[place].mean()
-    assert result.density[place].sum() == pytest.approx(SPECIMEN.density[place].sum(), abs=3 * allowed)
+    assert result.density[place].sum() == pytest.approx(SPECIMEN.density[place].sum(), abs=3 * float(allowed))
     again = maec.estimate([dask.array.from_array(each, 60) for each in views], settings=result.settings)
     np.testing.assert_array_equal(again.artefacts[view], result.artefacts[view])
     np.testing.assert_allclose(again.correction_error, result.correction_error, rtol=1e-4)

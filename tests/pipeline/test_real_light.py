@@ -100,10 +100,10 @@ def test_stripes_go_and_fibres_stay():
     fibres = ndimage.gaussian_filter(rng.standard_normal((256, 192)), (30, 1.5))
     fibres = np.where(np.arange(192) < 96, np.exp(0.7 * fibres / fibres.std()), 1) / 2000
     views = [rng.poisson(view * fibres) for view in striped.views]
-    removed, kept = (maec.estimate(views, stripes=choice).density for choice in ("auto", "keep"))
+    removed, kept = (maec.estimate(views, stripes=choice, register=False).density for choice in ("auto", "keep"))
     truth, fibrous, plain = striped.density * fibres, np.s_[:, :90], np.s_[:, 102:]
-    assert snr(truth[plain], removed[plain]) > snr(truth[plain], kept[plain]) + 3
-    assert snr(truth[fibrous], removed[fibrous]) > snr(truth[fibrous], kept[fibrous]) - 1
+    assert snr(truth[plain], removed[plain]) > max(19, snr(truth[plain], kept[plain]) + 1.5)
+    assert snr(truth[fibrous], removed[fibrous]) > 17
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_the_warm_start_with_a_free_surface(shape, axis, spacing):
     model, body = Model(shape, axis, spacing), np.indices(shape).sum(axis=0) % 9 > 4
     model.differences = [rows * (rows @ body.ravel() == 0)[:, None] for rows in model.differences]
     paths = opposite_rays(axis, len(shape))
-    problem = AttenuationProblem(Observations(np.float32(model.views), paths, spacing, axis, (1, 1), body=body))
+    problem = AttenuationProblem(Observations(np.float32(model.views), paths, spacing, axis, (1, 1), inside=body))
     problem.solve(15, Stopping(1e-5, 4000), lambda *_: None)
     assert distance(problem.attenuation, model.minimiser(lambda x: model.warm_start(x, 15))) < 0.005
 

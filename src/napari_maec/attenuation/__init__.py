@@ -1,1 +1,1 @@
-"""The outline, the views' ratios, the smoothing λα, and the fit of each attenuation map."""
+"""The mask, the views' ratios, the smoothing λα, and the fit of each attenuation map."""

@@ -38,10 +38,10 @@ class BeamProfile:
         return polynomial(np.clip(bins, *polynomial.domain))
 
 
-def fit_beam_profile(pair: np.ndarray, body: np.ndarray, axis: int, photon_size: float) -> BeamProfile | None:
+def fit_beam_profile(pair: np.ndarray, inside: np.ndarray, axis: int, photon_size: float) -> BeamProfile | None:
     """As much of it as is plain; None if nothing is."""
-    across = [each for each, n in enumerate(body.shape) if each != axis and n >= 8]
-    if not across or (ends := _RayEnds.of(pair, body, axis, across, photon_size)) is None:
+    across = [each for each, n in enumerate(inside.shape) if each != axis and n >= 8]
+    if not across or (ends := _RayEnds.of(pair, inside, axis, across, photon_size)) is None:
         return None
     simple, flexible = (_fitted(ends, across, degree) for degree in (2, 4))
     fit = flexible if flexible.left < 0.6 * simple.left else simple
@@ -78,16 +78,16 @@ class _RayEnds:
 
     @classmethod
     def of(
-        cls, pair: np.ndarray, body: np.ndarray, axis: int, across: Sequence[int], photon_size: float
+        cls, pair: np.ndarray, inside: np.ndarray, axis: int, across: Sequence[int], photon_size: float
     ) -> "_RayEnds | None":
-        entry, count = body.argmax(axis, keepdims=True), body.shape[axis]
-        length = count - np.flip(body, axis).argmax(axis, keepdims=True) - entry
+        entry, count = inside.argmax(axis, keepdims=True), inside.shape[axis]
+        length = count - np.flip(inside, axis).argmax(axis, keepdims=True) - entry
         # Attenuation beyond one edge of the field dims one view, and is no profile.
-        whole_rays = np.expand_dims(body[along(axis, 0)] == body[along(axis, -1)], axis) & (length >= _SHORTEST_RAY)
-        steps = np.arange(count, dtype=np.float32).reshape((-1,) + (1,) * (body.ndim - 1 - axis))
+        whole_rays = np.expand_dims(inside[along(axis, 0)] == inside[along(axis, -1)], axis) & (length >= _SHORTEST_RAY)
+        steps = np.arange(count, dtype=np.float32).reshape((-1,) + (1,) * (inside.ndim - 1 - axis))
         place = (steps + 0.5 - entry.astype(np.float32)) / length.astype(np.float32)
         depth = np.minimum(place, 1 - place)
-        chosen = np.nonzero(body & whole_rays & (depth < _LAYERS * _LAYER))
+        chosen = np.nonzero(inside & whole_rays & (depth < _LAYERS * _LAYER))
         if not chosen[0].size:
             return None
         depth, first, second, bundles = depth[chosen], pair[0][chosen], pair[1][chosen], _BUNDLES[len(across)]

@@ -21,7 +21,7 @@ _THICKEST = 6.0  # the optical depth at which a view is all haze
 _CHANCE = 3.0  # standard errors
 _LEFT_OVER = 0.02  # of the log ratio, for each optical depth
 _BEND = 0.5  # the contrast that uneven dimming can feign, over the optical depth of one deflection
-_WELL_INSIDE = 0.95  # of the bins around. The surface is no detail that both views share
+_WELL_INSIDE = 0.9  # of the bins around. The surface is no detail that both views share
 _STEPS = 3
 _SAMPLE = 30_000
 
@@ -75,8 +75,8 @@ def measure_haze(counts: np.ndarray, lacking: np.ndarray, inside: np.ndarray, un
     if not (longest := float(lacking.max())) > 0:
         return Haze()
     total, contrast = counts.sum(axis=0), lacking - lacking.mean(axis=0)
-    around = gaussian(total, _DEFLECTION * unit)
-    deep = gaussian(inside, _DEFLECTION * unit) > _WELL_INSIDE
+    share = gaussian(inside, _DEFLECTION * unit)
+    around, deep = ratio(gaussian(total * inside, _DEFLECTION * unit), share), share > _WELL_INSIDE
     detail, slope = deep * ratio(gaussian(total, _DETAIL * unit) - around, around), _dimming(counts, contrast, inside)
     # Where the dimming changes, it bends both the sum and the shares. Only the detail beyond that is evidence.
     bent = (_BEND * _DEFLECTION * slope) ** 2 * float(np.sum(total * deep, dtype=float))
@@ -84,7 +84,7 @@ def measure_haze(counts: np.ndarray, lacking: np.ndarray, inside: np.ndarray, un
         return Haze()
     favoured, light = contrast * detail, np.exp(np.clip(np.float32(slope) * contrast, -_THICKEST, _THICKEST))
     light /= light.sum(axis=0)
-    parts = Grid.of(inside.shape, np.maximum(4 * _DEFLECTION * unit, 1))
+    parts = Grid.of(inside.shape, np.maximum(2 * _DEFLECTION * unit, 1))
 
     def surplus(turbidity: float) -> np.ndarray:
         """In each part of the specimen."""

@@ -26,7 +26,7 @@ _MEDIUM_WEIGHT = 0.03
 # With these, the error of a fitted ratio covers the truth in about six of seven cases of `benchmarks/smoothing.py`.
 _LEAST_RATIO_ERROR, _OF_A_CUT_END, _OF_A_CLEAR_END = 0.003, 0.6, 0.25
 # On the law's weight, for the pilot. What the first leaves may be fine attenuation, which the second would fit.
-_STIFF, _SUPPLE = 2.0, 0.5
+_STIFF, _SUPPLE = 1.0, 0.5
 
 
 class MapFit:
@@ -55,9 +55,9 @@ class MapFit:
         if outside is not None:
             weights = 1 - np.float32(1 - _MEDIUM_WEIGHT) * outside
             counts, density = counts * weights, None if density is None else density * weights
-        body = mask.inside if mask.has_surface else None
+        inside = mask.inside if mask.has_surface else None
         self._observations = Observations(
-            counts, geometry.paths, bin_spacing, geometry.axis, own_ratios, binned.exposures, density, body
+            counts, geometry.paths, bin_spacing, geometry.axis, own_ratios, binned.exposures, density, inside
         )
         self._outside, self._members = outside, list(geometry.members)
         self._step = np.float32(bin_spacing[geometry.axis])

@@ -18,7 +18,7 @@ from ..filters import box_mean, dilate, smear
 from ..settings import Settings
 from .binning import Binned
 from .mask_level import absorbing_above, brightness_of_tissue, parting_level, unshaded_levels, without_beads
-from .mask_surface import visible_body
+from .mask_surface import trimmed
 
 _MOST_OF_THE_LIGHT = 0.7
 _SPECK = 0.02  # of a body that holds most of the foreground
@@ -89,7 +89,7 @@ def find_mask(
     loose, clear = envelope(foreground, axes), settings.surroundings == "clear"
     sharp = clear and settings.free_surface
     tight = (
-        visible_body(loose, foreground, binned.brightness - np.float32(glow), float(np.median(grid.widths)), haze)
+        trimmed(loose, foreground, binned.brightness - np.float32(glow), float(np.median(grid.widths)), haze)
         if sharp
         else None
     )
@@ -120,17 +120,17 @@ def _without_specks(foreground: np.ndarray) -> np.ndarray:
     return foreground & (sizes > _SPECK * sizes.max())[labels] if 2 * sizes.max() > sizes.sum() else foreground
 
 
-def envelope(lit: np.ndarray, axes: Iterable[int]) -> np.ndarray:
+def envelope(foreground: np.ndarray, axes: Iterable[int]) -> np.ndarray:
     """The bins between the first and the last signal along every one of ``axes``.
 
     Gaps narrower than a sixth of the field are closed first, or a sparse label would leave most of its tissue out.
     """
-    if lit.all():
-        return lit.copy()
-    reach = [n // 12 for n in lit.shape]
-    padded = np.pad(lit, [(r, r) for r in reach])
+    if foreground.all():
+        return foreground.copy()
+    reach = [n // 12 for n in foreground.shape]
+    padded = np.pad(foreground, [(r, r) for r in reach])
     closed = ~dilate(~dilate(padded, reach), reach)[
-        tuple(slice(r, r + n) for r, n in zip(reach, lit.shape, strict=True))
+        tuple(slice(r, r + n) for r, n in zip(reach, foreground.shape, strict=True))
     ]
     return _between(closed, axes)
 

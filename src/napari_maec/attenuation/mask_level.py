@@ -84,29 +84,29 @@ def _parts(shape: tuple[int, ...], axis: int) -> np.ndarray:
     return index[across] * (_PARTS // 2) // shape[across] * 2 + index[axis] * 2 // shape[axis]
 
 
-def without_beads(lit: np.ndarray, pair: np.ndarray, axis: int, usual: float, photon_size: float) -> np.ndarray:
+def without_beads(foreground: np.ndarray, pair: np.ndarray, axis: int, usual: float, photon_size: float) -> np.ndarray:
     """Without the small objects around a large one, if the light does not fade from one of them to the next.
 
     It does among the nuclei of a sparse label. ``usual`` is the slope of the log ratio in the specimen.
     """
-    reach = [max(n // 24, 2) if n > 12 else 0 for n in lit.shape]
-    body = lit & dilate(~dilate(~lit, reach), [r + 2 for r in reach])
-    beside = lit & ~body & ~body.any(axis=axis, keepdims=True)  # where no shadow of the body falls
+    reach = [max(n // 24, 2) if n > 12 else 0 for n in foreground.shape]
+    body = foreground & dilate(~dilate(~foreground, reach), [r + 2 for r in reach])
+    beside = foreground & ~body & ~body.any(axis=axis, keepdims=True)  # where no shadow of the body falls
     if not body.any() or not beside.any():
-        return lit
+        return foreground
     first, second = (view[beside].astype(float) for view in pair)
     total, position = first + second, np.nonzero(beside)[axis]
     if not total.any():
-        return lit
+        return foreground
     share, position = second.sum() / total.sum(), position - position @ total / total.sum()
     spread = share * (1 - share) * float(total @ position**2)
     if spread <= 0:
-        return lit
+        return foreground
     slope, error = (
         float((second - share * total) @ position) / spread / usual,
         (photon_size / spread) ** 0.5 / abs(usual),
     )
-    return body if slope + error < _ABSORBING else lit
+    return body if slope + error < _ABSORBING else foreground
 
 
 def unshaded_levels(local: np.ndarray, pair: np.ndarray) -> np.ndarray:

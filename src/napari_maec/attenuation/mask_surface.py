@@ -5,9 +5,9 @@ from scipy import ndimage
 
 from ..filters import along, box_mean, dilate
 
-_RIM = 2  # bins by which blur and the outline's own averaging may have widened the specimen
-# A sparse label lights only a part of its outline, which then says little of where the tissue ends.
-_LEAST_LIT_SHARES = (0.8, 0.6)  # with no haze, and with an optical depth of 1, whose halo has been cut away
+_RIM = 2  # bins by which blur and the mask's own averaging may have widened the specimen
+# A sparse label lights only a part of its mask, which then says little of where the tissue ends.
+_LEAST_GLOWING = (0.8, 0.6)  # with no haze, and with an optical depth of 1, whose halo has been cut away
 # What loses more than this share to the trimming is all rim, and has no inside to tell its surface from.
 _MOST_TRIMMED = 0.4
 _SPILLED = 1 / 3  # of its neighbour: a blur of up to 0.8 voxels takes less across a surface
@@ -15,38 +15,38 @@ _SPECK = 8  # bins: no more than the noise leaves standing in the rim
 _MAJORITY = 0.62  # of the bins around overrule a bin. A bare majority would round off the specimen
 
 
-def visible_body(
-    outline: np.ndarray, lit: np.ndarray, brightness: np.ndarray, bin_size: float, haze: float
+def trimmed(
+    loose: np.ndarray, foreground: np.ndarray, brightness: np.ndarray, bin_size: float, haze: float
 ) -> np.ndarray | None:
-    """The part of ``outline`` that is at least half as bright as the tissue next to it.
+    """The part of ``loose`` that is at least half as bright as the tissue next to it.
 
     None if the views show no surface. ``bin_size`` is in voxels.
     """
-    rim = outline & dilate(~outline, _RIM)
-    if np.count_nonzero(lit & rim) <= np.interp(haze, (0, 1), _LEAST_LIT_SHARES) * np.count_nonzero(rim):
+    rim = loose & dilate(~loose, _RIM)
+    if np.count_nonzero(foreground & rim) <= np.interp(haze, (0, 1), _LEAST_GLOWING) * np.count_nonzero(rim):
         return None
-    inner = np.where(dilate(~outline, _RIM + 1), np.inf, box_mean(brightness))
+    inner = np.where(dilate(~loose, _RIM + 1), np.inf, box_mean(brightness))
     tissue = ndimage.minimum_filter(inner, 2 * _RIM + 3)
-    body = outline & ~(rim & np.isfinite(tissue) & (brightness < tissue / 2))
+    tight = loose & ~(rim & np.isfinite(tissue) & (brightness < tissue / 2))
     # Beside a bright spot, its blur outshines the tissue. Such bins are peeled off from the outside.
     spilled = rim & (brightness < _SPILLED / bin_size**2 * _brightest_neighbour(brightness))
     for _ in range(_RIM):
-        body &= ~(spilled & _brightest_neighbour(~body))
-    votes = box_mean(body)  # against the noise
-    body = _without_specks(outline & (votes > np.where(body, 1 - _MAJORITY, _MAJORITY)))
-    return body if np.count_nonzero(body) > (1 - _MOST_TRIMMED) * np.count_nonzero(outline) else None
+        tight &= ~(spilled & _brightest_neighbour(~tight))
+    votes = box_mean(tight)  # against the noise
+    tight = _without_specks(loose & (votes > np.where(tight, 1 - _MAJORITY, _MAJORITY)))
+    return tight if np.count_nonzero(tight) > (1 - _MOST_TRIMMED) * np.count_nonzero(loose) else None
 
 
-def _without_specks(body: np.ndarray) -> np.ndarray:
+def _without_specks(tight: np.ndarray) -> np.ndarray:
     """Nothing smooths across the surface, so a few bins by themselves would take up all the noise of their rays."""
-    open_faces = np.zeros(body.shape, np.uint8)
-    for axis in range(body.ndim):
+    open_faces = np.zeros(tight.shape, np.uint8)
+    for axis in range(tight.ndim):
         early, late = along(axis, slice(-1)), along(axis, slice(1, None))
-        open_faces[early] += ~body[late]
-        open_faces[late] += ~body[early]
-    body = body & (open_faces <= sum(n > 1 for n in body.shape))  # as many as a corner has
-    labels, count = ndimage.label(body)
-    return body & (np.bincount(labels.ravel()) > _SPECK)[labels] if count > 1 else body
+        open_faces[early] += ~tight[late]
+        open_faces[late] += ~tight[early]
+    tight = tight & (open_faces <= sum(n > 1 for n in tight.shape))  # as many as a corner has
+    labels, count = ndimage.label(tight)
+    return tight & (np.bincount(labels.ravel()) > _SPECK)[labels] if count > 1 else tight
 
 
 def _brightest_neighbour(values: np.ndarray) -> np.ndarray:

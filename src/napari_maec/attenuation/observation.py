@@ -19,13 +19,13 @@ from .adjusted_view import adjusted
 from .artefacts import about_artefacts, as_fields, find_artefacts
 from .binning import Binned, bin_views
 from .equal_haze import Haze, measure_haze, shortfalls
+from .flat_field import LEFT_UNEVEN, FlatField
 from .grids import Grids
 from .map_fit import MapFit
 from .mask import Mask, drawn_mask, find_mask, glowing
 from .overdispersion import Overdispersion, detail_unit
 from .thumbnail import Thumbnail
 from .transmission import Transmission
-from .uneven_light import LEFT_UNEVEN, FlatField
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ _MISPREDICTED = 0.35  # of the optical depth of a bin: a block that is left out 
 _UNCANCELLED = 0.35  # of φ: what is left of it in broad sums
 _MOST_SMOOTHED = 0.04  # a φ. Residuals that imply more are as wide as organs, and no smoothing removes them
 _DIM = 0.2  # of the mean brightness. Stray light spoils dimmer bins, so they never count as much as the rest
+_CHANCE = 1.5  # times the noise of a sum of sizes. On a small image, so much is no evidence
 _MEAN_SIZE = math.sqrt(2 / math.pi)  # of a standard normal variable
 
 
@@ -58,7 +59,8 @@ class Residuals:
             np.array([np.bincount(self.blocks[held], view[held]) for view in each])
             for each in (self.values, self.variances)
         )
-        size, noise = np.abs(sums).sum() / _MEAN_SIZE, _ALLOWANCE * self.photon_size * variances
+        noise = _ALLOWANCE * self.photon_size * variances
+        size = np.abs(sums).sum() / _MEAN_SIZE - _CHANCE * np.sqrt(len(noise) * noise.sum())
 
         def surplus(error: float) -> float:
             return float(size - np.sqrt(noise + (error * variances) ** 2).sum())
@@ -70,8 +72,9 @@ class Residuals:
     def excess(self, overdispersion: float) -> float:
         """The variance of broad sums over that of their noise: as found, or as φ implies if the fit has hidden it."""
         broad = Grid.of(self.blocks.shape, np.maximum(np.rint(_BROAD * self.unit), 1))
-        noise = np.sqrt(self.photon_size * broad.sum(self.variances)).sum(dtype=float)
-        found = float(ratio(np.abs(broad.sum(self.values)).sum(dtype=float), _MEAN_SIZE * noise)) ** 2
+        noises = np.sqrt(self.photon_size * broad.sum(self.variances).astype(float))
+        size, chance = np.abs(broad.sum(self.values)).sum(dtype=float), np.linalg.norm(noises)
+        found = float(ratio(np.maximum(size - _CHANCE * chance, 0), _MEAN_SIZE * noises.sum())) ** 2
         variance = float(self.variances.sum(dtype=float)) / max(int(np.count_nonzero(self.variances)), 1)
         per_overdispersion = variance * _sharing(self.unit) / self.photon_size
         return min(max(found, _UNCANCELLED * overdispersion * per_overdispersion), _MOST_SMOOTHED * per_overdispersion)

@@ -20,7 +20,7 @@ _LEAST_PLANES = 8
 _UNIFORM = 3  # a step of the light is so many times what it varies by over its plane
 _LEAST_STEP, _SURE = 0.035, 5  # in the log ratio, and in standard errors
 # At a pole of the specimen, one absorber can shade all of a small plane.
-_SMALL_PLANE, _STEP_AT_A_POLE = 0.4, 0.15
+_SMALL_PLANE, _STEP_AT_A_POLE = (0.35, 0.8), 0.18
 _LEAST_SEAM = 0.08
 _FOLLOWING = 0.1  # a bend over more than about ten planes is the specimen's own
 _BASELINE = 3.0  # planes: the scale on which attenuation may change the step
@@ -53,7 +53,7 @@ class PlaneSteps:
         errors, variation = (np.maximum(each, np.median(each)) for each in (errors, variation))
         least = np.maximum(np.maximum(_SURE * errors, _UNIFORM * variation), _LEAST_STEP)
         areas = np.count_nonzero(pair[0, planes].reshape(len(planes), -1), axis=1)
-        least[np.minimum(areas[1:], areas[:-1]) < _SMALL_PLANE * areas.max()] += _STEP_AT_A_POLE
+        least += np.interp(np.minimum(areas[1:], areas[:-1]) / areas.max(), _SMALL_PLANE, (_STEP_AT_A_POLE, 0))
         sure, measured = np.abs(excess) > least, np.isfinite(errors)
         if sure.sum() > 0.15 * measured.sum() and robust_deviation((excess / least)[measured]) > 0.5:
             sure = measured  # the light flickers throughout

@@ -44,7 +44,7 @@ class BroadBins:
     grid: Grid
     coarse: Grid
     spacing: tuple[float, ...]
-    body: np.ndarray
+    inside: np.ndarray
     densities: np.ndarray
     """As (view, *coarse bins), like the next two. Where a view has no value, those of the others stand in."""
     light: np.ndarray
@@ -56,9 +56,9 @@ class BroadBins:
         observed, transmission, coarse = fitted.observed, fitted.coarse, fitted.coarse.grid
         spacing, binned = observed.prepared.registered.spacing, observed.binned
         grid = broad_grid(coarse, spacing)
-        body = coarse.binned_to(grid).mean(observed.mask.inside) > 0.5
-        opposite = all(each.is_two_sided(body.ndim) and grid.bins[each.axis] > 2 for each in observed.geometries)
-        if not (opposite and body.any()) or observed.density is not None:
+        inside = coarse.binned_to(grid).mean(observed.mask.inside) > 0.5
+        opposite = all(each.is_two_sided(inside.ndim) and grid.bins[each.axis] > 2 for each in observed.geometries)
+        if not (opposite and inside.any()) or observed.density is not None:
             return None
         light, photons = (
             transmissions(transmission.depths, transmission.ratios),
@@ -66,7 +66,7 @@ class BroadBins:
         )
         coverage = np.ones_like(light) if binned.coverage is None else binned.coverage
         together = ratio(photons.sum(axis=0), np.sum(light * coverage, axis=0))
-        return cls(grid, coarse, spacing, body, photons / light + (1 - coverage) * together, light, coverage)
+        return cls(grid, coarse, spacing, inside, photons / light + (1 - coverage) * together, light, coverage)
 
     @property
     def bin_spacing(self) -> tuple[float, ...]:
@@ -85,7 +85,7 @@ class BroadBins:
 
 def measure_scattering(bins: BroadBins, geometry: MapGeometry, photon_size: float, monitor: Monitor) -> np.ndarray:
     """How fast the detail of one band fades along the map's axis: on the broad bins, per unit of the spacing."""
-    grid, body, bin_spacing = bins.coarse, bins.body, bins.bin_spacing
+    grid, inside, bin_spacing = bins.coarse, bins.inside, bins.bin_spacing
     finest = voxels_per_finest(grid.shape, bins.spacing) / grid.widths * np.greater(grid.bins, 1)
     fine, wide = _BAND[0] * finest, max(_BAND[1], 1.5 / finest.max()) * finest
     light = geometry.pooled(bins.light)
@@ -96,16 +96,16 @@ def measure_scattering(bins: BroadBins, geometry: MapGeometry, photon_size: floa
     amplitudes = shared_detail(np.gradient(gaussian(pair, fine) - smooth, axis=1 + geometry.axis))
     amplitudes -= noise * np.float32(noise_share(fine, wide, geometry.axis))
     amplitudes *= ~dilate(bins.coverage.min(axis=0) < 0.9, 1)
-    amplitudes = np.maximum(gaussian(bins.pooled(amplitudes), [1] * body.ndim), 0) * body
+    amplitudes = np.maximum(gaussian(bins.pooled(amplitudes), [1] * inside.ndim), 0) * inside
     total = amplitudes.sum(axis=0)
     if not total.any():
         return total
-    counts = amplitudes / (total + np.float32(_FAINT) * total[body].mean())
+    counts = amplitudes / (total + np.float32(_FAINT) * total[inside].mean())
     problem = AttenuationProblem(
-        Observations(counts, geometry.paths, bin_spacing, geometry.axis, (1, 1), body=body), ~body
+        Observations(counts, geometry.paths, bin_spacing, geometry.axis, (1, 1), inside=inside), ~inside
     )
     problem.solve(_AMPLITUDE_NOISE * noise_weight(bins.grid, geometry.axis), _STOPPING, monitor.check)
-    return problem.attenuation * body / np.float32(bin_spacing[geometry.axis])
+    return problem.attenuation * inside / np.float32(bin_spacing[geometry.axis])
 
 
 def shared_detail(pair: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ _BLOCKS = 8  # along each axis
 _POOLED = 0.25  # the share of the specimen's mean variance in each bin's, which so few repeats measure roughly
 _BEYOND_THE_FIELD = 0.1  # of the field's length: how far a specimen that is cut may go on
 _SHARED_BY_ALL = 0.25  # of √φ: haze and lenses also change the light in ways that no residual shows
-_OF_THE_SURFACE = 0.015  # of the optical depth, for a mask that is a little off
+_OF_THE_SURFACE, _OF_A_LOOSE_MASK = 0.015, 0.08  # of the optical depth: a mask is a little off, or shows no surface
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,9 @@ class Uncertainty:
         weights = inside + np.float32(0.01)
         local = gaussian(squares * weights, widths) / gaussian(weights, widths)
         variance = (1 - _POOLED) * local + _POOLED * np.average(squares, weights=weights)
+        is_loose = not small.mask.has_surface and not inside.all()
         depth, unseen = self._depth(self.maps), self._depth(self._beyond_the_field())
-        variance += unseen**2 + (_OF_THE_SURFACE * depth) ** 2
+        variance += unseen**2 + ((_OF_A_LOOSE_MASK if is_loose else _OF_THE_SURFACE) * depth) ** 2
         variance = self.factor**2 * variance + (self.factor_error * depth) ** 2
         return BinField.of(small.grid, np.sqrt(variance + _SHARED_BY_ALL**2 * self.overdispersion))
 

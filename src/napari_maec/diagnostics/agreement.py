@@ -21,10 +21,10 @@ class Agreement:
 
     @classmethod
     def of(
-        cls, binned: Binned, transmission: Transmission, lit: np.ndarray, photon_size: float, density_known: bool
+        cls, binned: Binned, transmission: Transmission, foreground: np.ndarray, photon_size: float, density_known: bool
     ) -> "Agreement | None":
         """None where there is nothing to compare: one view of an unknown density."""
-        views, chosen = len(binned.counts), np.flatnonzero(lit)
+        views, chosen = len(binned.counts), np.flatnonzero(foreground)
         chosen = chosen[:: len(chosen) // 100_000 + 1]
         counts, depths = (
             values.reshape(views, -1).take(chosen, axis=1) for values in (binned.counts, transmission.depths)

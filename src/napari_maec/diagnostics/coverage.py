@@ -33,13 +33,13 @@ def about_extrapolation(observed: Observed) -> Iterator[Finding]:
     """Where the views cannot be compared, the prior continues the attenuation from where they can."""
     if (coverage := observed.binned.coverage) is None or max(observed.binned.left_out) <= _LEAST_SHARE:
         return
-    lit, compared = observed.mask.foreground, observed.binned.counts.any(axis=0) | (coverage.min(axis=0) > 0.5)
-    far = lit & dilate(lit & ~dilate(compared, _BRIDGED), _BRIDGED) & ~compared
-    if (share := np.count_nonzero(far) / max(int(lit.sum()), 1)) > _LEAST_SHARE:
+    foreground, compared = observed.mask.foreground, observed.binned.counts.any(axis=0) | (coverage.min(axis=0) > 0.5)
+    far = foreground & dilate(foreground & ~dilate(compared, _BRIDGED), _BRIDGED) & ~compared
+    if (share := np.count_nonzero(far) / max(int(foreground.sum()), 1)) > _LEAST_SHARE:
         text = (
             f"The attenuation is extrapolated in {share:.0%} of the specimen, where only one view has a value: "
-            f"{_where(far, lit, observed.grids.coarse)}. The density there is right if that tissue is like the rest. "
-            "Let the views overlap more."
+            f"{_where(far, foreground, observed.grids.coarse)}. The density there is right if that tissue is like "
+            "the rest. Let the views overlap more."
         )
         yield Finding("extrapolated", "note" if _has_exclusions(observed) else "doubt", text)
 
@@ -68,15 +68,15 @@ def _where(part: np.ndarray, specimen: np.ndarray, grid: Grid) -> str:
 
 
 def about_the_field(observed: Observed) -> Iterator[Finding]:
-    lit, brightness = observed.mask.foreground, observed.binned.brightness
-    for axis in sorted({axis for geometry in observed.geometries for axis in geometry.lit_axes(lit.ndim)}):
+    foreground, brightness = observed.mask.foreground, observed.binned.brightness
+    for axis in sorted({axis for geometry in observed.geometries for axis in geometry.lit_axes(foreground.ndim)}):
         ends = [along(axis, end) for end in (0, -1)]
-        rays = lit.any(axis=axis)
-        if np.count_nonzero(lit[ends[0]] | lit[ends[1]]) <= _LEAST_CUT * np.count_nonzero(rays):
+        rays = foreground.any(axis=axis)
+        if np.count_nonzero(foreground[ends[0]] | foreground[ends[1]]) <= _LEAST_CUT * np.count_nonzero(rays):
             continue
-        medium = float(np.median(brightness[~lit])) if lit.mean() < 0.95 else 0.0
-        halo = medium + _HALO * (ratio(np.sum(brightness * lit, axis), np.sum(lit, axis)) - medium)
-        cut = np.any([lit[end] & (box_mean(brightness[end], 2) > halo) for end in ends], axis=0)
+        medium = float(np.median(brightness[~foreground])) if foreground.mean() < 0.95 else 0.0
+        halo = medium + _HALO * (ratio(np.sum(brightness * foreground, axis), np.sum(foreground, axis)) - medium)
+        cut = np.any([foreground[end] & (box_mean(brightness[end], 2) > halo) for end in ends], axis=0)
         if (share := np.count_nonzero(cut) / np.count_nonzero(rays)) > _LEAST_CUT:
             text = (
                 f"The specimen is cut by the edge of the field along the light (axis {axis}), on {share:.0%} of the "

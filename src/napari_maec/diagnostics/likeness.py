@@ -32,17 +32,17 @@ def different_specimens(observed: Observed) -> Iterator[Finding]:
             return
 
 
-def texture_correlation(pair: np.ndarray, lit: np.ndarray, axis: int, photon_size: float) -> float | None:
+def texture_correlation(pair: np.ndarray, foreground: np.ndarray, axis: int, photon_size: float) -> float | None:
     """Inside the specimen, and without what noise takes from it. None if a view has too little texture to tell.
 
     Only the change along the light is compared, which stripes hardly have.
     """
     sums = np.zeros(6)
-    for crop in bright_crops(pair[0] + pair[1], lit.shape)[:5]:
+    for crop in bright_crops(pair[0] + pair[1], foreground.shape)[:5]:
         views = pair[(slice(None), *crop)]
         light = np.array([box_mean(view, _LIGHT) for view in views])
         compared = box_mean(views[0] + views[1]) > 0.02 * bright_level(views[0] + views[1])
-        inside = ~dilate(~(lit[crop] & compared), 3)
+        inside = ~dilate(~(foreground[crop] & compared), 3)
         if inside.sum() < 0.1 * compared.sum():  # a sparse label is all edge
             inside = compared
         weights = inside * ratio(light[0] * light[1], light[0] + light[1])

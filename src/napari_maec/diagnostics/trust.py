@@ -26,7 +26,7 @@ _DIM = 15  # photons in a mean voxel of the specimen: the noise is then as stron
 _WHOLE = 0.9  # of the specimen
 # Haze has a texture of its own, which no model predicts. In a turbid specimen, so much is a sound fit.
 _LEAST_EXPLAINED = 0.3
-_MOST_IN_THE_MEDIUM = 0.3  # of the attenuation: a sparse label leaves up to a quarter outside its outline
+_MOST_IN_THE_MEDIUM = 0.3  # of the attenuation: a sparse label leaves up to a quarter outside its mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,8 @@ def assess(
 ) -> Assessed:
     """``known`` names the image that the user gave, if any."""
     observed, transmission = fitted.observed, fitted.coarse
-    binned, lit, photon_size = observed.binned, observed.mask.foreground, observed.prepared.photon_size
-    agreement = Agreement.of(binned, transmission, lit, photon_size, observed.density is not None)
+    binned, foreground, photon_size = observed.binned, observed.mask.foreground, observed.prepared.photon_size
+    agreement = Agreement.of(binned, transmission, foreground, photon_size, observed.density is not None)
     mistaken = mistakes(observed, agreement, settings)
     whole = Agreement(*restored.misfits, agreement.freedom) if agreement and restored.misfits else agreement
     turbid = whole is not None and restored.misfits is not None and whole.explained > _LEAST_EXPLAINED
@@ -50,7 +50,7 @@ def assess(
         *mistaken,
         *(different_specimens(observed) if agreement is not None and agreement.is_poor else ()),
         *_about_the_fit(whole, transmission, bool(mistaken), turbid),
-        *_about_darkness(binned, transmission, lit, photon_size),
+        *_about_darkness(binned, transmission, foreground, photon_size),
         *stray_light(fitted, settings),
         *rescaled_planes([view.own for view in observed.prepared.views]),
         *([] if deconvolved else unequal_blur(fitted)),
@@ -65,10 +65,10 @@ def assess(
 
 def _is_dim(observed: Observed) -> bool:
     """Of views that both cover the specimen."""
-    binned, lit = observed.binned, observed.mask.foreground
-    if not lit.any() or (binned.coverage is not None and binned.coverage[:, lit].mean() < _WHOLE):
+    binned, foreground = observed.binned, observed.mask.foreground
+    if not foreground.any() or (binned.coverage is not None and binned.coverage[:, foreground].mean() < _WHOLE):
         return False
-    photons = float(binned.brightness.mean(where=lit)) / observed.grids.coarse.bin_volume
+    photons = float(binned.brightness.mean(where=foreground)) / observed.grids.coarse.bin_volume
     return photons < _DIM * observed.prepared.photon_size
 
 
@@ -120,14 +120,14 @@ def _about_the_fit(
 
 
 def _about_darkness(
-    binned: Binned, transmission: Transmission, lit: np.ndarray, photon_size: float
+    binned: Binned, transmission: Transmission, foreground: np.ndarray, photon_size: float
 ) -> Iterator[Finding]:
-    sample = (slice(None, None, 2),) * lit.ndim
+    sample = (slice(None, None, 2),) * foreground.ndim
     shaded = transmission.depths[(slice(None), *sample)].min(axis=0) > 1.5
     if not shaded.any():
         return
     photons = box_mean(binned.brightness[sample]) * (len(binned.counts) / transmission.grid.bin_volume)
-    lost = _share(shaded & (photons < 4 * photon_size), shaded | lit[sample])
+    lost = _share(shaded & (photons < 4 * photon_size), shaded | foreground[sample])
     if lost > 0.08:
         yield Finding(
             "too-dark",

@@ -41,11 +41,13 @@ class BandLosses:
 
 def view_weights(bins: BroadBins, geometries: Sequence[MapGeometry], excess: float) -> np.ndarray:
     """They sum to 1. With no ``excess`` of variance over the photons', each is its view's share of the light."""
-    body, noise = bins.body, 1 / bins.pooled(bins.light)
-    ways = np.sum([bins.depths(each, body)[list(each.members)] for each in geometries], axis=0)
-    disorder = (ways / ways.max() + np.float32(_AT_THE_SURFACE)) ** _GROWTH
-    disorder *= np.float32(excess * np.median(noise.mean(axis=0)[body]) / np.median(disorder.mean(axis=0)[body]))
-    weights = (bins.pooled(bins.coverage) + np.float32(1e-6)) / (noise + disorder)
+    inside, noise = bins.inside, 1 / bins.pooled(bins.light)
+    ways = np.sum([bins.depths(each, inside)[list(each.members)] for each in geometries], axis=0)
+    overdispersion = (ways / ways.max() + np.float32(_AT_THE_SURFACE)) ** _GROWTH
+    overdispersion *= np.float32(
+        excess * np.median(noise.mean(axis=0)[inside]) / np.median(overdispersion.mean(axis=0)[inside])
+    )
+    weights = (bins.pooled(bins.coverage) + np.float32(1e-6)) / (noise + overdispersion)
     return weights / weights.sum(axis=0)
 
 

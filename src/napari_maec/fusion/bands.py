@@ -54,12 +54,12 @@ class Bands:
     def around(self, region: Region) -> "Bands":
         return replace(self, coarsest=self.coarsest.around(region))
 
-    def fine_blurs(self, lit: ViewCounts, region: Region) -> list[np.ndarray]:
+    def fine_blurs(self, views: ViewCounts, region: Region) -> list[np.ndarray]:
         """Those that are made on tiles, each as (view, *voxels). A missing voxel gets the other views' density."""
-        densities = ratio(lit.counts, lit.light)
-        if (missing := lit.light <= 0).any():
-            light = lit.light.sum(axis=0)
-            np.copyto(densities, ratio(lit.counts.sum(axis=0), light), where=missing)
+        densities = ratio(views.counts, views.light)
+        if (missing := views.light <= 0).any():
+            light = views.light.sum(axis=0)
+            np.copyto(densities, ratio(views.counts.sum(axis=0), light), where=missing)
             if (unseen := light <= 0).any():
                 np.copyto(densities, self.coarsest[0].on(region), where=unseen)
         return [gaussian(densities, width) for width in self.widths[:-2]]

@@ -56,21 +56,27 @@ class Restoration:
             return images[0]
         return images[0] * self.stripes.correction(images, region, self.bands.coarsest.grid.shape)
 
-    def light(self, lit: ViewCounts, region: Region) -> np.ndarray:
+    def light(self, views: ViewCounts, region: Region) -> np.ndarray:
         """The light in which one plain view would be as noisy as the restored density."""
-        light = lit.light.sum(axis=0)
-        variance = self.fusion.noise(ratio(1.0, lit.light), region)
+        light = views.light.sum(axis=0)
+        variance = self.fusion.noise(ratio(1.0, views.light), region)
         # Where a band is given up, the result is smoother than the views, and is known no better.
         return np.minimum(light, 1 / np.maximum(variance, np.float32(1e-30)))
 
     def misfit(
-        self, blurs: Sequence[np.ndarray], lit: ViewCounts, held: Region, tile: Region, photon_size: float, floor: float
+        self,
+        blurs: Sequence[np.ndarray],
+        views: ViewCounts,
+        held: Region,
+        tile: Region,
+        photon_size: float,
+        floor: float,
     ) -> np.ndarray:
         """On ``tile``, from arrays on ``held``. ``floor`` is a view's variance in the dark, in photons."""
         striped = [self.stripes is not None and axis == self.stripes.plane.along for axis in range(len(tile))]
         region = overlap(grown(tile, np.multiply(striped, 3 * _STRIPE_LENGTH), self.bands.coarsest.grid.shape), held)
         part = (slice(None), *within(region, held))
-        blurs, light = [blur[part] for blur in blurs], lit.light[part]
+        blurs, light = [blur[part] for blur in blurs], views.light[part]
         variances = ratio(np.float32(photon_size) * (np.maximum(blurs[-1], 0) * light + np.float32(floor)), light**2)
         squares = np.zeros(light.shape[1:], np.float32)
         for index, difference in enumerate(self.differences):

@@ -24,7 +24,7 @@ from .wide_stripes import wide_stripes
 # From nothing, each remedy grows to its full strength at these. Below them the views hardly tell it from the noise.
 _PLAIN_HAZE = 0.15  # optical depth
 _PLAIN_OVERDISPERSION = 0.01**2  # for the views' weights
-_STRIPED = (0.03**2, 0.08**2)  # the overdispersion. On fainter stripes the filter takes more detail than stripes
+_STRIPED = (0.045**2, 0.08**2)  # the overdispersion. On fainter stripes the filter takes more detail than stripes
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ def _with_stripes(
     """Those along the first map's light: of four views, the sheets'."""
     bands, geometry = restoration.bands, restoration.geometries[0]
     mean = np.maximum(bands.coarsest.values[0].mean(axis=0), 0)
-    plane = StripePlane.of(bins.grid.shape, bins.spacing, geometry.axis, float(mean[bins.body].mean()))
+    plane = StripePlane.of(bins.grid.shape, bins.spacing, geometry.axis, float(mean[bins.inside].mean()))
     if plane is None or strength == 0:
         return restoration
     samples = [np.array(restoration.with_sides(strip.blurs, strip.region)) for strip in strips]
@@ -95,7 +95,7 @@ def _with_stripes(
         light[0] / light[1]
     )
     density = np.maximum(restoration.fusion.on_bins(bands), 0) + dim
-    factor = wide_stripes(density, odds, bins.body * mean / (mean + 5 * dim), plane) ** np.float32(stripes.strength)
+    factor = wide_stripes(density, odds, bins.inside * mean / (mean + 5 * dim), plane) ** np.float32(stripes.strength)
     return replace(restoration, stripes=stripes, wide_stripes=BinField.of(bins.grid, factor))
 
 

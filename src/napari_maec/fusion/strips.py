@@ -39,7 +39,7 @@ _NOISE_DOUBT = 0.05  # of the noise's power over the detail's. The denoiser deal
 @dataclass(frozen=True)
 class Strip:
     region: Region
-    lit: ViewCounts
+    views: ViewCounts
     blurs: list[np.ndarray]
 
 
@@ -59,8 +59,8 @@ def read_strips(fitted: Fitted, bands: Bands, axis: int) -> list[Strip]:
         regions = [_centred(crop, sizes, shape) for crop in crops[:: math.ceil(len(crops) / _STRIPS)]]
 
     def read(region: Region) -> Strip:
-        lit = ViewCounts.read(registered.views, fitted.transmission, region)
-        return Strip(region, lit, bands.fine_blurs(lit, region))
+        views = ViewCounts.read(registered.views, fitted.transmission, region)
+        return Strip(region, views, bands.fine_blurs(views, region))
 
     return spread(read, regions)
 
@@ -93,8 +93,8 @@ def _detail_in_bins(
     """As (band, 4, bin): the detail of each side, the noise, and the difference of the depths."""
     region = strip.region
     blurs = [geometry.pooled(blur) for blur in (*strip.blurs, *bands.coarsest.on(region))]
-    variance = geometry.pooled(ratio(np.float32(photon_size) * np.maximum(strip.blurs[-1], 0), strip.lit.light))
-    compared = ~dilate(strip.lit.light.min(axis=0) <= 0, 1)
+    variance = geometry.pooled(ratio(np.float32(photon_size) * np.maximum(strip.blurs[-1], 0), strip.views.light))
+    compared = ~dilate(strip.views.light.min(axis=0) <= 0, 1)
     bins = Grid.of(extent(region), np.maximum(2 * bands.widths[-2], 1))
     depth, variance, rows = bins.mean(difference.on(region)), bins.sum(variance * compared), []
     for (fine, wide), widths in zip(pairwise(blurs), pairwise(bands.widths), strict=True):
@@ -124,7 +124,7 @@ def excess_variance(strips: Sequence[Strip], prepared: Prepared) -> float:
     """By how many times their noise the views disagree, once dimming is allowed for. Bright voxels count most."""
     squares = photons = 0.0
     for strip in strips:
-        counts, light = strip.lit.counts, strip.lit.light
+        counts, light = strip.views.counts, strip.views.light
         total = np.maximum(counts.sum(axis=0), 0) * np.all(light > 0, axis=0)
         squares += float(np.sum(total * _chi_squared(counts, light, prepared), dtype=float))
         photons += float(total.sum(dtype=float))
@@ -137,11 +137,11 @@ def squared_misfits(
     """In the specimen: of the whole model, and of views that differ by a constant factor."""
     sums = np.zeros(3)
     for strip in strips:
-        counts, region = strip.lit.counts, strip.region
+        counts, region = strip.views.counts, strip.region
         brightness = strip.blurs[-1].sum(axis=0)
-        chosen = (brightness > 0.2 * brightness.mean()) & np.all(strip.lit.light > 0, axis=0)
+        chosen = (brightness > 0.2 * brightness.mean()) & np.all(strip.views.light > 0, axis=0)
         misfit = restoration.misfit(
-            strip.blurs, strip.lit, region, region, prepared.photon_size, prepared.dark_variance
+            strip.blurs, strip.views, region, region, prepared.photon_size, prepared.dark_variance
         )
         counts = counts[:, chosen]
         constant = np.broadcast_to(np.maximum(counts.sum(axis=1, keepdims=True), 0), counts.shape)

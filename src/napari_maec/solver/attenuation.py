@@ -32,13 +32,13 @@ class AttenuationProblem:
         self.data = data_term(observations)
         self.frame = frame = self.data.frame
         self._x = np.zeros(frame.shape, np.float32) if start is None else frame.pack(start)
-        body = None if observations.body is None else frame.pack(observations.body)
-        self._variation = TotalVariation(frame.shape, frame.slopes, body)
+        inside = None if observations.inside is None else frame.pack(observations.inside)
+        self._variation = TotalVariation(frame.shape, frame.slopes, inside)
         self._positivity = Positivity(frame.shape, None if outside is None else frame.pack(outside))
-        self._price = _SURROUNDINGS_PRICE if body is None else _BEYOND_A_SURFACE
+        self._price = _SURROUNDINGS_PRICE if inside is None else _BEYOND_A_SURFACE
         share_outside = 0.0 if outside is None else np.count_nonzero(outside) / outside.size
         # Beyond a free surface only ρ3 holds the medium, which swings unless that is firm.
-        self._holding = _LEAST_HOLDING + share_outside * (0.25 if body is None else 1.3)
+        self._holding = _LEAST_HOLDING + share_outside * (0.25 if inside is None else 1.3)
 
     @property
     def information(self) -> float:

@@ -33,7 +33,7 @@ class Observations:
     """Like ``counts``, where some views cover only a part of a bin."""
     density: np.ndarray | None = None
     """None where it is unknown."""
-    body: np.ndarray | None = None
+    inside: np.ndarray | None = None
     """The specimen, if the views show its surface. The attenuation may step there at no charge."""
 
     @property

@@ -15,11 +15,11 @@ ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-30)
 class TotalVariation(Term):
     """``weight · Σ |∇x|``: isotropic, with forward differences that are zero at the far edge.
 
-    ``slopes`` multiplies the difference along each axis. Differences across the edge of the mask ``outline`` are
+    ``slopes`` multiplies the difference along each axis. Differences across the edge of the mask ``inside`` are
     left out of the sum. This term comes first: it overwrites the pull.
     """
 
-    def __init__(self, shape: tuple[int, ...], slopes: Sequence[float], outline: np.ndarray | None = None) -> None:
+    def __init__(self, shape: tuple[int, ...], slopes: Sequence[float], inside: np.ndarray | None = None) -> None:
         planes, rows, columns = shape
         self.weight = 0.0
         self._slope = np.float32(slopes[0])
@@ -29,7 +29,7 @@ class TotalVariation(Term):
         self._in_plane = in_plane.reshape(2, -1)
         # An axis of length one has no differences: one plane of zeros stands in for all its memory.
         self._memory = [np.zeros((planes if n > 1 else 1, rows * columns), np.float32) for n in shape]
-        self._free = np.zeros((1, rows * columns), np.uint8) if outline is None else _crossings(outline)
+        self._free = np.zeros((1, rows * columns), np.uint8) if inside is None else _crossings(inside)
 
     def sweep(self, x: np.ndarray, pull: np.ndarray) -> None:
         planes, _, columns = x.shape

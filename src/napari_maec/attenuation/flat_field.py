@@ -40,15 +40,15 @@ class FlatField:
     """Whether the light is known to be whole where it meets the specimen."""
 
     def __call__(
-        self, binned: Binned, geometries: Sequence[MapGeometry], body: np.ndarray
+        self, binned: Binned, geometries: Sequence[MapGeometry], specimen: np.ndarray
     ) -> tuple[Prepared, Binned, tuple[Finding, ...]]:
         logs = [[np.zeros(n) for n in self.grid.shape] for _ in binned.counts]
         prepared, findings = self.prepared, list[Finding]()
         for geometry in geometries:
-            if not geometry.is_opposite_pair(body.ndim):
+            if not geometry.is_opposite_pair(specimen.ndim):
                 continue
             for search in (self._planes, self._profile):
-                gains, found = search(prepared, geometry, geometry.pooled(binned.counts), body)
+                gains, found = search(prepared, geometry, geometry.pooled(binned.counts), specimen)
                 findings += found
                 for axis, by_side in gains.items():
                     for own, side in zip(logs, geometry.members, strict=True):
@@ -61,12 +61,12 @@ class FlatField:
         return prepared, binned, tuple(findings)
 
     def _planes(
-        self, prepared: Prepared, geometry: MapGeometry, pair: np.ndarray, body: np.ndarray
+        self, prepared: Prepared, geometry: MapGeometry, pair: np.ndarray, specimen: np.ndarray
     ) -> tuple[dict[int, np.ndarray], list[Finding]]:
         """In an image, a plane along the light is one ray, whose brightness is a stripe or a shadow."""
-        inside = ~dilate(~body, 1)  # a sharp edge that is slightly misaligned is a step too
+        inside = ~dilate(~specimen, 1)  # a sharp edge that is slightly misaligned is a step too
         within, gains, patchy = pair * inside, {}, False
-        long_axes = [axis for axis, n in enumerate(body.shape) if n > 3]
+        long_axes = [axis for axis, n in enumerate(specimen.shape) if n > 3]
         for axis in {3: long_axes, 2: [geometry.axis]}.get(len(long_axes), []):
             own, along_light = pair, axis == geometry.axis
             found = PlaneSteps.of(_thinned(within, axis), axis, along_light, prepared.photon_size)
@@ -85,14 +85,14 @@ class FlatField:
         return Grid.of(shape, automatic_binning(one_plane, max(_MOST_BINS // shape[axis], 400)))
 
     def _profile(
-        self, prepared: Prepared, geometry: MapGeometry, pair: np.ndarray, body: np.ndarray
+        self, prepared: Prepared, geometry: MapGeometry, pair: np.ndarray, specimen: np.ndarray
     ) -> tuple[dict[int, np.ndarray], list[Finding]]:
         if not self.has_surface:
             return {}, []
-        stride = 2 if body.ndim == 3 and body.size > _MOST_BINS and min(body.shape) >= 24 else 1
-        rays = tuple(slice(None, None, 1 if axis == geometry.axis else stride) for axis in range(body.ndim))
+        stride = 2 if specimen.ndim == 3 and specimen.size > _MOST_BINS and min(specimen.shape) >= 24 else 1
+        rays = tuple(slice(None, None, 1 if axis == geometry.axis else stride) for axis in range(specimen.ndim))
         pair = pair[(slice(None), *rays)]
-        if (profile := fit_beam_profile(pair, body[rays], geometry.axis, prepared.photon_size)) is None:
+        if (profile := fit_beam_profile(pair, specimen[rays], geometry.axis, prepared.photon_size)) is None:
             return {}, []
         strengths = {trend.axis: trend.strength for trend in light_trends(pair[0], pair[1])}
         if strengths[geometry.axis] < _LEAST_TREND * max(strengths.values()):
