@@ -23,7 +23,7 @@ CONSEQUENCES: dict[str, set[str]] = {
     "wrong-axis": {"cut", *_OF_THE_FIT},
     "swapped": _OF_THE_FIT,
     "offset": {"offset", "uneven-light", "nothing-to-correct", "poor-fit"},
-    "unequal-blur": {"artefact", "poor-fit"},
+    "unequal-blur": {"artefact", "extrapolated", "missing", "poor-fit"},
     "uneven-light": {"uneven-light", "poor-fit"},
     "artefact": {"extrapolated", "missing", "uneven-light"},
     "extrapolated": {"missing"},

@@ -10,8 +10,10 @@ from ..settings import Settings
 from .verdict import about_the_error
 
 _REFERENCE = 'Debarnot, Kahn and Weiss, "Multiview Attenuation Estimation and Correction", 2017'
-# What the run did if it has a finding of this code at the level of a note.
+# What the run did if it has a finding of this code that says it is dealt with.
 _DEALT_WITH = {
+    "shared-attenuation": "The channels shared one map of attenuation, each with a factor of its own.",
+    "artefact": "Structures that only one view showed were left out of that view.",
     "hot-pixels": "Hot pixels were left out.",
     "stripes": "Stripes along the light were removed where the views disagreed on them.",
     "uneven-light": "Uneven illumination was estimated from the views and corrected for.",
@@ -23,7 +25,7 @@ def methods_paragraph(
 ) -> str:
     """``hazy`` says whether any scattering was found. A value that varies over a series is given as a range."""
     runs = [part.settings for part in result.parts if part.explained is not None] or [result.settings]
-    notes = {finding.code for finding in result.findings if finding.level == "note"}
+    notes = {finding.code for finding in result.findings if finding.level == "note" or finding.code == "artefact"}
     sentences = [
         f"Light attenuation was corrected with napari-maec {version}, after {_REFERENCE}.",
         _recording(result, runs, views),
