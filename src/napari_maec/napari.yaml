@@ -33,6 +33,9 @@ contributions:
     - id: napari-maec.light_sheet
       title: Simulate a four-view light sheet
       python_name: napari_maec.gui.samples:light_sheet
+    - id: napari-maec.turned
+      title: Simulate a specimen at four angles
+      python_name: napari_maec.gui.samples:turned
   widgets:
     - command: napari-maec.panel
       display_name: Correct and fuse views
@@ -54,6 +57,9 @@ contributions:
       layer_types: ["image"]
       filename_extensions: [".ome.tif", ".ome.tiff", ".tif", ".tiff"]
   sample_data:
+    - key: turned
+      display_name: A specimen turned to four angles (simulated)
+      command: napari-maec.turned
     - key: pair_2d
       display_name: Two opposite views, 2D (simulated)
       command: napari-maec.pair_2d

@@ -54,10 +54,10 @@ def test_names_fill_the_rows_and_edits_keep_each_view_its_own(viewer, dock, qtbo
 
 @pytest.mark.filterwarnings("ignore:Non-orthogonal slicing")
 def test_transforms_give_the_angles_and_the_start_of_the_registration(viewer, dock):
-    quarter = np.array([[0, 0, -1, 9], [0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]])  # the second stack's z is the x
-    layers = [viewer.add_image(STACK), viewer.add_image(STACK.copy(), affine=quarter)]
+    turn = np.array([[0.6, 0, -0.8, 9], [0, 1, 0, 0], [0.8, 0, 0.6, 0], [0, 0, 0, 1]])
+    layers = [viewer.add_image(STACK), viewer.add_image(STACK.copy(), affine=turn)]
     task = dock().form.task()
-    assert task.settings.stage_angles == (0, 90)
+    assert task.settings.stage_angles == (0, 53.1)
     np.testing.assert_array_equal(task.request().views[1].matrix, layers[1].affine.affine_matrix)
     assert dock("Two opposite views").form.task().settings.stage_angles is None
 

@@ -13,7 +13,7 @@ from .geometry import Setup
 ORIGIN = "napari_maec_file"
 """The key in a layer's metadata for its ``path``, the ``files`` that it is read from, the ``part`` that it is, the
 file's ``findings``, the ``placements`` of its levels in the specimen's space, its experiment's ``sides``, and the
-``matrix`` and the ``psf`` that the experiment gives it."""
+``image``, the ``matrix`` and the ``psf`` that the experiment gives it."""
 SIDE = "side"
 """The part that numbers the views of an experiment."""
 

@@ -79,7 +79,9 @@ def _experiment_layers(experiment: io.Experiment, paths: list[Path], select: Map
     sides = FoundSides(tuple(map(str, paths)), tuple(select.items()), count, Setup.of(vars(settings), count), geometry)
     for number, (image, view) in enumerate(zip(experiment.views, experiment.described, strict=True)):
         origin = {"path": str(paths[0]), "findings": experiment.findings, "sides": sides}
-        yield from _recorded_layers(image, origin | {"matrix": view.matrix, "psf": view.psf}, {SIDE: number})
+        yield from _recorded_layers(
+            image, origin | {"image": image, "matrix": view.matrix, "psf": view.psf}, {SIDE: number}
+        )
 
 
 def _recorded_layers(image: io.Image, origin: dict[str, Any], side: Mapping[str, int] = {}) -> Iterator[LayerData]:

@@ -1,6 +1,7 @@
 """File > Open Sample: simulated specimens, lit along the axes that the widgets start with."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ import napari_maec as maec
 from .reader import LayerData
 from .wording import sides
 
-__all__ = ["hazy_pair", "light_sheet", "pair_2d", "pair_3d", "view_layers"]
+__all__ = ["hazy_pair", "light_sheet", "pair_2d", "pair_3d", "turned", "view_layers"]
 
 
 def pair_2d() -> list[LayerData]:
@@ -35,16 +36,24 @@ def light_sheet() -> list[LayerData]:
     return view_layers([*sheets[0], *sheets[1]], spacing)
 
 
-def view_layers(views: Sequence[np.ndarray], spacing: Sequence[float]) -> list[LayerData]:
-    """With one contrast for all, so that the views can be compared by eye."""
-    names = list(sides(0, len(spacing)))
-    if len(views) == 4:
-        names = [f"{sheet}, {camera}" for sheet in sides(-1, len(spacing)) for camera in names]
+def turned() -> list[LayerData]:
+    return view_layers(maec.simulate_turned((96, 64, 96), turbidity=0.5).views, (0.5, 0.5, 0.5))
+
+
+def view_layers(views: Sequence[Any], spacing: Sequence[float]) -> list[LayerData]:
+    """Of arrays or ``View``s, whose own spacing counts in ``spacing``. All get one contrast, to be compared by eye."""
+    views, ndim = [view if isinstance(view, maec.View) else maec.View(view) for view in views], len(spacing)
+    names = list(sides(0, ndim))
+    if views[0].angle is not None:
+        names = [f"angle {view.angle:g}" for view in views]
+    elif len(views) == 4:
+        names = [f"{sheet}, {camera}" for sheet in sides(-1, ndim) for camera in names]
     shared = {
-        "scale": tuple(spacing),
-        "units": ("µm",) * len(spacing),
-        "axis_labels": tuple("zyx"[-len(spacing) :]),
-        "contrast_limits": (0.0, max(1.0, *(0.8 * float(view.max()) for view in views))),
+        "scale": tuple(np.multiply(spacing, views[0].spacing or 1)),
+        "units": ("µm",) * ndim,
+        "axis_labels": tuple("zyx"[-ndim:]),
+        "contrast_limits": (0.0, max(1.0, *(0.8 * float(view.data.max()) for view in views))),
         "rgb": False,
     }
-    return [(view, {"name": f"{name} (simulated)", **shared}, "image") for view, name in zip(views, names, strict=True)]
+    named = zip(views, names, strict=True)
+    return [(view.data, {"name": f"{name} (simulated)", **shared}, "image") for view, name in named]

@@ -1,6 +1,7 @@
 """The "Simulator" widget: how well would a specimen this dim and this thick be corrected?"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -19,14 +20,15 @@ from .samples import view_layers
 from .worker.startup import load_solver
 
 if TYPE_CHECKING:
-    from ..pipeline.trial import Trial
+    from ..pipeline.trial import Kind, Trial
 
 __all__ = ["Simulator"]
 
-_MICROSCOPES = {
-    "two views, 2D": ((256, 256), False),
-    "two views, 3D": ((48, 96, 96), False),
-    "four views, 3D": ((48, 96, 96), True),
+_MICROSCOPES: dict[str, tuple[tuple[int, ...], "Kind"]] = {
+    "two views, 2D": ((256, 256), "opposite"),
+    "two views, 3D": ((48, 96, 96), "opposite"),
+    "four views, 3D": ((48, 96, 96), "spim"),
+    "turned to four angles": ((84, 48, 84), "turned"),
 }
 _NUMBERS = ("photons", "optical_depth", "turbidity", "refraction")
 _PHOTONS = "What the brightest voxel would give without attenuation. A camera's counts are photons times its gain."
@@ -65,13 +67,12 @@ class Simulator(Docked):
         if (microscope, [*trial.scatterings]) != self._shown:
             self._layers.remove()
         self._shown = microscope, [*trial.scatterings]
-        views = view_layers(trial.views, (1.0,) * trial.views[0].ndim)
-        placement = Placement.of(Image(views[0][0], **views[0][1]))
-        for number, (view, keywords, _) in enumerate(views, 1):
-            self._layers.show(
-                f"view {number}", keywords["name"], view, placement, contrast_limits=keywords["contrast_limits"]
-            )
+        ndim = len(trial.views[0].shape)
+        for number, (view, keywords, _) in enumerate(view_layers(trial.views, (1.0,) * ndim), 1):
+            placement, limits = Placement.of(Image(view, **keywords)), keywords["contrast_limits"]
+            self._layers.show(f"view {number}", keywords["name"], view, placement, contrast_limits=limits)
             yield
+        placement = replace(placement, keywords=placement.keywords | {"scale": (1.0,) * ndim})
         pairs = {name: {"recovered": image} for name, image in trial.scatterings.items()}
         pairs |= {name: {"true": truth, "recovered": trial.recovered[name]} for name, truth in trial.truths.items()}
         for name, images in pairs.items():
@@ -97,8 +98,8 @@ def _number(field: LineEdit) -> float:
         raise InputError(f"“{field.label}” cannot be “{field.value}”. Give a number.") from None
 
 
-def _try(shape: tuple[int, ...], spim: bool, recipe: dict[str, Any], monitor: Monitor) -> "Trial":
+def _try(shape: tuple[int, ...], kind: "Kind", recipe: dict[str, Any], monitor: Monitor) -> "Trial":
     load_solver()
     from ..pipeline.trial import try_out
 
-    return try_out(shape, spim, recipe, monitor)
+    return try_out(shape, kind, recipe, monitor)

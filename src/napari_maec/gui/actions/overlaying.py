@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from qtpy.QtWidgets import QWidget
 
 from ...errors import InputError
@@ -17,6 +18,7 @@ from ..worker.poses import as_placed, moved_layers
 from ..worker.task import Task
 
 _HINT = "Drag the magenta view onto the green one. The run's registration starts from there."
+_SKEW, _DIGITS = 1e-9, 6
 _DRAG_MS = 200  # after the last move
 
 
@@ -82,7 +84,8 @@ class Overlay(QWidget):
             placement = view.placement.moved_to(as_placed(task, number), task.spatial)
             style = overlay_style(side) | {"contrast_limits": layers[number].contrast_limits}
             moved = self.layers.show(str(side), f"view {number + 1}, as placed", view.data, view.placement, **style)
-            moved.affine = placement.keywords["affine"]  # only now, since a new layer first slices along z
+            # Only now, since a new layer first slices along z. Across an exact quarter turn, napari fails to slice.
+            moved.affine = placement.keywords["affine"] + np.diag([*[_SKEW] * moved.ndim, 0])
         moved.events.affine.connect(self._dragged)
         if viewer.dims.ndisplay == 2:
             moved.mode = "transform"
@@ -101,7 +104,7 @@ class Overlay(QWidget):
             for number, matrix in own.items():
                 affine = task.views[number].placement.moved_to(matrix, task.spatial).keywords["affine"]
                 for layer in self._form.channels_of(layers[number]):
-                    layer.affine = affine
+                    layer.affine = affine.round(_DIGITS)
             self._drawn = self._state(self._form.task())
 
     def _clear(self) -> None:

@@ -36,6 +36,8 @@ class Input:
     """Of a turned view: the file's matrix from the layer's world to the specimen's space."""
     psf: Any = None
     """The file's optics."""
+    image: Any = None
+    """As its experiment has it, if this is its finest level."""
 
     @classmethod
     def of(cls, layer: Any, level: int) -> "Input":
@@ -51,7 +53,8 @@ class Input:
         origin, chosen, pose = layer.metadata.get(ORIGIN, {}), level if layer.multiscale else None, None
         if (matrix := origin.get("matrix")) is not None:
             pose = matrix / [*layer.scale[1 - len(matrix) :], 1]
-        return cls(data, placement, layer.name, layer.unique_id, chosen, *source, pose, origin.get("psf"))
+        image = None if chosen else origin.get("image")
+        return cls(data, placement, layer.name, layer.unique_id, chosen, *source, pose, origin.get("psf"), image)
 
     @classmethod
     def stacked(cls, channels: Sequence["Input"], axis: int) -> "Input":

@@ -45,6 +45,7 @@ def write_result(
         channel_names=channel_names,
         diagnostics=diagnostics,
         inputs=files_read(task),
+        images=[view.image for view in task.views if view.image],
         view_sources=view_sources(task),
         overwrite=overwrite,
         **hooks(monitor),
