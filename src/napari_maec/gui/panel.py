@@ -78,7 +78,7 @@ class Panel(Docked):
             self.batch.timer,
         ]
         self._activities += [self.preview.timer, self.preview.worker]
-        self._activities += [self.trust.worker, self.comparing.worker, self.opening.worker]
+        self._activities += [self.trust.worker, self.comparing.worker, self.opening.worker, self.overlay.worker]
         self._build()
         self._connect()
         self._attach()

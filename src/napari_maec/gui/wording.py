@@ -22,9 +22,10 @@ _NUMBERS = r"\d(?:(?:, | and )\d)*(?![\d%]|\.\d)"
 _SET_AXIS = re.compile(rf"\b([Ss]et) (axis|sheet_axis|camera_axis|flip) to ({_NUMBERS})")
 _AXIS = re.compile(rf"\b(?:sheet_|camera_)?ax[ie]s (?:\({_NUMBERS},?\)|{_NUMBERS})")
 _END = re.compile(r"the side of ([zyx]) = 0")
+_WAY = re.compile(r"(travels|leaves) along ([+-])([zyx])")
 _STEPS = re.compile(r"(?<=by )\((-?\d+\.?\d*(?:, -?\d+\.?\d*)*)\) voxels")
-_FIRST_CLAUSE = re.compile(r"(.*?)(?:[:;.] |\.?$)")
-_LONGEST_HEADLINE = 35  # characters, beside a button in the narrowest dock
+_FIRST_CLAUSE = re.compile(r"(.*?)(?:[:;.] |, as |, which |\.?$)")
+_LONGEST_HEADLINE = 42  # characters, beside a button in the narrowest dock
 _HEADLINES = {
     "swapped": "The views are swapped",
     "wrong-axis": "The direction of the light",
@@ -46,7 +47,8 @@ _HEADLINES = {
     "nothing-to-correct": "There is little to correct",
     "poor-fit": "The model fits poorly",
     "unconverged": "The solver did not converge",
-    "sides": "The sides of the light",
+    "sides": "What the files say of the views",
+    "point-spread": "The point spread",
     "illumination": "The side of the sheet",
     "detection": "The side of the camera",
     "artefact": "Only one view shows something",
@@ -118,6 +120,7 @@ def in_panel_words(sentence: str, letters: str = "") -> str:
         text = _END.sub(
             lambda m: f"the {sides(letters.index(m[1]), len(letters))[0]}" if m[1] in letters else m[0], text
         )
+        text = _WAY.sub(_way_in_words, text)
         text = _STEPS.sub(lambda m: steps(m[1]) or m[0], text)
         text = _AXIS.sub(lambda m: directions(m[0]) or m[0], text)
         text = re.sub(r" on (?=\w+ ↔)", " ", text)  # "mirrored left ↔ right"
@@ -129,6 +132,11 @@ def in_panel_words(sentence: str, letters: str = "") -> str:
     pieces = re.split(r"(“[^”]*”)", sentence)
     sentence = "".join(piece if number % 2 else reworded(piece) for number, piece in enumerate(pieces))
     return _KEYWORD.sub(lambda match: f"“{title(match[1])}”" if match[1] else match[0], sentence)
+
+
+def _way_in_words(match: re.Match[str]) -> str:
+    start, end = _SIDES["zyx".index(match[3])][:: 1 if match[2] == "+" else -1]
+    return f"comes from the {start}" if match[1] == "travels" else f"leaves at the {end}"
 
 
 def headline(code: str, message: str) -> str:

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QProgressBar, QWidget
 from ...errors import InputError
 from ...io.results import holds_result
 from ...progress import Monitor
+from ..canvas.layers import remove_layers
 from ..controls import button, check_box, column, labelled, sentence
 from ..form.form import Form
 from ..report.status import Status
@@ -31,7 +32,7 @@ class Batch(QWidget):
 
     def __init__(self, viewer: Any, form: Form, status: Status, opening: Opening, runs: Runs, saving: Saving) -> None:
         super().__init__()
-        self._viewer, self._form, self._status, self.running = viewer, form, status, False
+        self._viewer, self._form, self._status = viewer, form, status
         self._opening, self._runs, self._saving = opening, runs, saving
         self.queue: Mapping[str, Sequence[Path]] = {}
         self._states: dict[str, str] = {}
@@ -53,6 +54,10 @@ class Batch(QWidget):
         self.table.doubleClicked.connect(self._open_result)
         status.cancelled.connect(self.stop)
 
+    @property
+    def running(self) -> bool:
+        return self.timer.isActive()
+
     def line_up(self, folder: Path, specimens: Mapping[str, Sequence[Path]]) -> None:
         self.queue, self.output.value = specimens, folder / "corrected"
         self._states = dict.fromkeys(specimens, "waiting")
@@ -64,13 +69,13 @@ class Batch(QWidget):
     def start(self) -> None:
         if not self.queue:
             return self._status.fail("Open a folder with several specimens first.")
-        self._steps, self.running = self._all(Path(str(self.output.value)).expanduser()), True
+        self._steps = self._all(Path(str(self.output.value)).expanduser())
         return self.timer.start(_POLL_MS)
 
     def stop(self) -> None:
         if self.running:
             self.timer.stop()
-            self._steps, self.running = iter(()), False
+            self._steps = iter(())
             self._states |= {name: "waiting" for name, state in self._states.items() if state == "running"}
             self._list()
             self._status.say("Cancelled. Running the folder again skips the specimens that are saved.")
@@ -78,8 +83,7 @@ class Batch(QWidget):
     def _step(self) -> None:
         if not self._status.worker.busy:
             self.timer.stop()  # so that a step that raises is the last
-            self.running = next(self._steps, True) is None
-            if self.running:
+            if next(self._steps, True) is None:
                 self.timer.start()
 
     def _all(self, output: Path) -> Iterator[None]:
@@ -89,9 +93,7 @@ class Batch(QWidget):
         for name in [name for name, state in self._states.items() if state == "waiting"]:
             self._states[name] = "running"
             self._list()
-            for layer in [layer for layer in layers if layer in self._viewer.layers]:  # the last specimen's
-                self._viewer.layers.remove(layer)
-                yield
+            remove_layers(self._viewer, layers)  # the last specimen's
             try:
                 yield from self._one(self.queue[name], output, name, layers := [])
             except (InputError, OSError) as error:

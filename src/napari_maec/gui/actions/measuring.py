@@ -23,6 +23,7 @@ from ..report.table import Table
 from ..worker.finished import Finished
 from ..worker.painted import Painted
 from ..worker.sources import files_read
+from ..worker.startup import load
 from ..worker.writing import hooks
 from .comparing import Comparing
 from .running import Runs
@@ -115,6 +116,7 @@ class Measuring(QWidget):
 
 
 def _measure(finished: Finished, labels: Painted, pixels: float, monitor: Monitor) -> Measured:
+    load("napari_maec.io.record")  # and with it matplotlib
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 

@@ -26,6 +26,7 @@ from ..reader import LayerData, read_layers
 from ..report.status import Status
 from ..worker import jobs
 from ..worker.finished import Finished
+from ..worker.startup import load
 from ..worker.worker import Worker
 from .running import Runs
 
@@ -144,6 +145,7 @@ def _saved_as(layer: Any) -> Any:
 def _read(paths: list[Path], select: Any, monitor: Monitor) -> list[LayerData] | dict[str, list[Path]]:
     """The layers; or, of a folder with several specimens, the files of each."""
     monitor.part(0, 1, "Opening").report(0)
+    load("napari_maec.io.experiment.turned")
     if len(paths) == 1 and not select and (folder := paths[0].expanduser()).is_dir():
         if len(specimens := specimens_in(folder)) > 1:
             return specimens

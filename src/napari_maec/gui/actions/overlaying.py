@@ -1,5 +1,7 @@
 """Two views in two colours, as they are placed before any registration. Moving the second moves its view."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,14 @@ from ...errors import InputError
 from ..canvas.layers import OwnLayers
 from ..canvas.placement import Placement
 from ..canvas.styles import overlay_style
-from ..controls import check_box, deferred, row
+from ..controls import button, check_box, deferred, row
 from ..form.choosers import PairChooser
 from ..form.form import Form
 from ..geometry import Setup, turning_plane
 from ..report.status import Status
 from ..worker.poses import as_placed, moved_layers
 from ..worker.task import Task
+from ..worker.worker import Worker
 
 _HINT = "Drag the magenta view onto the green one. The run's registration starts from there."
 _SKEW, _DIGITS = 1e-9, 6
@@ -32,7 +35,10 @@ class Overlay(QWidget):
         self._order: tuple[int, ...] | None = None
         self.box = check_box("Overlay", "Two views in two colours, as their files, layers and angles place them.")
         self.pair = PairChooser()
-        row(self.box, self.pair, into=self)
+        self.reverse = button("↺", "The stage turns the other way: negate the angles.", self._reverse)
+        self.reverse.setFixedWidth(26)
+        row(self.box, self.pair, self.reverse, into=self)
+        self.worker = Worker(self)
         self.timer, self.moving = deferred(self, self._draw), deferred(self, self._move_view)
         for signal in (self.box.toggled, self.pair.changed, form.changed):
             signal.connect(self._refresh)
@@ -49,7 +55,8 @@ class Overlay(QWidget):
 
     def _draw(self) -> None:
         self.pair.offer(len(self._form.views.rows))
-        if self._drawn and len(list(self.layers)) < 2:  # the user deleted one
+        self.reverse.setVisible(self.box.isChecked() and isinstance(self._form.value("stage_angles"), tuple))
+        if self._drawn and not self.worker.busy and len(list(self.layers)) < 2:  # the user deleted one
             self.box.setChecked(False)
         if not self.box.isChecked():
             return self._clear()
@@ -61,17 +68,19 @@ class Overlay(QWidget):
             self.box.setChecked(False)
             return self._status.fail(str(error))
         if not self.moving.isActive() and self._state(task) != self._drawn:
-            self._show(task)
+            self._drawn = self._state(task)
+            self.worker.start(_nothing, partial(self._show, task, self.pair.views))
         return None
 
     def _state(self, task: Task) -> Any:
         return [(id(task.views[n].data), as_placed(task, n).round(6).tolist()) for n in self.pair.views]
 
-    def _show(self, task: Task) -> None:
-        viewer, layers = self._viewer, self._form.views.layers
-        self._drawn = self._state(task)
-        self.layers.remove()
-        self._hidden += [layer for layer in self._form.images if layer.visible]
+    def _reverse(self) -> None:
+        self._form.set(stage_angles=tuple(-angle % 360 for angle in self._form.value("stage_angles")))
+
+    def _show(self, task: Task, pair: tuple[int, int], _: None) -> Iterator[None]:
+        viewer, limits = self._viewer, {layer.unique_id: layer.contrast_limits for layer in self._form.images}
+        self._hidden += [layer for layer in self._form.images if layer.visible and not self.layers.role_of(layer)]
         for layer in self._hidden:
             layer.visible = False
         if task.setup is Setup.TURNED and len(task.shape) == 3:  # napari can only turn a layer within the screen
@@ -79,14 +88,18 @@ class Overlay(QWidget):
             plane = [task.spatial[axis] + extra for axis in turning_plane(task.stances, 3)]
             self._order = self._order or viewer.dims.order
             viewer.dims.order = (*(axis for axis in range(viewer.dims.ndim) if axis not in plane), *plane)
-        for side, number in enumerate(self.pair.views):
+        for side, number in enumerate(pair):
+            yield
             view = task.views[number]
             placement = view.placement.moved_to(as_placed(task, number), task.spatial)
-            style = overlay_style(side) | {"contrast_limits": layers[number].contrast_limits}
-            moved = self.layers.show(str(side), f"view {number + 1}, as placed", view.data, view.placement, **style)
+            style = overlay_style(side) | {"contrast_limits": limits[view.layer_id]}
+            moved = self.layers.show(str(side), "as placed", view.data, view.placement, **style)
+            moved.name = f"view {number + 1}, as placed"
             # Only now, since a new layer first slices along z. Across an exact quarter turn, napari fails to slice.
             moved.affine = placement.keywords["affine"] + np.diag([*[_SKEW] * moved.ndim, 0])
+        self.moving.stop()  # that was no drag
         moved.events.affine.connect(self._dragged)
+        viewer.layers.selection.active = moved
         if viewer.dims.ndisplay == 2:
             moved.mode = "transform"
             self._status.say(_HINT)
@@ -108,6 +121,7 @@ class Overlay(QWidget):
             self._drawn = self._state(self._form.task())
 
     def _clear(self) -> None:
+        self.worker.cancel()
         self.layers.remove()
         for layer in self._hidden:
             layer.visible = True
@@ -115,3 +129,7 @@ class Overlay(QWidget):
             self._viewer.dims.order = self._order
         self._drawn, self._hidden, self._order = None, [], None
         self._status.take_back(_HINT)
+
+
+def _nothing(_: object) -> None:
+    """The overlay has no work for a thread, but gives the window a turn between its layers."""

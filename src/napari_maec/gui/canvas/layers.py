@@ -1,6 +1,6 @@
 """The layers that the plugin makes. Each is found again as the object that it is, so the user may rename or copy it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -52,6 +52,14 @@ def lift(viewer: Any, layers: Sequence[Any]) -> None:
         if stack.index(layer) < max(below, default=0):
             with selection_restored(viewer):
                 stack.move(stack.index(layer), max(below) + 1)
+
+
+def remove_layers(viewer: Any, layers: Iterable[Any]) -> None:
+    """Together, since napari collects all of Python's garbage after each removal, and that holds the window."""
+    if present := [layer for layer in layers if layer in viewer.layers]:
+        with viewer.layers.batched_update():
+            for layer in present:
+                viewer.layers.remove(layer)
 
 
 def bring_into_view(viewer: Any, layer: Any) -> None:
@@ -106,6 +114,4 @@ class OwnLayers:
 
     def remove(self, role: str | None = None) -> None:
         """One role's layer, or all."""
-        for layer in self:
-            if role in (None, self.role_of(layer)):
-                self._viewer.layers.remove(layer)
+        remove_layers(self._viewer, [layer for layer in self if role in (None, self.role_of(layer))])

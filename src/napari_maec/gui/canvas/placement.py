@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..origin import axis_labels_of
 _KEYWORDS = ("scale", "translate", "rotate", "shear", "units")
 
 
+@cache
 def length_in_um(unit: Any) -> float | None:
     """The size of one of napari's units; None for pixels, seconds and the like."""
     return float(f"{(1 * unit).m_as('µm'):.12g}") if unit.dimensionality == {"[length]": 1} else None

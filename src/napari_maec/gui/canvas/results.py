@@ -10,7 +10,7 @@ import numpy as np
 
 from ..worker.finished import Finished, LayerImage
 from ..worker.task import Task
-from .layers import UNIT, OwnLayers, lift, put_layer, selection_restored
+from .layers import UNIT, OwnLayers, lift, put_layer, remove_layers, selection_restored
 from .placement import Placement
 from .styles import DIAGNOSTICS, contrast, layer_name, style_of, unit_of
 
@@ -88,8 +88,9 @@ class ResultLayers:
     def show_artefacts(self, finished: Finished, in_use: Sequence[Any]) -> Iterator[None]:
         """They replace those of the run before, unless the form has taken one as a region to leave out."""
         assert finished.task is not None
-        for layer in self._artefacts:
-            (self._artefacts.release if layer in in_use else self._viewer.layers.remove)(layer)
+        for layer in [layer for layer in self._artefacts if layer in in_use]:
+            self._artefacts.release(layer)
+        self._artefacts.remove()
         for number, (mask, view) in enumerate(zip(finished.artefacts, finished.task.views, strict=False), 1):
             if mask is not None:
                 with selection_restored(self._viewer):
@@ -114,9 +115,7 @@ class ResultLayers:
 
     def remove(self, finished: Finished, *roles: str) -> None:
         """Unless the user has made them their own."""
-        for layer, shown in self.of(finished, *roles).items():
-            if shown.state == _state(layer):
-                self._viewer.layers.remove(layer)
+        remove_layers(self._viewer, [each for each, s in self.of(finished, *roles).items() if s.state == _state(each)])
 
     def _all(self) -> list[tuple[Any, Shown]]:
         return [(layer, _SHOWN[layer]) for layer in self._viewer.layers if layer in _SHOWN]
@@ -142,8 +141,7 @@ class ResultLayers:
             if layer not in earlier.values():
                 _SHOWN[layer] = replace(shown, state=None)  # once kept, kept for good
         number = next((_SHOWN[layer].number for layer in earlier.values()), self._free_number())
-        for key in earlier.keys() - wanted:
-            self._viewer.layers.remove(earlier[key])
+        remove_layers(self._viewer, [earlier[key] for key in earlier.keys() - wanted])
         age = next(_AGES)
         for channel, role in wanted:
             shown, built = Shown(finished, channel, role, number, age), self.unfinished.get(f"{role} {channel}")

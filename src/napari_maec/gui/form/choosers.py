@@ -102,7 +102,7 @@ class SideChooser(QComboBox):
     def __init__(self, tooltip: str) -> None:
         super().__init__()
         combo_box(tooltip, self).setStyleSheet(_NARROW)
-        self.setFixedWidth(self.fontMetrics().horizontalAdvance("bottom") + _BESIDE_TEXT)
+        self.setFixedWidth(self.fontMetrics().horizontalAdvance("bottom") + _BESIDE_TEXT + 4)
         self._sides = 0
 
     @property

@@ -4,14 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
-
 from ... import io
 from ...arrays import is_loaded
 from ...errors import InputError
 from ...progress import Monitor, Progress
+from ..geometry import Setup
 from .finished import Finished
 from .sources import files_read, view_sources
+from .startup import load
 from .task import Task
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ ALIGNED_FILES = tuple(f"view_{number}.ome.tif" for number in range(1, 65))
 
 
 def save(task: Task, finished: Finished, diagnostics: bool, folder: Path, overwrite: bool, monitor: Monitor) -> None:
+    load("napari_maec.io.record")
     write_result(task, finished.to_save, folder, "zarr" if finished.folder else "tiff", diagnostics, overwrite, monitor)
 
 
@@ -33,7 +34,7 @@ def write_result(
     overwrite: bool,
     monitor: Monitor,
 ) -> None:
-    whole, (axes, voxel_size, channel_names) = task.with_all_channels(), _layout(task, result)
+    whole, (axes, voxel_size, channel_names) = task.with_all_channels(), _layout(task)
     io.save_result(
         result,
         folder,
@@ -56,7 +57,9 @@ def save_aligned(task: Task, finished: Finished, folder: Path, overwrite: bool, 
     """In photons on the result's grid, with NaN where a view does not reach."""
     from ...pipeline.resampled_views import align_request
 
-    request, (axes, voxel_size, channel_names) = task.with_all_channels().request(), _layout(task, finished.result)
+    request, (axes, voxel_size, channel_names) = task.with_all_channels().request(), _layout(task)
+    if task.setup is Setup.TURNED and finished.result.spacing:  # which has voxels of its own
+        voxel_size = [step and own for step, own in zip(voxel_size, finished.result.spacing, strict=False)]
     views = [replace(view, data=lazy(view.data)) if finished.folder else view for view in request.views]
     with io.staged_folder(folder, ALIGNED_FILES, inputs=files_read(task), overwrite=overwrite) as staging:
         request = replace(request, views=views, settings=finished.result.settings)
@@ -86,7 +89,7 @@ def hooks(monitor: Monitor) -> dict[str, Any]:
     return {"progress": relay, "cancel": monitor.cancel}
 
 
-def _layout(task: Task, result: "Outcome") -> tuple[list[str], list[float | None], list[str]]:
+def _layout(task: Task) -> tuple[list[str], list[float | None], list[str]]:
     """A file's axes, voxel size and channel names. The layer's own axis names serve if a file can hold them."""
     axes = [label.lower() for label in task.views[0].placement.keywords["axis_labels"]]
     known = "tzyx" if task.channels else "tczyx"
@@ -95,9 +98,5 @@ def _layout(task: Task, result: "Outcome") -> tuple[list[str], list[float | None
         if len(task.series) > len(series):
             raise InputError("A file holds two series axes, t and c. Name the layers' axes, with z for the third.")
         axes = [(spatial if axis in task.spatial else series).pop(0) for axis in task.axes]
-    steps = task.voxel_size
-    if result.matrices:  # of turned views the result has voxels of its own
-        widths = dict(zip(task.spatial, 1 / np.linalg.norm(result.matrices[0][:-1, :-1], axis=1), strict=True))
-        steps = [step and float(f"{step * widths.get(axis, 1):.9g}") for axis, step in enumerate(steps)]
-    voxel_size = [step for step, axis in zip(steps, axes, strict=True) if axis in "zyx"]
+    voxel_size = [step for step, axis in zip(task.voxel_size, axes, strict=True) if axis in "zyx"]
     return ["c"] * bool(task.channels) + axes, voxel_size, [views[0].channel_name for views in task.channels]
