@@ -22,7 +22,7 @@ def test_a_painted_region_is_left_out_of_its_view(viewer, dock, specimen, finish
     painted.brush_size = 18
     painted.paint((30, 40), 1)
     result = finish(widget)  # whose check makes it view 2
-    assert widget.form.regions.summary.text().startswith("Leave out of view 2")
+    assert widget.form.regions.summary.text().startswith("View 2 leaves out")
     assert distance(result.density[26:36, 36:46], specimen.density[26:36, 36:46]) < 0.4
     widget.saving.copy_python_call()
     exec(qapp.clipboard().text(), console := {"viewer": viewer})

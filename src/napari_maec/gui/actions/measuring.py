@@ -35,7 +35,8 @@ if TYPE_CHECKING:
 _INVITATION = "Choose a Labels layer with a number for each object. Segment the density, or paint on it."
 _KEYS = ("label", "t", "channel")
 _SHOWN_FIRST = (*_KEYS, "corrected", "error", "raw", "depth")
-_PLOT_INCHES, _ROW_INCHES = 4.8, 1.7
+_SCROLL_BAR = 16  # pixels, which the plot makes necessary
+_PLOT_INCHES, _ROW_INCHES = 5.4, 2.2
 
 
 class Measured(NamedTuple):
@@ -77,7 +78,9 @@ class Measuring(QWidget):
                 raise InputError("Measuring needs a result and its views. Open the views, and press Run.")
             if layer is None:
                 raise InputError(_INVITATION)
-            work = partial(_measure, finished, Painted.of(layer), self.width() * self.devicePixelRatioF())
+            work = partial(
+                _measure, finished, Painted.of(layer), (self.width() - _SCROLL_BAR) * self.devicePixelRatioF()
+            )
             self._status.start(work, partial(self._take, layer.unique_id))
 
     def save(self, folder: str | PathLike[str], overwrite: bool = False) -> None:

@@ -32,10 +32,17 @@ class Editing(QObject):
             if number and (fixed := [name for name in _AGAINST_VIEW_1 if form.is_users(name)]):
                 self._views.frame.setCurrentIndex(0)
                 raise InputError(f"“{title(fixed[0])}” is set against the present view 1. Take it back first.")
-            if number and form.setup is Setup.OPPOSITE and form.value("axis") not in tuple(form.value("flip")):
+            if number and form.setup is Setup.OPPOSITE and not self._light_is_mirrored():
                 self._rewrite("angles", None if form.value("angles") else FROM_FAR_END)
             self._take_rows([number, *(other for other in range(len(layers)) if other != number)])
             form.frame = layers[number] and layers[number].unique_id
+
+    def _light_is_mirrored(self) -> bool:
+        """As on a slide that was turned over, where each view is lit from its own first plane."""
+        settings, ndim = self._form.settings(), len(self._form.letters)
+        if settings.axis == "auto" or settings.flip == "auto":
+            return False
+        return settings.axis % ndim in [axis % ndim for axis in settings.flip]
 
     def _choose_setup(self, index: int) -> None:
         self._form.choose(list(Setup)[index])

@@ -25,7 +25,7 @@ from ..worker.task import Task
 from .choosers import LayerChooser
 from .consistency import check_calibration, check_known
 from .from_layers import layer_settings
-from .pairing import filled, likely_views, recordings_among, turn_stated_by, views_by_channel
+from .pairing import axis_named_by, filled, likely_views, recordings_among, turn_stated_by, views_by_channel
 from .regions import Regions
 from .sections import FROM_LAYERS, Sections
 from .views import Views
@@ -369,7 +369,7 @@ class Form(QObject):
         layers, turned = self.views.layers, self._expected is Setup.TURNED
         sides = sides_of(layers, whole=not turned)
         if sides is None or sides.setup is not self._expected:
-            return turn_stated_by(layers) if turned else {}
+            return turn_stated_by(layers) if turned else axis_named_by(layers)
         numbers = [part_of(layer)[SIDE] for layer in layers]
         return {name: tuple(v[n] for n in numbers) if isinstance(v, tuple) else v for name, v in sides.geometry}
 

@@ -39,6 +39,12 @@ def turn_stated_by(layers: Sequence[Any]) -> dict[str, Any]:
     return stated
 
 
+def axis_named_by(layers: Sequence[Any]) -> dict[str, Any]:
+    """The light's axis, for two views that are called left and right."""
+    sides = {layer and named(layer.name).illumination for layer in layers}
+    return {"axis": -1} if sides == {"Left", "Right"} and len(layers) == 2 else {}
+
+
 def filled(chosen: Sequence[Any], free: Sequence[Any]) -> list[Any]:
     """``chosen``, with layers from ``free`` in place of None. Channels are views only if recordings are too few."""
     views = list(chosen)

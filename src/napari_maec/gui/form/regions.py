@@ -30,9 +30,9 @@ class Regions(QWidget):
         self._layers: dict[Hashable, Any] = {}
         self._watched: list[Any] = []
         self._edits = 0
-        self.target = combo_box("A bubble, its shadow or a bead that only one view shows; or the specimen's outline.")
+        self.target = combo_box("The view that leaves the region out, such as a bubble; or the specimen's mask.")
         self.chooser = LayerChooser("A Labels or a Shapes layer. A shape counts in every plane.", "(nothing)")
-        self.paint_button = button("Paint", "Show that view alone, and paint on it.", self.paint)
+        self.paint_button = button("Paint", "Bring that view to the top, and paint on it.", self.paint)
         self.paint_button.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self.summary = sentence()
         column(row(self.target, self.chooser, self.paint_button), self.summary, into=self)
@@ -58,7 +58,7 @@ class Regions(QWidget):
             each.setEnabled(any(views))
         self.target.blockSignals(True)
         self.target.clear()
-        self.target.addItems([*(f"Leave out of view {n}" for n in range(1, len(views) + 1)), "The specimen's mask"])
+        self.target.addItems([*(f"View {n}" for n in range(1, len(views) + 1)), "Mask"])
         self.target.setCurrentIndex(min(max(target, 0), len(views)))
         self.target.blockSignals(False)
         self.chooser.offer(offered)
@@ -81,7 +81,7 @@ class Regions(QWidget):
         number = self.target.currentIndex()
         view = self._views[number % len(self._views)]
         if (layer := self.chooser.layer) is None:
-            name = f"left out of view {number + 1}" if number < len(self._views) else "specimen's mask"
+            name = f"region of view {number + 1}" if number < len(self._views) else "specimen's mask"
             on_view = Placement.of(view).keywords
             layer = self._viewer.add_labels(np.zeros(view.level_shapes[0], np.uint8), name=name, **on_view)
             layer.brush_size = max(1, min(layer.data.shape[-2:]) // _BRUSHES_ACROSS)
@@ -113,7 +113,8 @@ class Regions(QWidget):
         key, used = self._keys[self.target.currentIndex()], [self._layers.get(key) for key in self._keys]
         self.chooser.layer = self._layers.get(key)
         self.paint_button.setEnabled(key is not None)
-        lines = [f"{self.target.itemText(n)}: “{layer.name}”." for n, layer in enumerate(used) if layer is not None]
+        uses = [*(f"View {n} leaves out" for n in range(1, len(used))), "The specimen's mask is"]
+        lines = [f"{use} “{layer.name}”." for use, layer in zip(uses, used, strict=True) if layer is not None]
         self.summary.setText("\n".join(lines))
         self.summary.setVisible(bool(lines))
         for layers, method in ((self._watched, "disconnect"), (self._layers.values(), "connect")):
