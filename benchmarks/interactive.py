@@ -1,4 +1,4 @@
-"""How fast the preview follows λα, and how long the window is held during a run.
+"""How fast the preview follows λα, and how long the window is held during each job.
 
     xvfb-run -a python benchmarks/interactive.py
 
@@ -10,12 +10,15 @@ without a graphics card is most of it.
 import argparse
 import functools
 import statistics
+import tempfile
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
+from napari._vispy.canvas import VispyCanvas
 from napari.components import LayerList, ViewerModel
 from qtpy.QtCore import Qt, QTimer
 from vispy.scene import SceneCanvas
@@ -23,6 +26,14 @@ from vispy.scene import SceneCanvas
 import napari_maec as maec
 
 PREVIEW_TARGET, STALL_TARGET = 0.3, 0.1
+IN_NAPARI = (
+    (ViewerModel, "add_image"),
+    (ViewerModel, "add_labels"),
+    (ViewerModel, "add_layer"),
+    (LayerList, "remove"),
+    (VispyCanvas, "_clean_and_update_scenegraph"),
+    (SceneCanvas, "on_draw"),
+)
 FACTORS = (1.4, 2, 2.8, 4, 2, 1, 0.5, 0.25, 0.7)  # on the automatic λα
 
 
@@ -32,7 +43,7 @@ class Heartbeat:
     def __init__(self, clock: Callable[[], float] = time.perf_counter) -> None:
         self.gaps: list[tuple[float, float]] = []
         self._clock, self._last, self._in_napari = clock, clock(), 0.0
-        for owner, name in ((ViewerModel, "add_image"), (LayerList, "remove"), (SceneCanvas, "on_draw")):
+        for owner, name in IN_NAPARI:
             setattr(owner, name, self._timed(getattr(owner, name)))
         self._timer = QTimer()
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -104,9 +115,9 @@ def time_previews(widget: Any, case: str) -> None:
     finish(widget)
 
 
-def time_run(widget: Any, heartbeat: Heartbeat, case: str) -> None:
+def time_job(widget: Any, heartbeat: Heartbeat, case: str, start: Callable[[], None]) -> None:
     def run() -> None:
-        widget.run()
+        start()
         finish(widget)
 
     whole, ours = zip(*heartbeat.during(run), strict=True)
@@ -116,19 +127,52 @@ def time_run(widget: Any, heartbeat: Heartbeat, case: str) -> None:
     )
 
 
+def time_jobs(viewer: Any, heartbeat: Heartbeat, folder: Path) -> None:
+    """The other jobs of the tutorial, on the four-angle sample as files."""
+    viewer.window.remove_dock_widget("all")
+    viewer.layers.clear()
+    for view in maec.simulate_turned().views:
+        maec.io.write_ome_tiff(folder / f"Angle{view.angle:g}.ome.tif", view.data, "zyx", view.spacing)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-maec", "Correct and fuse views")
+
+    def measure() -> None:
+        density = viewer.layers["density"]
+        objects = (density.data > density.contrast_limits[1] / 2).astype(np.uint8)
+        widget.measure(viewer.add_labels(objects, scale=density.scale, translate=density.translate, units="µm"))
+
+    jobs = {
+        "opening four angles": lambda: widget.open(folder),
+        "overlay": widget.overlay.box.click,
+        "run on four angles": widget.run,
+        "before": widget.comparing.before.click,
+        "measuring": measure,
+        "saving": lambda: widget.save(folder / "result"),
+    }
+    for case, start in jobs.items():
+        time_job(widget, heartbeat, case, start)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--planes", type=int, default=128, help="of 512×512 each, in the stack")
-    planes = parser.parse_args().planes
-    viewer, heartbeat, stack = napari.Viewer(), Heartbeat(), f"{planes}×512×512"
+    parser.add_argument(
+        "--planes", type=int, default=128, help="of 512×512 each, in the stack; 0 leaves out the previews"
+    )
+    parser.add_argument("--cpu", action="store_true", help="count the window's CPU time, on a busy machine")
+    options = parser.parse_args()
+    planes, heartbeat = options.planes, Heartbeat(time.thread_time if options.cpu else time.perf_counter)
+    viewer, stack = napari.Viewer(), f"{planes}×512×512"
     viewer.window.resize(1366, 768)
+    with tempfile.TemporaryDirectory() as folder:
+        time_jobs(viewer, heartbeat, Path(folder))
+    if not planes:
+        return viewer.close()
     time_previews(open_widget(viewer, (512, 512), 0), "512×512")
     widget = open_widget(viewer, (planes, 512, 512), 1)
     time_previews(widget, f"a plane of {stack} lit along y")
-    time_run(widget, heartbeat, f"run on {stack}")
-    time_run(widget, heartbeat, "the same again, into the same layers")
+    time_job(widget, heartbeat, f"run on {stack}", widget.run)
+    time_job(widget, heartbeat, "the same again, into the same layers", widget.run)
     time_previews(open_widget(viewer, (planes, 512, 512), 0), f"a plane of {stack} lit along z")
-    viewer.close()
+    return viewer.close()
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ def why_no_window() -> str | None:
 
 def start_in(viewer: Any) -> Any:
     viewer.open_sample("napari-maec", "pair_2d")
-    _, widget = viewer.window.add_plugin_dock_widget("napari-maec", "Two opposite views")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-maec", "Correct and fuse views")
     widget.run()
     return widget
 

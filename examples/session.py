@@ -26,7 +26,7 @@ def write_views(folder: Path) -> list[Path]:
 
 
 def session(viewer: Any, folder: Path) -> None:
-    _, widget = viewer.window.add_plugin_dock_widget("napari-maec", "Two opposite views")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-maec", "Correct and fuse views")
 
     def finish() -> None:
         widget.wait()

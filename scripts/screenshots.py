@@ -11,14 +11,21 @@ from pathlib import Path
 from typing import Any
 
 import napari
+import numpy as np
+import tifffile
 from napari.settings import get_settings
 from PIL import Image
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QLineEdit, QWidget
+from skimage.draw import disk
+from skimage.measure import label
+
+import napari_maec as maec
 
 ROOT = Path(__file__).resolve().parents[1]
 PAINTING_MS = 700
+BUBBLE = (90, 130)
 
 
 def shoot(name: str) -> None:
@@ -52,22 +59,24 @@ def through_dialog(button: Any, name: str, fill_in: Callable[[Any], None] = lamb
     button.click()
 
 
-def dock(viewer: Any, name: str) -> Any:
-    viewer.window.remove_dock_widget("all")
-    widget = viewer.window.add_plugin_dock_widget("napari-maec", name)[1]
-    QTimer.singleShot(100, viewer.reset_view)
+def afresh(widget: Any, *paths: Path) -> None:
+    napari.current_viewer().layers.clear()
+    widget.reset()
+    widget.open(*paths)
     finish(widget)
-    return widget
 
 
-def two_views(viewer: Any, folder: Path) -> None:
+def turn_to(widget: Any, page: str) -> None:
+    widget.tabs.setCurrentWidget(widget.pages[page])
+
+
+def two_views(widget: Any, folder: Path) -> None:
     files = runpy.run_path(str(ROOT / "examples" / "session.py"))["write_views"](folder)
 
     def choose_both(dialog: Any) -> None:
         dialog.findChild(QWidget, "sidebar").hide()  # the developer's own folders
         dialog.findChild(QLineEdit).setText(" ".join(f'"{file.name}"' for file in files))
 
-    widget = dock(viewer, "Two opposite views")
     through_dialog(widget.opening.shortcut, "open", choose_both)
     finish(widget, "result")
 
@@ -78,33 +87,75 @@ def two_views(viewer: Any, folder: Path) -> None:
     through_dialog(widget.saving.save_button, "save")
     finish(widget)
 
-    widget.tabs.setCurrentIndex(0)
+    turn_to(widget, "Settings")
     widget.folds["smoothing"].header.click()
     widget.form.sections.sliders["lambda_alpha"].setValue(4)
     finish(widget, "preview")
 
-    viewer.layers.clear()
-    widget.reset()
-    widget.open(*files)
-    finish(widget)
+    afresh(widget, *files)
     widget.set(axis=0)
     widget.status.main_button.click()
     finish(widget)
     widget.report.findings.lines[0].header.click()
     finish(widget, "question")
 
+
+def write_specimens(folder: Path) -> Path:
+    """Three pairs with two channels. The first has a bubble in its right view."""
+    folder.mkdir()
+    metadata = {"axes": "CYX", "Channel": {"Name": ["nuclei", "marker"]}, "PhysicalSizeY": 0.5, "PhysicalSizeX": 0.5}
+    for number in (1, 2, 3):
+        channels = [maec.simulate((200, 224), axis=1, seed=number, photons=photons).views for photons in (400, 150)]
+        for side, view in zip(("left", "right"), np.swapaxes(channels, 0, 1), strict=True):
+            if (number, side) == (1, "right"):
+                view[:, *disk(BUBBLE, 9)] += 500
+            path = folder / f"e{number}_{side}.ome.tif"
+            tifffile.imwrite(path, (view + 100).astype(np.uint16), ome=True, metadata=metadata)
+    return folder
+
+
+def specimens(viewer: Any, widget: Any, folder: Path) -> None:
+    afresh(widget, *sorted(write_specimens(folder).glob("e1_*")))
+    widget.regions_fold.header.click()
+    widget.form.regions.target.setCurrentIndex(1)
+    widget.form.regions.paint_button.click()
+    painted = viewer.layers.selection.active
+    painted.brush_size = 26
+    painted.paint(BUBBLE, 1)
+    finish(widget, "painting")
+
+    widget.regions_fold.header.click()
+    widget.run()
+    finish(widget)
+    density = viewer.layers["density"]
+    objects = label(density.data > 0.55 * density.contrast_limits[1])
+    turn_to(widget, "Measure")
+    widget.measure(viewer.add_labels(objects, name="objects", scale=density.scale, units=density.units))
+    finish(widget, "measuring")
+
+    afresh(widget, folder)
+    widget.status.main_button.click()
+    finish(widget, "batch")
+
+
+def turned(viewer: Any, widget: Any) -> None:
     viewer.layers.clear()
-    widget.reset()
-    widget.open(next(folder.glob("*_corrected")))
-    finish(widget, "reopened")
+    viewer.open_sample("napari-maec", "turned")
+    turn_to(widget, "Views")
+    finish(widget)
+    widget.overlay.box.setChecked(True)
+    finish(widget, "overlay")
+    widget.run()
+    finish(widget, "four-angles")
 
 
-def four_views(viewer: Any) -> None:
+def four_views(viewer: Any, widget: Any) -> None:
     viewer.layers.clear()
     viewer.theme = "light"
     viewer.open_sample("napari-maec", "light_sheet")
-    widget = dock(viewer, "Four-view light sheet")
     widget.run()
+    finish(widget)
+    turn_to(widget, "Views")
     finish(widget, "four-views")
 
 
@@ -117,8 +168,12 @@ def main() -> None:
         get_settings().application.open_history = [str(folder)]
         viewer = napari.Viewer()
         viewer.window.set_geometry(0, 0, 1366, 768)
-        two_views(viewer, folder)
-        four_views(viewer)
+        widget = viewer.window.add_plugin_dock_widget("napari-maec", "Correct and fuse views")[1]
+        finish(widget)
+        two_views(widget, folder)
+        specimens(viewer, widget, folder / "three")
+        turned(viewer, widget)
+        four_views(viewer, widget)
         viewer.close()
     finally:
         shutil.rmtree(folder)

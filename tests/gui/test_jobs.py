@@ -32,6 +32,22 @@ def test_a_painted_region_is_left_out_of_its_view(viewer, dock, specimen, finish
     assert widget.report.verdict.level == "outdated"
 
 
+def test_an_artefact_that_the_run_finds_is_a_layer_to_take_up(viewer, dock, finish):
+    views = list(maec.simulate((96, 112), photons=400).views)
+    views[1][44:54, 50:60] += 1500
+    for view in views:
+        viewer.add_image(view)
+    finish(widget := dock())
+    found = viewer.layers["artefacts of view 2"]
+    assert (found.data[44:54, 50:60].all(), found.data.mean() < 0.1) == (True, True)
+    widget.form.regions.target.setCurrentIndex(1)
+    widget.form.regions.chooser.layer = found
+    finish(widget)
+    assert (found in viewer.layers, widget.report.verdict.level) == (True, "good")
+    widget.measuring.error_button.click()
+    assert viewer.layers["correction error"].data is widget.result.correction_error
+
+
 def test_shapes_and_labels_are_put_onto_the_views_grid(viewer, dock):
     for _ in range(2):
         viewer.add_image(np.zeros((4, 20, 30)), scale=(3, 2, 2))

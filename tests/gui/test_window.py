@@ -30,12 +30,14 @@ def test_every_setting_has_a_field_with_a_tooltip(widget):
             assert setting.description in field.toolTip()
 
 
-@pytest.mark.parametrize("name", ["Two opposite views", "Four-view light sheet"])
+@pytest.mark.parametrize("name", ["Correct and fuse views", "Four-view light sheet"])
 @pytest.mark.usefixtures("on_screen")
-def test_run_stays_in_sight_with_every_section_open(viewer, dock, specimen, qtbot, name):
-    viewer.add_image(specimen.density, name="a very long name " * 20)
+def test_run_stays_in_sight_with_every_section_open(viewer, dock, qtbot, name):
+    for angle in range(0, 360, 60):
+        viewer.add_image(np.zeros((4, 8, 8)), name=f"{'a very long name ' * 20}Angle{angle}")
     widget = dock(name)
-    for fold in widget.folds.values():
+    assert len(widget.form.views.rows) == (4 if "Four" in name else 6)
+    for fold in (*widget.folds.values(), widget.regions_fold):
         fold.header.click()
     widget.status.fail("A long message. " * 20)
     window, run = widget.window(), widget.status.main_button

@@ -93,6 +93,11 @@ class Regions(QWidget):
         self._viewer.layers.selection.active = layer
         layer.mode = "paint" if isinstance(layer, Labels) else "add_polygon"
 
+    def put_down_brush(self) -> None:
+        """napari 0.9 can crash on emptying its list of layers, if one that is not selected was left in paint mode."""
+        for layer in self.layers:
+            layer.mode = "pan_zoom"
+
     @property
     def _keys(self) -> list[Hashable]:
         """Of each view, and last of the mask, which is drawn on view 1."""

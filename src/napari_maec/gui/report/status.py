@@ -51,6 +51,7 @@ class Status(QWidget):
         """``task`` names the layers whose deletion cancels the job."""
         self._needed = [] if task is None else [each.layer_id for each in chain(task.inputs, *task.channels)]
         self.say("Starting…")
+        self._silence.stop()
         self.bar.setValue(0)
         self.worker.start(work, done)
 
