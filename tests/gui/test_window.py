@@ -53,6 +53,16 @@ def test_run_stays_in_sight_with_every_section_open(viewer, dock, qtbot, name):
 
 
 @pytest.mark.usefixtures("on_screen")
+def test_the_viewer_can_be_emptied_after_painting(viewer, widget, specimen, qtbot):
+    widget.form.regions.paint_button.click()
+    qtbot.wait(50)
+    viewer.add_labels(np.ones(specimen.density.shape, int))
+    qtbot.wait(50)
+    viewer.layers.clear()
+    assert not viewer.screenshot(flash=False)[..., :3].all()  # Mesa crashed here
+
+
+@pytest.mark.usefixtures("on_screen")
 def test_plots_take_the_text_colour_of_the_theme(viewer, widget, finish, qapp):
     finish(widget)
     for theme in ("light", "dark"):

@@ -244,7 +244,6 @@ class Panel(Docked):
     def _run(self, ask: bool) -> None:
         with self.status.reporting():
             self.overlay.stop()
-            self.form.regions.put_down_brush()
             self._check.before(self._solve, ask)
             self.preview.stop()
 

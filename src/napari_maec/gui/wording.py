@@ -84,7 +84,7 @@ def direction(axis: int, letters: str) -> str:
 
 def telling_parts(names: Sequence[str]) -> list[str]:
     """Each name without the words that all of them begin or end with."""
-    words = [re.findall(r"[^\W_]+|[\W_]+", name) for name in names]
+    words = [re.findall(r"[^\W_]+(?: \d+)?|[\W_]+", name) for name in names]
     chosen = [each for each in words if each]
     places = (zip(*(each[::step] for each in chosen), strict=False) for step in (1, -1))
     first, last = (len([*takewhile(lambda place: len(set(place)) == 1, own)]) for own in places)

@@ -36,6 +36,8 @@ class Arrows(QObject):
         form.changed.connect(self.refresh)
 
     def refresh(self) -> None:
+        if self._form.views.layers[0] is None:  # so that emptying the viewer is not taken for deleting the arrows
+            self._drawn = None
         self.timer.start(0)
 
     def set_in_front(self, in_front: bool) -> None:

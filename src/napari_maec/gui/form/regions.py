@@ -1,6 +1,7 @@
 """Which Labels or Shapes layer says what a view must leave out, or where the specimen is."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,9 @@ class Regions(QWidget):
         column(row(self.target, self.chooser, self.paint_button), self.summary, into=self)
         self.target.currentIndexChanged.connect(self._show)
         self.chooser.changed.connect(self._take)
+        # napari 0.9 leaves its brush's background box on the canvas, and Mesa crashes on that once no layer is left.
+        with suppress(AttributeError):
+            viewer.canvas.overlays._brush_circle.box = False
 
     @property
     def excluded(self) -> list[Painted | None]:
@@ -92,11 +96,6 @@ class Regions(QWidget):
         self._viewer.layers.move(self._viewer.layers.index(layer), len(self._viewer.layers))
         self._viewer.layers.selection.active = layer
         layer.mode = "paint" if isinstance(layer, Labels) else "add_polygon"
-
-    def put_down_brush(self) -> None:
-        """napari 0.9 can crash on emptying its list of layers, if one that is not selected was left in paint mode."""
-        for layer in self.layers:
-            layer.mode = "pan_zoom"
 
     @property
     def _keys(self) -> list[Hashable]:
