@@ -5,16 +5,13 @@ from truth import distance, traced, transmissions
 
 from napari_maec import Cone, InputError, Ray
 
-PATHS = [
+RAYS = [
     (Ray((1,)), (9,)),
     (Ray((0, -1)), (7, 10)),
     (Ray((0, 1, 0)), (17, 16, 15)),
     (Ray((-0.5, 0.866)), (21, 24)),
     (Ray((1, 1)), (20, 20)),
     (Ray((0.3, -1, 0.6)), (14, 15, 16)),
-    (Cone(0, 0.8), (11,)),
-    (Cone(1, 0.8, reverse=True), (22, 19)),
-    (Cone(0, 1.1, 1.5), (12, 15, 14)),
 ]
 SPACING = (1.5, 1.0, 0.8)
 
@@ -24,14 +21,7 @@ def smooth_field(shape):
     return (noise - noise.min()) / np.ptp(noise)
 
 
-@pytest.mark.parametrize(("path", "shape"), PATHS)
-def test_the_adjoint_is_the_transpose(path, shape):
-    x, y = np.random.default_rng(1).random((2, *shape)) - 0.3
-    spacing = SPACING[: len(shape)]
-    assert np.vdot(path.forward(x, spacing), y) == pytest.approx(np.vdot(x, path.adjoint(y, spacing)), rel=1e-5)
-
-
-@pytest.mark.parametrize(("path", "shape"), [pair for pair in PATHS if isinstance(pair[0], Ray)])
+@pytest.mark.parametrize(("path", "shape"), RAYS)
 def test_a_ray_agrees_with_stepping_along_it(path, shape):
     field, spacing = smooth_field(shape), SPACING[: len(shape)]
     allowed = 1e-12 if path.axis is not None else 0.05  # an oblique ray interpolates

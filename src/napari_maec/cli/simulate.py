@@ -11,7 +11,9 @@ from napari_maec.errors import InputError
 from napari_maec.settings import Settings, from_text
 
 _TRUTHS = ("attenuation", "excitation_attenuation", "emission_attenuation", "density")
-_ENTRIES = [*(f"view_{number}.ome.tif" for number in (1, 2, 3, 4)), *(f"true_{name}.ome.tif" for name in _TRUTHS)]
+_ANGLES = (0, 90, 180, 270)
+_VIEWS = (*(f"view_{number}" for number in (1, 2, 3, 4)), *(f"view_angle{angle}" for angle in _ANGLES))
+_ENTRIES = [f"{name}.ome.tif" for name in (*_VIEWS, *(f"true_{truth}" for truth in _TRUTHS))]
 _BYTES_PER_VOXEL = 80
 
 
@@ -19,7 +21,10 @@ def simulate(
     output: Output,
     overwrite: Overwrite = False,
     spim: Annotated[bool, typer.Option("--spim", help="Four views: sheets along x, cameras along axis 0.")] = False,
-    shape: Annotated[str | None, typer.Option(help="Default: 256,256, or 48,96,96 with --spim.")] = None,
+    turned: Annotated[bool, typer.Option("--turned", help="A specimen that is turned to four angles about y.")] = False,
+    shape: Annotated[
+        str | None, typer.Option(help="Default: 256,256; 48,96,96 with --spim; 96,64,96 with --turned.")
+    ] = None,
     axis: Annotated[
         str | None, typer.Option(help="The light axis of two views, by letter or number. Default: 0.")
     ] = None,
@@ -36,32 +41,44 @@ def simulate(
     from napari_maec.cli.choices import axis_value
     from napari_maec.io.results import PER_VOXEL
     from napari_maec.simulation import specimens
+    from napari_maec.simulation.turned import TurnedSimulation, simulate_turned
 
-    lengths = _lengths(shape or ("48,96,96" if spim else "256,256"), least_axes=1 + spim)
+    lengths = _lengths(
+        shape or ("96,64,96" if turned else "48,96,96" if spim else "256,256"), 3 if turned else 1 + spim
+    )
+    if turned and (spim or axis is not None or spacing != "none"):
+        raise InputError("--turned has its own light, and voxels of 3, 1 and 1 µm. Drop --spim, --axis and --spacing.")
     if spim and axis is not None:
         raise InputError("--axis is for two views. Drop it or --spim.")
     axes = tuple("zyx"[-len(lengths) :])
     light = Settings(axis=axis_value("axis", axis or "0", axes), spacing=from_text("spacing", spacing))
     if light.axis == "auto":
         raise InputError(f"--axis cannot be auto here. Choose from {', '.join(axes)}.")
-    io.check_folder(output, _ENTRIES, overwrite=overwrite, needed_bytes=4 * (7 if spim else 4) * math.prod(lengths))
+    io.check_folder(
+        output, _ENTRIES, overwrite=overwrite, needed_bytes=4 * (7 if spim or turned else 4) * math.prod(lengths)
+    )
     common: dict[str, Any] = {"photons": photons, "optical_depth": optical_depth, "specimen": specimen, "seed": seed}
     common |= {"turbidity": turbidity, "refraction": refraction}
-    made: specimens.Simulation | specimens.SpimSimulation
-    if spim:
+    made: specimens.Simulation | specimens.SpimSimulation | TurnedSimulation
+    if turned:
+        made = simulate_turned(lengths, angles=_ANGLES, **common)
+        views: list[Any] = [view.data for view in made.views]
+    elif spim:
         made = specimens.simulate_spim(lengths, spacing=light.spacing, **common)
         views = [view for sheet in made.views for view in sheet]
     else:
         made = specimens.simulate(lengths, axis=light.axis, spacing=light.spacing, **common)
         views = made.views
-    images = {f"view_{number}": view for number, view in enumerate(views, 1)}
+    images = dict(zip(_VIEWS[4:] if turned else _VIEWS, views, strict=False))
+    spacings = dict.fromkeys(images, made.views[0].spacing) if isinstance(made, TurnedSimulation) else {}
+    usual = (1.0, 1.0, 1.0) if turned else light.spacing
     images |= {f"true_{name}": getattr(made, name) for name in _TRUTHS if hasattr(made, name)}
     with io.staged_folder(output, _ENTRIES, overwrite=overwrite) as folder:
         for name, image in images.items():
-            unit = "photons" if "attenuation" not in name else "1/µm" if light.spacing else PER_VOXEL
+            unit = "photons" if "attenuation" not in name else "1/µm" if usual else PER_VOXEL
             path = folder / f"{name}.ome.tif"
-            io.write_ome_tiff(path, image, axes, light.spacing, name=f"simulated {name}", value_unit=unit)
-    lit = "" if spim else f", lit along {axes[light.axis]},"
+            io.write_ome_tiff(path, image, axes, spacings.get(name, usual), name=f"simulated {name}", value_unit=unit)
+    lit = "" if spim or turned else f", lit along {axes[light.axis]},"
     say(f"Wrote {len(views)} simulated views{lit} and their truth to {output}.")
 
 
