@@ -28,6 +28,7 @@ nav:
   - index.md
   - tutorial.md
   - recording.md
+  - turned.md
   - registration.md
   - measuring.md
   - troubleshooting.md

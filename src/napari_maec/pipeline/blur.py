@@ -73,7 +73,7 @@ def find_blur(plan: Plan, prepared: Prepared, monitor: Monitor) -> Blurred:
     ratio = emission_ratio(fitted.observed, fitted.coarse) if settings.emission_ratio == "auto" else None
     return Blurred(
         measured.blur if deconvolves else None,
-        None if two_sided else binned_on(plan.grids.coarse, monitor.part(0.8, 1)),
+        None if two_sided or measured.is_sharp else binned_on(plan.grids.coarse, monitor.part(0.8, 1)),
         measured.scattering,
         findings=tuple(measured.notes(registered.kept)) if deconvolves else (),
         resolved={} if ratio is None else {"emission_ratio": ratio},
