@@ -133,7 +133,9 @@ def fit_blur(spectra: Spectra, exponents: np.ndarray, ways: np.ndarray, voxel: f
 
     def parameters(x: np.ndarray) -> BlurParameters:
         depths, (spread, elongation) = x[:-2] * hazy, np.exp(x[-2:])
-        return BlurParameters(depths[:2] / longest, depths[2:], _USUAL_SPREAD * voxel * spread, elongation)
+        return BlurParameters(
+            depths[:2] / longest, depths[2:] - depths[2:].min(), _USUAL_SPREAD * voxel * spread, elongation
+        )
 
     def transfers(x: np.ndarray) -> np.ndarray:
         found = parameters(x)
@@ -149,7 +151,7 @@ def fit_blur(spectra: Spectra, exponents: np.ndarray, ways: np.ndarray, voxel: f
     size = max(float(np.linalg.norm(residuals(start))), 1e-9)
     bounds = np.r_[np.zeros(2 + views), -1.0, -2.0], np.r_[np.full(2 + views, 10.0), 2.0, 2.0]
     best = optimize.least_squares(
-        lambda x: np.r_[residuals(x) / size, math.sqrt(_PRIOR) * x / units],
+        lambda x: np.r_[residuals(x) / size, math.sqrt(_PRIOR) * x / np.sqrt(units * (units + np.abs(x)))],
         start,
         bounds=bounds,
         ftol=1e-3,

@@ -102,6 +102,18 @@ class MeasuredBlur:
             blur = replace(blur, stripes=Stripes(max(found.stripes, settings.stripes == "remove"), sheets, shares))
         return MeasuredBlur(self.views, tuple(spreads), blur, scattering, found.own_haze.tolist())
 
+    def as_registered(self, prepared: Prepared) -> Blur:
+        """A lopsided point spread displaces each view, and the registration has matched them to view 1 all the same."""
+        linears = [
+            view.warp.matrix[:-1, :-1] * np.array(spacing)[:, None]
+            for view, spacing in zip(prepared.views, self.blur.spacings, strict=True)
+        ]
+        seen = np.linalg.solve(linears[0], self.blur.point_spreads[0].centre)
+        pairs = zip(self.blur.point_spreads, linears, strict=True)
+        return replace(
+            self.blur, point_spreads=tuple(each.moved(linear @ seen - each.centre) for each, linear in pairs)
+        )
+
     def notes(self, numbers: Sequence[int]) -> Iterator[Finding]:
         """``numbers`` are the views' indices among the user's."""
         yield from about_point_spreads(self.point_spreads, numbers)
@@ -125,14 +137,16 @@ class MeasuredBlur:
         return replace(self, point_spreads=tuple(spreads), blur=blur)
 
     def _exponents(self, prepared: Prepared, spectra: Spectra, guessed: np.ndarray) -> np.ndarray:
-        """See :func:`fit_blur`. Gaussians of the same widths stand in for the point spreads."""
+        """See :func:`fit_blur`."""
         per_voxel, exponents = spectra.frequencies * np.array(prepared.registered.spacing)[:, None], []
         for view, known, spacing, guess in zip(
             prepared.views, self.point_spreads, self.blur.spacings, guessed, strict=True
         ):
-            own = np.linalg.inv(view.warp.matrix[:-1, :-1]).T @ per_voxel
-            squares = 0.5 * (own * (known.spread.widths / spacing)[:, None]) ** 2
-            exponents.append([squares[0] * guess, squares.sum(axis=0) - squares[0] * guess])
+            own = np.linalg.inv(view.warp.matrix[:-1, :-1]).T @ per_voxel / np.array(spacing)[:, None]
+            axial = guess * 0.5 * (own[0] * known.spread.widths[0]) ** 2
+            exponents.append(
+                [axial, -np.log(np.abs(known.spread.transfer(own * (1 - guess * np.eye(len(own), 1)))) + 1e-6)]
+            )
         return np.swapaxes(exponents, 0, 1)
 
 

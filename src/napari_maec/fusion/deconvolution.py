@@ -20,8 +20,8 @@ from .imaging import Blur, Stack
 from .lattice import Lattice, Layout
 from .richardson_lucy import Iteration, NoiseModel
 
-# The rounds end once one changes the image by less than this share, which is what noise alone adds on dim specimens.
-_SETTLED = 0.006
+# The rounds end once one changes the image by less than this share of its contrast. Further ones add mostly noise.
+_SETTLED = 0.008
 _FEWEST_ROUNDS, _MOST_ROUNDS = 6, 18
 _SAMPLE_VOXELS = 2**17  # of the box on which the change is measured
 _LARGEST_TILE = 2**24
@@ -97,7 +97,7 @@ class Deconvolution:
             iteration.advance()
             if self.rounds is None:
                 now = self._resolved(iteration.density[layout.box(within(self.sample, box))].copy(), layout)
-                if iteration.rounds >= _FEWEST_ROUNDS and np.std(now - last) < _SETTLED * np.sqrt(np.mean(now**2)):
+                if iteration.rounds >= _FEWEST_ROUNDS and np.std(now - last) < _SETTLED * np.std(now):
                     break
                 last = now
         return iteration
