@@ -19,7 +19,7 @@ from turned_specimens import RECIPES, Recipe
 import napari_maec as maec
 from napari_maec.fusion import deconvolution, rendering, stripe_gains
 
-CONSTANTS = ((rendering, "SMOOTHING"), (deconvolution, "_SETTLED"), (stripe_gains, "_OF_ALL_FREQUENCIES"))
+CONSTANTS = ((rendering, "SMOOTHING"), (deconvolution, "_SETTLED"), (stripe_gains, "_DISTRUST"))
 
 
 def ours(made: maec.TurnedSimulation, **settings: object) -> tuple[float, float, float, list[str]]:

@@ -12,7 +12,6 @@ from .view import Optics
 
 _FULL_WIDTH = 2 * math.sqrt(2 * math.log(2))  # of a Gaussian at half its height, in standard deviations
 _SAMPLES_PER_WIDTH = 4  # linear interpolation between them errs by under 1 % of the peak
-_NO_MOVE = 0.01  # samples
 _REACH = 3.5  # widths
 
 
@@ -51,28 +50,16 @@ class PointSpread:
             widths.append(0.02 * np.count_nonzero(finely > line.max() / 2) * step / _FULL_WIDTH)
         return np.array(widths)
 
-    @cached_property
-    def centre(self) -> np.ndarray:
-        """Where a point seems to lie, from the middle: by the phase of detail as fine as the spread is wide."""
-        frequencies = 1 / self.widths
-        return np.angle(self.transfer(np.diag(frequencies))) / frequencies
-
-    def moved(self, by: np.ndarray) -> "PointSpread":
-        if np.abs(steps := by / self.steps).max() < _NO_MOVE:
-            return self
-        padded = np.pad(self.values, np.ceil(np.abs(steps)).astype(int)[:, None])
-        return PointSpread(np.maximum(ndimage.shift(padded, steps, order=1), 0), self.steps)
-
     def transfer(self, frequencies: np.ndarray) -> np.ndarray:
-        """The complex factor on each of the angular ``frequencies``, which are (axis, frequency)."""
+        """The share that it keeps of each of the angular ``frequencies``, which are (axis, frequency)."""
         waves = [
-            np.exp(1j * np.outer((np.arange(n) - (n - 1) / 2) * step, along))
+            np.exp(1j * np.outer(np.arange(n) * step, along))
             for n, step, along in zip(self.values.shape, self.steps, frequencies, strict=True)
         ]
         sums = self.values @ waves[-1].real + 1j * (self.values @ waves[-1].imag)
         for wave in waves[-2::-1]:
             sums = np.sum(sums * wave, axis=-2)
-        return sums / self.values.sum()
+        return np.abs(sums) / self.values.sum()
 
     def widened(self, widths: np.ndarray) -> "PointSpread":
         """Convolved with a Gaussian."""

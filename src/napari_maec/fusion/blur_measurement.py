@@ -24,7 +24,7 @@ from .richardson_lucy import NoiseModel
 from .stripe_gains import Stripes
 
 _FAINTEST_HAZE = 0.15  # scatterings on the longest way: noise alone measures up to a tenth
-_FAINTEST_STRIPES = 0.5  # see `Spectra.stripes`. Below it the gains would change nothing that shows
+_NO_STRIPES = 1.0  # see `Spectra.stripes`: what views without any reach
 _ROUND = 1.3  # a point spread that is no longer than this, for its width, has the same resolution from all sides
 _HAZY_VIEW = 0.7  # scatterings of its own: half of its detail is lost
 
@@ -36,7 +36,6 @@ class MeasuredBlur:
     blur: Blur
     scattering: BinField | None = None
     """Scatterings per unit of length, on whichever way blurs more."""
-    own_haze: Sequence[float] = ()
 
     @classmethod
     def stated(cls, views: Sequence[View], is_turned: bool) -> "MeasuredBlur":
@@ -92,27 +91,21 @@ class MeasuredBlur:
             return replace(known, spread=PointSpread.gaussian([max(axial * found.elongation, min(lateral)), *lateral]))
 
         spreads = [lengthened(each) if guess else each for each, guess in zip(self.point_spreads, guessed, strict=True)]
-        blur, scattering = replace(self._with(spreads).blur, scatterings=None, stripes=None, excess=found.excess), None
+        blur, scattering = (
+            replace(
+                self._with(spreads).blur, scatterings=None, stripes=None, excess=found.excess, own_haze=found.own_haze
+            ),
+            None,
+        )
         scatterings = np.tensordot(found.scattering, ways, 1) + found.own_haze.reshape((-1,) + (1,) * inside.ndim)
         if scatterings.max() > _FAINTEST_HAZE:
             blur = replace(blur, scatterings=BinField.of(grid, scatterings), spread=found.spread)
             scattering = BinField.of(grid, inside * found.scattering.max())
-        if settings.stripes != "keep" and (found.stripes > _FAINTEST_STRIPES or settings.stripes == "remove"):
+        stripes = max(found.stripes - _NO_STRIPES, settings.stripes == "remove")
+        if stripes > 0 and settings.stripes != "keep":
             shares = BinField.of(grid, ways[0] / max(ways[0].max(), 1e-30))
-            blur = replace(blur, stripes=Stripes(max(found.stripes, settings.stripes == "remove"), sheets, shares))
-        return MeasuredBlur(self.views, tuple(spreads), blur, scattering, found.own_haze.tolist())
-
-    def as_registered(self, prepared: Prepared) -> Blur:
-        """A lopsided point spread displaces each view, and the registration has matched them to view 1 all the same."""
-        linears = [
-            view.warp.matrix[:-1, :-1] * np.array(spacing)[:, None]
-            for view, spacing in zip(prepared.views, self.blur.spacings, strict=True)
-        ]
-        seen = np.linalg.solve(linears[0], self.blur.point_spreads[0].centre)
-        pairs = zip(self.blur.point_spreads, linears, strict=True)
-        return replace(
-            self.blur, point_spreads=tuple(each.moved(linear @ seen - each.centre) for each, linear in pairs)
-        )
+            blur = replace(blur, stripes=Stripes(stripes, sheets, shares))
+        return MeasuredBlur(self.views, tuple(spreads), blur, scattering)
 
     def notes(self, numbers: Sequence[int]) -> Iterator[Finding]:
         """``numbers`` are the views' indices among the user's."""
@@ -124,8 +117,8 @@ class MeasuredBlur:
                 "The detail has been restored, which also raises the noise in the centre."
             )
             yield Finding("scattering", "note", text)
-        if hazy := [number for number, own in zip(numbers, self.own_haze, strict=False) if own > _HAZY_VIEW]:
-            text = f"More blurred than the others throughout: {views_named(hazy)}. Its detail counts for less."
+        if self.blur.own_haze is not None and (hazy := np.array(numbers)[self.blur.own_haze > _HAZY_VIEW].tolist()):
+            text = f"More blurred than the others throughout: {views_named(hazy)}. It counts for less."
             yield Finding("unequal-blur", "note", text)
         if self.blur.stripes is not None:
             yield Finding(
@@ -144,9 +137,7 @@ class MeasuredBlur:
         ):
             own = np.linalg.inv(view.warp.matrix[:-1, :-1]).T @ per_voxel / np.array(spacing)[:, None]
             axial = guess * 0.5 * (own[0] * known.spread.widths[0]) ** 2
-            exponents.append(
-                [axial, -np.log(np.abs(known.spread.transfer(own * (1 - guess * np.eye(len(own), 1)))) + 1e-6)]
-            )
+            exponents.append([axial, -np.log(known.spread.transfer(own * (1 - guess * np.eye(len(own), 1))) + 1e-6)])
         return np.swapaxes(exponents, 0, 1)
 
 

@@ -21,6 +21,7 @@ from .stripe_gains import StripeGain, Stripes
 
 _TAPER = 8  # voxels over which a view fades in, so that no step shows where it ends
 _AT_THE_EDGE = 0.05
+_HALF_TRUSTED = 0.5  # scatterings of a view's own
 _POINT_SPREAD_REACH = 3.0  # widths
 
 
@@ -36,6 +37,8 @@ class Blur:
     spread: float = 0.0
     """By how much one scattering blurs."""
     stripes: Stripes | None = None
+    own_haze: np.ndarray | None = None
+    """The part of each view's scatterings that it has everywhere."""
     excess: float = 1.0
     """The power of the detail that all this leaves unexplained, over that of the noise."""
 
@@ -89,9 +92,11 @@ class Stack:
         if blur.scatterings is not None:
             scatterings = lattice.sampled(blur.scatterings.values[index], blur.scatterings.grid)
             stack = replace(stack, light=haze(light, scatterings, blur.spread / lattice.lengths(spacing)))
+        if blur.own_haze is not None:  # the model's errors grow with the share of the light that is moved
+            stack = replace(stack, weights=self.weights / np.float32(1 + (blur.own_haze[index] / _HALF_TRUSTED) ** 2))
         if blur.stripes is not None:
             weights, gain = blur.stripes.on(lattice, index, spacing)
-            stack = replace(stack, weights=self.weights * weights, stripes=gain)
+            stack = replace(stack, weights=stack.weights * weights, stripes=gain)
         return stack
 
     @cached_property

@@ -23,7 +23,7 @@ from .richardson_lucy import SMOOTHING, Iteration, NoiseModel
 
 _MOST_BINS = 2**19
 _ROUNDS_UNDIMMED, _ROUNDS = 3, 7  # before an attenuation is known, further rounds would fit the views' disagreement
-_UNSEEN = 0.05  # of the best view's exposure: a view's rim, whose samples come mostly from elsewhere
+_UNSEEN = 0.02  # of the best view's exposure: a view's rim, whose samples come mostly from elsewhere
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,9 @@ from .lattice import Lattice
 _STEP, _LENGTH, _WIDEST = 4.0, 8.0, 8.0  # in the result's voxels: one sample along a stripe, and two blurs
 _ALONG_AN_AXIS = 0.99  # as a cosine
 _FULLY_STRIPED = 1 / 3  # of the longest way. Nearer to the surface, stripes have hardly formed
-_OF_ALL_FREQUENCIES = 1.0
+_DISTRUST = (
+    3.0  # turns the excess into a variance at the end of the longest way. See `benchmarks/turned.py --constants`
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Stripes:
     def on(self, lattice: Lattice, index: int, spacing: Sequence[float]) -> tuple[np.ndarray, "StripeGain | None"]:
         """For one view's samples: a factor on their weights, and their gain unless the light is oblique to them."""
         ways = lattice.sampled(self.ways.values[index], self.ways.grid)
-        weights = 1 / (1 + np.float32(_OF_ALL_FREQUENCIES * self.excess) * ways**2)
+        weights = 1 / (1 + np.float32(_DISTRUST * self.excess) * ways**2)
         lengths = lattice.lengths(spacing) / min(spacing)
         steps = lattice.layout.packed(np.multiply(spacing, lattice.grid.widths), 1)[:, None] * lattice.matrix[:3, :3]
         cosines = np.abs(lattice.layout.packed(self.directions[index], 0) @ steps) / np.linalg.norm(steps, axis=0)

@@ -59,7 +59,7 @@ def find_blur(plan: Plan, prepared: Prepared, monitor: Monitor) -> Blurred:
     fitted: Fitted | None = None
 
     def binned_on(bins: Grid, part: Monitor) -> Binned:
-        binned = sketch.binned(bins, None if fitted is None else fitted.coarse, measured.as_registered(prepared), part)
+        binned = sketch.binned(bins, None if fitted is None else fitted.coarse, measured.blur, part)
         return evenly_exposed(binned) if geometries[0].is_opposite_pair(len(bins.shape)) else binned
 
     for part in monitor.part(0, 0.8).parts(_PASSES):
@@ -72,7 +72,7 @@ def find_blur(plan: Plan, prepared: Prepared, monitor: Monitor) -> Blurred:
     deconvolves &= not measured.is_sharp
     ratio = emission_ratio(fitted.observed, fitted.coarse) if settings.emission_ratio == "auto" else None
     return Blurred(
-        measured.as_registered(prepared) if deconvolves else None,
+        measured.blur if deconvolves else None,
         None if two_sided or measured.is_sharp else binned_on(plan.grids.coarse, monitor.part(0.8, 1)),
         measured.scattering,
         findings=tuple(measured.notes(registered.kept)) if deconvolves else (),
