@@ -11,7 +11,7 @@ from napari_maec.acquisition.point_spread import PointSpread
 from napari_maec.blocks.grid import Grid
 from napari_maec.blocks.reader import ArrayReader
 from napari_maec.blocks.regions import whole
-from napari_maec.fusion.lattice import Lattice, Layout
+from napari_maec.fusion.lattice import Lattice, Packing
 from napari_maec.registration.warp import RegisteredView, Warp
 
 SHAPE, WIDTHS, STEPS = (48, 40, 44), (2.4, 0.9, 1.1), (3, 1, 1)
@@ -39,17 +39,17 @@ def recorded(density, rotation):
 @pytest.mark.parametrize("binning", [1, 2])
 def test_the_samples_that_are_predicted_are_those_that_were_recorded(density, rotation, binning):
     view, grid = recorded(density, rotation), Grid.of(SHAPE, (binning,) * 3)
-    layout = Layout.of([recorded(density, (0, 0, 0)), view])
-    lattice = Lattice.of(view, layout, grid, whole(grid.bins))
+    packing = Packing.of([recorded(density, (0, 0, 0)), view])
+    lattice = Lattice.of(view, packing, grid, whole(grid.bins))
     samples = lattice.read()
-    predicted = lattice.sampling(PointSpread.gaussian(WIDTHS), STEPS).forward(layout.pack(grid.mean(density)))
+    predicted = lattice.sampling(PointSpread.gaussian(WIDTHS), STEPS).forward(packing.pack(grid.mean(density)))
     assert distance(predicted * samples.known, samples.photons) < (0.02 if binning == 1 else 0.06)
 
 
 def test_a_smooth_field_is_sampled_where_the_view_is(density):
     view, voxels, coarse = recorded(density, (0, 40, 0)), Grid.of(SHAPE, (1, 1, 1)), Grid.of(SHAPE, (4, 4, 4))
     box = (slice(8, 40), slice(10, 30), slice(6, 38))
-    lattice = Lattice.of(view, Layout.of([view]), voxels, box)
+    lattice = Lattice.of(view, Packing.of([view]), voxels, box)
     index = np.r_[np.array(lattice.shape) // 2, 1]
     place = np.linalg.solve(view.warp.matrix, lattice.to_own @ index)[:3]
     ramp = np.tensordot([1.0, 2.0, 3.0], np.indices(SHAPE), 1)

@@ -31,7 +31,7 @@ def specimen(kind="nuclei", seed=0, beads=0):
 
 
 @dataclass
-class Stack:
+class SurveyedView:
     view: maec.View
     pose: np.ndarray
     """From its voxel indices to the specimen's."""
@@ -51,7 +51,7 @@ def record(fields, angle, *, axis=(0, 1, 0), shape=(42, 56, 84), spacing=(2, 1, 
     pose = np.eye(4)
     pose[:3, :3] = rotation * spacing * optics.get("stretch", 1)
     pose[:3, 3] = (SIDE - 1) / 2 + rotation @ offset - pose[:3, :3] @ (np.array(shape) - 1) / 2
-    stack = Stack(None, pose, optics.get("bend", 0.0))
+    stack = SurveyedView(None, pose, optics.get("bend", 0.0))
     points = stack.places(np.indices(shape).reshape(3, -1).T).T
     dye, body = (ndimage.map_coordinates(field, points, order=1).reshape(shape) for field in fields)
     depth = (spacing[2] * body.cumsum(2) + 0.7 * spacing[0] * body.cumsum(0)) / (0.72 * SIDE)

@@ -50,16 +50,22 @@ class PointSpread:
             widths.append(0.02 * np.count_nonzero(finely > line.max() / 2) * step / _FULL_WIDTH)
         return np.array(widths)
 
+    @property
+    def centre(self) -> np.ndarray:
+        """Where a point seems to lie, from the middle: by the phase of detail as fine as the spread is wide."""
+        frequencies = 1 / self.widths
+        return np.angle(self.transfer(np.diag(frequencies))) / frequencies
+
     def transfer(self, frequencies: np.ndarray) -> np.ndarray:
-        """The share that it keeps of each of the angular ``frequencies``, which are (axis, frequency)."""
+        """The complex factor on each of the angular ``frequencies``, which are (axis, frequency)."""
         waves = [
-            np.exp(1j * np.outer(np.arange(n) * step, along))
+            np.exp(1j * np.outer((np.arange(n) - (n - 1) / 2) * step, along))
             for n, step, along in zip(self.values.shape, self.steps, frequencies, strict=True)
         ]
         sums = self.values @ waves[-1].real + 1j * (self.values @ waves[-1].imag)
         for wave in waves[-2::-1]:
             sums = np.sum(sums * wave, axis=-2)
-        return np.abs(sums) / self.values.sum()
+        return sums / self.values.sum()
 
     def widened(self, widths: np.ndarray) -> "PointSpread":
         """Convolved with a Gaussian."""

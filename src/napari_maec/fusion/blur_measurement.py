@@ -137,7 +137,8 @@ class MeasuredBlur:
         ):
             own = np.linalg.inv(view.warp.matrix[:-1, :-1]).T @ per_voxel / np.array(spacing)[:, None]
             axial = guess * 0.5 * (own[0] * known.spread.widths[0]) ** 2
-            exponents.append([axial, -np.log(known.spread.transfer(own * (1 - guess * np.eye(len(own), 1))) + 1e-6)])
+            own[0] *= not guess
+            exponents.append([axial, -np.log(np.abs(known.spread.transfer(own)) + 1e-6)])
         return np.swapaxes(exponents, 0, 1)
 
 

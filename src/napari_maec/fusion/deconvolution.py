@@ -16,8 +16,8 @@ from ..filters import gaussian
 from ..progress import Monitor
 from ..registration.warp import RegisteredView
 from .correction import FROM_VIEWS
-from .imaging import Blur, Stack
-from .lattice import Lattice, Layout
+from .imaging import Blur, ModelledView
+from .lattice import Lattice, Packing
 from .richardson_lucy import Iteration, NoiseModel
 
 # The rounds end once one changes the image by less than this share of its contrast. Further ones add mostly noise.
@@ -55,16 +55,18 @@ class Deconvolution:
         return self
 
     def __call__(self, tile: Region) -> dict[str, np.ndarray]:
-        wide, layout = grown(tile, self.margins, self._shape), Layout.of(self.views)
-        iteration = self._solved(wide, layout)
+        wide, packing = grown(tile, self.margins, self._shape), Packing.of(self.views)
+        iteration = self._solved(wide, packing)
         density = iteration.density
         makers: dict[str, Callable[[], np.ndarray]] = {
-            "density": lambda: self._resolved(density, layout) * (iteration.sensitivity > 0),
+            "density": lambda: self._resolved(density, packing) * (iteration.sensitivity > 0),
             "standard_error": lambda: iteration.standard_error(self.brightest),
             "misfit": iteration.residual,
         }
-        inner = layout.box(within(tile, wide))
-        return dict(zip(self.names, spread(lambda name: layout.unpack(makers[name]()[inner]), self.names), strict=True))
+        inner = packing.box(within(tile, wide))
+        return dict(
+            zip(self.names, spread(lambda name: packing.unpack(makers[name]()[inner]), self.names), strict=True)
+        )
 
     @property
     def margins(self) -> list[int]:
@@ -77,18 +79,18 @@ class Deconvolution:
         return executor.for_large_tiles(self.margins, size, _LARGEST_TILE, "The deconvolution")
 
     def rounds_needed(self) -> int:
-        return self._solved(self.sample, Layout.of(self.views)).rounds
+        return self._solved(self.sample, Packing.of(self.views)).rounds
 
     @property
     def _shape(self) -> tuple[int, ...]:
         return self.transmission.grid.shape
 
-    def _solved(self, box: Region, layout: Layout) -> Iteration:
+    def _solved(self, box: Region, packing: Packing) -> Iteration:
         voxels = Grid.of(self._shape, (1,) * len(self._shape))
 
-        def stack(index: int) -> Stack:
+        def stack(index: int) -> ModelledView:
             self.monitor.check()
-            read = Stack.read(Lattice.of(self.views[index], layout, voxels, box), self.blur, index)
+            read = ModelledView.read(Lattice.of(self.views[index], packing, voxels, box), self.blur, index)
             return read.through(self.transmission, self.blur, index, self.spacing)
 
         iteration, last = Iteration(spread(stack, range(len(self.views))), self.noise, self.smoothing), np.zeros(())
@@ -96,15 +98,15 @@ class Deconvolution:
             self.monitor.report(iteration.rounds / (self.rounds or _MOST_ROUNDS))
             iteration.advance()
             if self.rounds is None:
-                now = self._resolved(iteration.density[layout.box(within(self.sample, box))].copy(), layout)
+                now = self._resolved(iteration.density[packing.box(within(self.sample, box))].copy(), packing)
                 if iteration.rounds >= _FEWEST_ROUNDS and np.std(now - last) < _SETTLED * np.std(now):
                     break
                 last = now
         return iteration
 
-    def _resolved(self, density: np.ndarray, layout: Layout) -> np.ndarray:
+    def _resolved(self, density: np.ndarray, packing: Packing) -> np.ndarray:
         """Finer detail than the microscope's is mostly noise, and would ring at every edge."""
-        return gaussian(density, layout.packed(self.blur.resolution / np.array(self.spacing), 0))
+        return gaussian(density, packing.packed(self.blur.resolution / np.array(self.spacing), 0))
 
 
 def sample_box(brightness: np.ndarray, grid: Grid) -> Region:

@@ -54,7 +54,7 @@ class Blur:
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
+class ModelledView:
     """One view's photons on its lattice, and how they come from the density."""
 
     lattice: Lattice
@@ -69,7 +69,7 @@ class Stack:
     stripes: StripeGain | None = None
 
     @classmethod
-    def read(cls, lattice: Lattice, blur: Blur, index: int) -> "Stack":
+    def read(cls, lattice: Lattice, blur: Blur, index: int) -> "ModelledView":
         photons, known, saturated = lattice.read()
         weights = known.astype(np.float32)
         for axis, distance in enumerate(lattice.distances_to_the_edge()):
@@ -80,10 +80,10 @@ class Stack:
             lattice, photons, saturated, weights, lattice.sampling(blur.point_spreads[index], blur.spacings[index])
         )
 
-    def with_point_spread(self, blur: Blur, index: int) -> "Stack":
+    def with_point_spread(self, blur: Blur, index: int) -> "ModelledView":
         return replace(self, sampling=self.lattice.sampling(blur.point_spreads[index], blur.spacings[index]))
 
-    def through(self, transmission: Transmission, blur: Blur, index: int, spacing: tuple[float, ...]) -> "Stack":
+    def through(self, transmission: Transmission, blur: Blur, index: int, spacing: tuple[float, ...]) -> "ModelledView":
         """As view ``index`` of a specimen that dims and scatters. ``spacing`` is the result's."""
         lattice = self.lattice
         depths = lattice.sampled(transmission.depths[index], transmission.grid)

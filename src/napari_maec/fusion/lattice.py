@@ -41,14 +41,14 @@ class Samples(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class Packing:
     """The deconvolution's arrays have three axes, of which the last is the one that the specimen turned about."""
 
     order: tuple[int, ...]
     ndim: int
 
     @classmethod
-    def of(cls, views: Sequence[RegisteredView]) -> "Layout":
+    def of(cls, views: Sequence[RegisteredView]) -> "Packing":
         """The last axis is the one that stays most nearly an axis of every view; of equals, the result's last."""
         turns = np.array([_lifted(view.warp.matrix)[:3, :3] for view in views])
         squareness = (np.abs(turns).max(axis=1) / np.linalg.norm(turns, axis=1)).min(axis=0)
@@ -80,7 +80,7 @@ class Lattice:
     """Sample i lies at ``matrix · i`` in the packed array of the ``bins`` of ``grid``."""
 
     view: RegisteredView
-    layout: Layout
+    packing: Packing
     grid: Grid
     bins: Region
     axes: tuple[int, ...]
@@ -91,9 +91,9 @@ class Lattice:
     shape: tuple[int, ...]
 
     @classmethod
-    def of(cls, view: RegisteredView, layout: Layout, grid: Grid, bins: Region) -> "Lattice":
-        box, own_shape = layout.packed(extent(bins), 1), np.array(layout.lift(view.warp.shape, 1))
-        to_box = np.linalg.inv(_lifted(view.warp.matrix) @ _from_box(layout, grid, bins))
+    def of(cls, view: RegisteredView, packing: Packing, grid: Grid, bins: Region) -> "Lattice":
+        box, own_shape = packing.packed(extent(bins), 1), np.array(packing.lift(view.warp.shape, 1))
+        to_box = np.linalg.inv(_lifted(view.warp.matrix) @ _from_box(packing, grid, bins))
         lengths = np.linalg.norm(to_box[:3, :3], axis=0)
         binning = np.clip(np.floor(1 / lengths + 0.1), 1, own_shape).astype(int)
         to_box = to_box @ _from_bins(binning)
@@ -113,7 +113,9 @@ class Lattice:
         stop = np.clip(np.ceil(corners.max(axis=1) - 1e-6) + 1, start + 1, counts)
         matrix = np.eye(4)
         matrix[:2, :2], matrix[:2, 3] = steps, origin + steps @ start
-        return cls(view, layout, grid, bins, axes, binning, matrix, (*(stop - start).astype(int).tolist(), int(box[2])))
+        return cls(
+            view, packing, grid, bins, axes, binning, matrix, (*(stop - start).astype(int).tolist(), int(box[2]))
+        )
 
     @property
     def places(self) -> np.ndarray:
@@ -123,7 +125,7 @@ class Lattice:
     @property
     def to_own(self) -> np.ndarray:
         """From a sample's index to the stored view's, among three axes."""
-        return _lifted(self.view.warp.matrix) @ _from_box(self.layout, self.grid, self.bins) @ self.matrix
+        return _lifted(self.view.warp.matrix) @ _from_box(self.packing, self.grid, self.bins) @ self.matrix
 
     @property
     def voxels_per_sample(self) -> float:
@@ -131,30 +133,32 @@ class Lattice:
 
     def lengths(self, spacing: Sequence[float]) -> np.ndarray:
         """Of a step along each axis, given the result's ``spacing``. An axis that the image lacks has no end."""
-        physical = self.layout.packed(np.multiply(spacing, self.grid.widths), 1e30)
+        physical = self.packing.packed(np.multiply(spacing, self.grid.widths), 1e30)
         return np.linalg.norm(physical[:, None] * self.matrix[:3, :3], axis=0)
 
     def read(self) -> Samples:
         samples = self._recorded()
         if not isinstance(self.view, AdjustedView) or (artefacts := self.view.artefacts) is None:
             return samples
-        added = 3 - self.layout.ndim
+        added = 3 - self.packing.ndim
         from_bins = _from_bins(np.array((1,) * added + artefacts.grid.widths))
-        to_bins = np.linalg.inv(from_bins) @ _from_box(self.layout, self.grid, self.bins) @ self.matrix
+        to_bins = np.linalg.inv(from_bins) @ _from_box(self.packing, self.grid, self.bins) @ self.matrix
         spoilt = ndimage.affine_transform(
             artefacts.values[(None,) * added], to_bins, 0, self.shape, order=1, mode="nearest"
         )
         return samples._replace(photons=samples.photons * (spoilt <= 0.5), known=samples.known & (spoilt <= 0.5))
 
     def _recorded(self) -> Samples:
-        added, to_own = 3 - self.layout.ndim, self.to_own
+        added, to_own = 3 - self.packing.ndim, self.to_own
         corners = np.array([(*corner, 1) for corner in product(*((0, n - 1) for n in self.shape))]) @ to_own[:3].T
         reach = _SPLINE_MARGIN * self.binning + sum(each.reach for each in self.view.warp.displacements)
         ends = [
             np.floor((corners.min(axis=0) - reach) / self.binning),
             np.ceil((corners.max(axis=0) + reach) / self.binning),
         ]
-        start, stop = np.clip(np.multiply(ends, self.binning), 0, self.layout.lift(self.view.warp.shape, 1)).astype(int)
+        start, stop = np.clip(np.multiply(ends, self.binning), 0, self.packing.lift(self.view.warp.shape, 1)).astype(
+            int
+        )
         if np.any(stop <= start):
             return Samples(np.zeros(self.shape, np.float32), np.zeros(self.shape, bool))
         own = _binned(
@@ -176,7 +180,7 @@ class Lattice:
 
     def distances_to_the_edge(self) -> list[np.ndarray]:
         """Along each axis, how many of the result's voxels lie between a sample and the end of the view."""
-        to_own, own_shape, distances = self.to_own, self.layout.lift(self.view.warp.shape, 1), []
+        to_own, own_shape, distances = self.to_own, self.packing.lift(self.view.warp.shape, 1), []
         middle = to_own[:3] @ np.r_[(np.array(self.shape) - 1) / 2, 1]
         lengths = np.linalg.norm(np.linalg.inv(_lifted(self.view.warp.matrix))[:3, :3], axis=0)
         for axis, (own, n) in enumerate(zip(self.axes, self.shape, strict=True)):
@@ -189,8 +193,8 @@ class Lattice:
         """Of each sample, in the view's binned voxels."""
         if not (warp := self.view.warp).displacements:
             return None
-        added, coarse = 3 - self.layout.ndim, Grid.of(self.shape, (_DISPLACEMENT_STEP,) * 3)
-        to_result = _from_box(self.layout, self.grid, self.bins) @ self.matrix @ _from_bins(np.array(coarse.widths))
+        added, coarse = 3 - self.packing.ndim, Grid.of(self.shape, (_DISPLACEMENT_STEP,) * 3)
+        to_result = _from_box(self.packing, self.grid, self.bins) @ self.matrix @ _from_bins(np.array(coarse.widths))
         points = (np.indices(coarse.bins).reshape(3, -1).T @ to_result[:3, :3].T + to_result[:3, 3])[:, added:]
         steps = np.zeros((3, len(points)))
         steps[added:] = (warp.places(points) - points @ warp.matrix[:-1, :-1].T - warp.matrix[:-1, -1]).T
@@ -199,9 +203,9 @@ class Lattice:
 
     def sampled(self, field: np.ndarray, grid: Grid) -> np.ndarray:
         """A smooth field on all the bins of another ``grid``, at each sample."""
-        packed = self.layout.pack(field)
-        onto = np.linalg.inv(_from_box(self.layout, grid, whole(grid.bins))) @ _from_box(
-            self.layout, self.grid, self.bins
+        packed = self.packing.pack(field)
+        onto = np.linalg.inv(_from_box(self.packing, grid, whole(grid.bins))) @ _from_box(
+            self.packing, self.grid, self.bins
         )
         rows, columns = np.moveaxis(self.places @ onto[:2, :2].T + onto[:2, 3], -1, 0).reshape(2, -1)
         (i, wi), (j, wj) = _linear_taps(rows, packed.shape[0]), _linear_taps(columns, packed.shape[1])
@@ -214,17 +218,17 @@ class Lattice:
 
     def sampling(self, point_spread: PointSpread, spacing: Sequence[float]) -> Operator:
         """From the box to the samples, through the point spread. ``spacing`` is the view's own."""
-        added, own_spacing = 3 - self.layout.ndim, np.array(self.layout.lift(spacing, 1.0))
+        added, own_spacing = 3 - self.packing.ndim, np.array(self.packing.lift(spacing, 1.0))
         to_lengths = own_spacing[:, None] * (self.to_own @ np.linalg.inv(self.matrix))[:3, :3]
         of_binning = (self.binning**2 - 1) / 12 * own_spacing**2
         sharpest = (_BETWEEN_VOXELS if (self.matrix % 1).any() else _ON_VOXELS) * np.linalg.norm(to_lengths, axis=1)
         variances = np.maximum(of_binning[added:], sharpest[added:] ** 2 - point_spread.widths**2)
         spread = point_spread.widened(np.sqrt(variances))
         values = np.pad(spread.values[(None,) * added], [(int(axis < added),) * 2 for axis in range(3)])
-        values, steps = values.transpose(self.axes), np.take(self.layout.lift(spread.steps, 1.0), self.axes)
+        values, steps = values.transpose(self.axes), np.take(self.packing.lift(spread.steps, 1.0), self.axes)
         to_table = to_lengths[list(self.axes)] / steps[:, None]
         plane = PlaneSampling.through(
-            values.sum(axis=2), to_table[:2, :2], self.places, tuple(self.layout.packed(extent(self.bins), 1)[:2])
+            values.sum(axis=2), to_table[:2, :2], self.places, tuple(self.packing.packed(extent(self.bins), 1)[:2])
         )
         line, middle = values.sum(axis=(0, 1)), (values.shape[2] - 1) / 2
         reach = int(np.abs(np.flatnonzero(line > 0.004 * line.max()) - middle).max() / abs(to_table[2, 2]))
@@ -245,11 +249,11 @@ def _from_bins(widths: np.ndarray) -> np.ndarray:
     return matrix
 
 
-def _from_box(layout: Layout, grid: Grid, bins: Region) -> np.ndarray:
+def _from_box(packing: Packing, grid: Grid, bins: Region) -> np.ndarray:
     """From an index in the packed array of ``bins`` to that of the result's voxel."""
-    unpacking = np.eye(4)[:, [*layout.order, 3]]
-    unpacking[:3, 3] = layout.lift([part.start for part in bins], 0)
-    return _from_bins(np.array(layout.lift(grid.widths, 1.0))) @ unpacking
+    unpacking = np.eye(4)[:, [*packing.order, 3]]
+    unpacking[:3, 3] = packing.lift([part.start for part in bins], 0)
+    return _from_bins(np.array(packing.lift(grid.widths, 1.0))) @ unpacking
 
 
 def _linear_taps(positions: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Multiview Richardson-Lucy deconvolution, with momentum and a light prior. Arrays have the lattices' layout.
+"""Multiview Richardson-Lucy deconvolution, with momentum and a light prior. Arrays have the lattices' packing.
 
 With ``H_j`` the whole forward model of view j, one round is
 
@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compute import in_parts, kernel, spread
-from .imaging import Stack
+from .imaging import ModelledView
 
 ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-30)
 _STEP = 1.27  # from 4/3 on, Nesterov's momentum makes the brightness swing
@@ -39,10 +39,10 @@ class Iteration:
     """Holds the estimate ``density``, which each :meth:`advance` improves."""
 
     def __init__(
-        self, stacks: Sequence[Stack], noise: NoiseModel, smoothing: float, start: np.ndarray | None = None
+        self, stacks: Sequence[ModelledView], noise: NoiseModel, smoothing: float, start: np.ndarray | None = None
     ) -> None:
         self._stacks, self._noise, self._smoothing, self.rounds = stacks, noise, smoothing, 0
-        self._destriped = dict[Stack, np.ndarray]()
+        self._destriped = dict[ModelledView, np.ndarray]()
         self.sensitivity = _summed(lambda stack: stack.operator.adjoint(stack.weights), stacks)
         """The photons that all views record of a unit density."""
         if start is None:
@@ -64,7 +64,7 @@ class Iteration:
         in_parts(update, len(self.density), self.density.size)
         self._ahead, self._spare, self.rounds = self._spare, self._ahead, self.rounds + 1
 
-    def quotients(self, stack: Stack, density: np.ndarray) -> np.ndarray:
+    def quotients(self, stack: ModelledView, density: np.ndarray) -> np.ndarray:
         """What a view recorded over what ``density`` predicts, times the samples' weights."""
         predicted, noise = stack.operator.forward(density), self._noise
         photons = self._destriped.get(stack, stack.photons)
@@ -87,7 +87,7 @@ class Iteration:
     def residual(self) -> np.ndarray:
         """The root mean square of the views' residuals around each voxel, in standard deviations."""
 
-        def squares(stack: Stack) -> np.ndarray:
+        def squares(stack: ModelledView) -> np.ndarray:
             predicted = stack.operator.forward(self.density)
             variance = (predicted + np.float32(self._noise.dark)) * np.float32(self._noise.photon_size)
             each = stack.weights * (self._destriped.get(stack, stack.photons) - predicted) ** 2 / variance
@@ -97,7 +97,7 @@ class Iteration:
         return np.sqrt(_summed(squares, self._stacks) / (weights + TINY))
 
 
-def _summed(work: Callable[[Stack], np.ndarray], stacks: Sequence[Stack]) -> np.ndarray:
+def _summed(work: Callable[[ModelledView], np.ndarray], stacks: Sequence[ModelledView]) -> np.ndarray:
     total, *others = spread(work, stacks)
     for other in others:
         total += other

@@ -17,8 +17,8 @@ from ..compute import spread
 from ..filters import ratio
 from ..progress import Monitor
 from ..registration.warp import RegisteredView
-from .imaging import Blur, Stack
-from .lattice import Lattice, Layout
+from .imaging import Blur, ModelledView
+from .lattice import Lattice, Packing
 from .richardson_lucy import SMOOTHING, Iteration, NoiseModel
 
 _MOST_BINS = 2**19
@@ -28,23 +28,23 @@ _UNSEEN = 0.02  # of the best view's exposure: a view's rim, whose samples come 
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    stacks: Sequence[Stack]
+    stacks: Sequence[ModelledView]
     spacing: tuple[float, ...]
     noise: NoiseModel
 
     @classmethod
     def of(cls, views: Sequence[RegisteredView], spacing: tuple[float, ...], blur: Blur, noise: NoiseModel) -> "Sketch":
-        layout, grid = Layout.of(views), cubic_bins(views[0].warp.onto, spacing, 2, _MOST_BINS)
+        packing, grid = Packing.of(views), cubic_bins(views[0].warp.onto, spacing, 2, _MOST_BINS)
 
-        def read(index: int) -> Stack:
-            return Stack.read(Lattice.of(views[index], layout, grid, whole(grid.bins)), blur, index)
+        def read(index: int) -> ModelledView:
+            return ModelledView.read(Lattice.of(views[index], packing, grid, whole(grid.bins)), blur, index)
 
         return cls(spread(read, range(len(views))), spacing, noise)
 
     def binned(self, grid: Grid, transmission: Transmission | None, blur: Blur, monitor: Monitor) -> Binned:
         """Each view's photons, put back where they came from and summed on ``grid``."""
 
-        def modelled(index: int) -> Stack:
+        def modelled(index: int) -> ModelledView:
             stack = self.stacks[index].with_point_spread(blur, index)
             return stack if transmission is None else stack.through(transmission, blur, index, self.spacing)
 
@@ -56,9 +56,9 @@ class Sketch:
         density, to_grid = iteration.density, lattice.grid.binned_to(grid)
 
         def summed(image: np.ndarray) -> np.ndarray:
-            return to_grid.sum(lattice.layout.unpack(image * density))
+            return to_grid.sum(lattice.packing.unpack(image * density))
 
-        def counts_and_exposures(stack: Stack) -> list[np.ndarray]:
+        def counts_and_exposures(stack: ModelledView) -> list[np.ndarray]:
             returned = stack.operator.adjoint(iteration.quotients(stack, density))
             return [summed(returned), summed(stack.sampling.adjoint(stack.weights))]
 
@@ -66,7 +66,7 @@ class Sketch:
         exposures = ratio(exposures, exposures.max(axis=0, keepdims=True))
         seen = exposures > _UNSEEN
         counts, exposures = counts * (seen & (seen.sum(axis=0) > 1)), exposures * seen
-        brightness = to_grid.sum(lattice.layout.unpack(density)) * np.float32(lattice.grid.bin_volume)
+        brightness = to_grid.sum(lattice.packing.unpack(density)) * np.float32(lattice.grid.bin_volume)
         return Binned(counts, exposures, brightness, (0.0,) * len(stacks), counts, None)
 
 

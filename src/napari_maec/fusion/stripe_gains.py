@@ -37,8 +37,8 @@ class Stripes:
         ways = lattice.sampled(self.ways.values[index], self.ways.grid)
         weights = 1 / (1 + np.float32(_DISTRUST * self.excess) * ways**2)
         lengths = lattice.lengths(spacing) / min(spacing)
-        steps = lattice.layout.packed(np.multiply(spacing, lattice.grid.widths), 1)[:, None] * lattice.matrix[:3, :3]
-        cosines = np.abs(lattice.layout.packed(self.directions[index], 0) @ steps) / np.linalg.norm(steps, axis=0)
+        steps = lattice.packing.packed(np.multiply(spacing, lattice.grid.widths), 1)[:, None] * lattice.matrix[:3, :3]
+        cosines = np.abs(lattice.packing.packed(self.directions[index], 0) @ steps) / np.linalg.norm(steps, axis=0)
         along = int(np.argmax(cosines))
         across = min((axis for axis in (2, 1, 0) if axis != along), key=lambda axis: round(lengths[axis]))
         if cosines[along] < _ALONG_AN_AXIS:

@@ -25,7 +25,7 @@ from .reframing import on_the_result_grid
 from .request import Request
 
 _MOST_BINS_OFF_THE_FAST_PATH = 2**17
-_TURNED_BIN, _MOST_TURNED_BINS = 2, 2**16  # more bins add time, and no accuracy
+_TURNED_BIN, _MOST_TURNED_BINS = 2, 2**17  # more bins add time, and no accuracy
 
 
 class SeriesShare(NamedTuple):

@@ -12,10 +12,10 @@ from scipy import linalg
 from ..acquisition.view import View
 from ..findings import Finding
 from ..settings import Settings
-from .frame import Placement
+from .frame import Arrangement
 from .mismatch import HARMFUL, beyond_mending
 from .notation import searches
-from .placing import Verdict
+from .placing import Judgement
 from .poses import in_lengths, rotation_vector, stored_pose
 from .wording import listed, voxels
 
@@ -26,7 +26,7 @@ _LEAST_LEAN, _LEAST_STRAIN = 1.0, 0.005  # degrees, and a share: less goes unmen
 @dataclass(frozen=True, eq=False)
 class Account:
     views: Sequence[View]
-    placement: Placement
+    placement: Arrangement
     axis: np.ndarray
     """That the specimen was expected to turn about."""
 
@@ -103,7 +103,7 @@ def none_matched(are_stored: bool) -> Finding:
     )
 
 
-def misplaced(verdict: Verdict, views: Sequence[View], settings: Settings) -> Iterator[Finding]:
+def misplaced(verdict: Judgement, views: Sequence[View], settings: Settings) -> Iterator[Finding]:
     name, harmful = f"view {_number(views, verdict.view)}", HARMFUL * verdict.bin_width
     if verdict.mendable > harmful:
         fix: dict[str, Any] = {"registration": "auto"}

@@ -16,7 +16,7 @@ from .models import simplest
 from .network import Network, Pair, Warps
 from .pictures import Picture, PicturePair, width_for
 from .refinement import MOST_STEPS, NEAR
-from .stacks import Stack, common_blur, finest_width
+from .stacks import SurveyedView, common_blur, finest_width
 
 _OVERVIEW_BINS = {2: 40_000, 3: 110_000}  # by the number of axes
 _FINE_ENOUGH = 1.3  # times the finest bins that are of use
@@ -34,7 +34,7 @@ class _Scene:
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    stacks: Mapping[int, Stack]
+    stacks: Mapping[int, SurveyedView]
     pairs: Sequence[Pair]
     """The views that are compared."""
     shape: tuple[int, ...]

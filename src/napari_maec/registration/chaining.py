@@ -15,7 +15,7 @@ from .network import Pair
 from .pairing import SEARCHES, Pairing
 from .pictures import Picture, PicturePair, width_for
 from .poses import degrees_between, in_lengths, rotation_back, rotation_vector
-from .stacks import Stack, common_blur, finest_width
+from .stacks import SurveyedView, common_blur, finest_width
 
 _COARSE_BINS = {2: 3000, 3: 12_000}  # by the number of axes: enough to match, and few enough for hundreds of trials
 _SAME_START = 8.0  # degrees between two rotations, from both of which a refinement finds the same
@@ -33,7 +33,7 @@ class Chain(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chaining:
-    stacks: Sequence[Stack]
+    stacks: Sequence[SurveyedView]
     given: Sequence[np.ndarray | None]
     """Each view's pose, as far as it is known."""
     stored: Sequence[bool]

@@ -24,7 +24,7 @@ def mapped(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Frame:
+class CubicGrid:
     """The voxels of side ``voxel_size`` whose centres lie within ``bounds``. One is centred on view 1's first."""
 
     first_spacing: tuple[float, ...]
@@ -54,17 +54,17 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
-class Placement:
+class Arrangement:
     """Where turned views lie, whatever the result's grid. Views go by their index, and one left out has no pose."""
 
-    frame: Frame
+    frame: CubicGrid
     """Of the finest voxels, around all of the specimen."""
     poses: Mapping[int, np.ndarray]
     """From a view's voxel indices to view 1's."""
     deformations: Mapping[int, Displacement] = field(default_factory=dict)
     """On ``frame``."""
 
-    def with_warps(self, warps: Mapping[int, Warp]) -> "Placement":
+    def with_warps(self, warps: Mapping[int, Warp]) -> "Arrangement":
         """With some views placed anew, by ``warps`` on the frame, in numbers that are short to write."""
         poses = dict(self.poses)
         deformations = {
@@ -75,9 +75,9 @@ class Placement:
             if (bend := warp.deformation) is not None:
                 nodes = np.tensordot(np.linalg.inv(warp.jacobian), bend.nodes, 1)
                 deformations[index] = replace(bend, nodes=nodes.round(2) + 0.0)
-        return Placement(self.frame, poses, deformations)
+        return Arrangement(self.frame, poses, deformations)
 
-    def warp(self, index: int, shape: Sequence[int], onto: Frame | None = None) -> Warp:
+    def warp(self, index: int, shape: Sequence[int], onto: CubicGrid | None = None) -> Warp:
         """That of a view of ``shape``, on any grid."""
         onto = onto or self.frame
         warp = onto.warp(shape, self.poses[index])

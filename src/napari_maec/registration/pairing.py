@@ -15,7 +15,7 @@ from .orientation import Textures, slid, steps_in_a_right_angle, texture
 from .pictures import PicturePair
 from .poses import rotation_back
 from .refinement import CLEARLY_BETTER, PLAIN_AGREEMENT, POOR_AGREEMENT, Start, best_of, roughly
-from .stacks import Stack
+from .stacks import SurveyedView
 from .warp import Warp, as_rows
 
 _RIVALS, _CLOSE_SECOND = 3, 0.7  # how many starts are refined, of those whose correlation is this share of the best
@@ -28,8 +28,8 @@ _TILTS = (-16, -8, 0, 8, 16)  # degrees. Half a turn about an axis that leans by
 class Pairing:
     """Warps are between the two views' own frames, in lengths. Each search adds to the starts that were tried."""
 
-    fixed: Stack
-    moving: Stack
+    fixed: SurveyedView
+    moving: SurveyedView
     levels: Sequence[PicturePair]
     """A coarse and a finer one, in cubic bins."""
     stored: np.ndarray | None

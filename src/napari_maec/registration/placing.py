@@ -11,11 +11,11 @@ from scipy import linalg
 from .adjustment import Adjustment
 from .chaining import Chaining
 from .evidence import SIGNIFICANT, Leftover, WarpEvidence
-from .frame import Frame, Placement, mapped
+from .frame import Arrangement, CubicGrid, mapped
 from .models import NEGLIGIBLE, simplest
 from .network import Network, Pair, Warps
 from .poses import degrees_between
-from .stacks import Stack, bounds_around
+from .stacks import SurveyedView, bounds_around
 from .warp import Warp
 
 _SAME_ANGLE = 5.0  # degrees
@@ -23,7 +23,7 @@ _FEIGNED_STRAIN = 0.16  # bins, r.m.s. Haze and lopsided point spreads stretch a
 _NEIGHBOURS = 2  # one on either side closes the ring of views
 
 
-class Verdict(NamedTuple):
+class Judgement(NamedTuple):
     """On one view's warp. Lengths are r.m.s., in the finest voxels."""
 
     view: int
@@ -42,38 +42,38 @@ class Placing:
     """As the setting ``registration`` names it."""
 
     @property
-    def stacks(self) -> Sequence[Stack]:
+    def stacks(self) -> Sequence[SurveyedView]:
         return self.chaining.stacks
 
-    def search(self, frame: Frame, earlier: Placement | None) -> tuple[Placement, list[Verdict]]:
+    def search(self, frame: CubicGrid, earlier: Arrangement | None) -> tuple[Arrangement, list[Judgement]]:
         """On a ``frame`` like this, with other bounds. A series keeps the ``earlier`` ones."""
         poses, links, ambiguous = self.chaining.run()
         frame = earlier.frame if earlier else replace(frame, bounds=bounds_around(self.stacks, poses))
-        rough = Placement(frame, poses)
+        rough = Arrangement(frame, poses)
         if len(poses) < 2:
             return rough, []
         best, network = self._adjustment(rough, links).run(self._warps(rough))
         known = {view: pose for view, pose in enumerate(self.chaining.given) if pose is not None and view in poses}
-        given = Placement(frame, known, earlier.deformations if earlier else {})
+        given = Arrangement(frame, known, earlier.deformations if earlier else {})
         as_given = {view: _restated(warp, best[view]) for view, warp in self._warps(given).items()}
         used = {view: self._plainest(view, best, network, as_given.get(view)) for view in best}
         changed = {view: warp for view, warp in used.items() if warp is not as_given.get(view)}
         verdicts = [each._replace(is_ambiguous=each.view in ambiguous) for each in _verdicts(used, best, network)]
         return given.with_warps(changed), verdicts
 
-    def check(self, placement: Placement) -> list[Verdict]:
+    def check(self, placement: Arrangement) -> list[Judgement]:
         """By one look at the thumbnails. Only if some view matches no other there, it is sought elsewhere."""
         used = self._warps(placement)
         verdicts = _verdicts(used, *self._adjustment(placement, []).at_a_glance(used))
         if unmatched := set(list(used)[1:]) - {verdict.view for verdict in verdicts}:
             poses = self.chaining.run().poses
-            verdicts += [Verdict(view, math.inf) for view in sorted(unmatched) if view in poses and len(poses) > 1]
+            verdicts += [Judgement(view, math.inf) for view in sorted(unmatched) if view in poses and len(poses) > 1]
         return verdicts
 
-    def _warps(self, placement: Placement) -> Warps:
+    def _warps(self, placement: Arrangement) -> Warps:
         return {view: placement.warp(view, self.stacks[view].shape) for view in sorted(placement.poses)}
 
-    def _adjustment(self, placement: Placement, links: Sequence[Pair]) -> Adjustment:
+    def _adjustment(self, placement: Arrangement, links: Sequence[Pair]) -> Adjustment:
         stacks = {view: self.stacks[view] for view in placement.poses}
         pairs = sorted({*links, *self._neighbours(placement.poses)})
         return Adjustment(stacks, pairs, placement.frame.shape, self.kind == "deformable", self.chaining.monitor)
@@ -116,14 +116,14 @@ class Placing:
         return given if given is not None and self.chaining.stored[view] and _will_do(given, rigid, evidence) else rigid
 
 
-def _verdicts(used: Warps, best: Warps, network: Network) -> list[Verdict]:
+def _verdicts(used: Warps, best: Warps, network: Network) -> list[Judgement]:
     """For each view after the first that matches another."""
     verdicts = []
     for view in list(best)[1:]:
         if (evidence := network.evidence(view, best)).weights.any():
             evidence = evidence.without_outliers(best[view])
             mendable = 0.0 if _will_do(used[view], best[view], evidence) else evidence.distance(used[view], best[view])
-            verdicts.append(Verdict(view, mendable, evidence.leftover(best[view]), evidence.bin_width))
+            verdicts.append(Judgement(view, mendable, evidence.leftover(best[view]), evidence.bin_width))
     return verdicts
 
 

@@ -19,7 +19,7 @@ from .warp import Warp, as_rows
 
 _USUAL_BLUR = 0.8  # voxels along each axis, for an unknown point spread: planes are set as far apart as it allows
 _WIDTH_PER_BLUR = 0.75
-_TAIL = 6.0  # widths of a bead. Light that is spread farther is haze, and moves no detail
+
 _OUTLINE_BINS = 40**3
 _FAINTEST = 0.1  # of a bright level, for a part of the specimen
 _SURROUNDINGS = 0.25  # of the specimen's size
@@ -27,7 +27,7 @@ _LEAST_COMPANY = 0.15  # the share of bins around a part of the specimen that ho
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
+class SurveyedView:
     """Lengths are in the finest voxel size of all views."""
 
     own: CameraView
@@ -122,24 +122,20 @@ class Stack:
         if not isinstance(psf, np.ndarray):
             return centred, centred + _USUAL_BLUR
         bead = PointSpread.of_bead(psf, self.spacing)
-        places = np.indices(bead.values.shape).T - (np.array(bead.values.shape) - 1) / 2
-        places *= bead.steps
-        window = np.exp(-0.5 * np.sum(places**2, axis=-1) / (_TAIL * bead.widths.max()) ** 2)
-        centre = np.average(places.reshape(-1, psf.ndim), axis=0, weights=(window * bead.values.T).ravel())
-        return centre / self.spacing, bead.widths / self.spacing
+        return bead.centre / self.spacing, bead.widths / self.spacing
 
 
-def common_blur(stacks: Iterable[Stack]) -> float:
+def common_blur(stacks: Iterable[SurveyedView]) -> float:
     """The resolution that all views reach along all axes. At it, crossed point spreads look alike."""
     return max(float(stack.blur.max()) for stack in stacks)
 
 
-def finest_width(stacks: Iterable[Stack]) -> float:
+def finest_width(stacks: Iterable[SurveyedView]) -> float:
     """Of bins: smaller ones would show nothing more at that resolution."""
     return max(_WIDTH_PER_BLUR * common_blur(stacks), 1.0)
 
 
-def bounds_around(stacks: Sequence[Stack], poses: dict[int, np.ndarray]) -> Bounds:
+def bounds_around(stacks: Sequence[SurveyedView], poses: dict[int, np.ndarray]) -> Bounds:
     """View 1's field, and what the views at these ``poses`` show of the specimen beyond it."""
     last = np.array(stacks[0].shape) - 1
     low, high = np.zeros(len(last)), last.astype(float)

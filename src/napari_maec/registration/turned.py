@@ -14,13 +14,13 @@ from ..progress import Monitor
 from ..settings import Settings
 from .account import Account, misplaced, none_matched
 from .chaining import Chaining
-from .frame import Frame, Placement, homogeneous
+from .frame import Arrangement, CubicGrid, homogeneous
 from .notation import given_shifts, is_checked, placement_as_settings, saved_placement, searches
 from .pictures import Picture
 from .placing import Placing
 from .poses import given_poses, is_stored, rotation_axes
 from .registered import Registered
-from .stacks import Stack, bounds_around
+from .stacks import SurveyedView, bounds_around
 from .warp import RegisteredView
 
 _BINS_FOR_CROPS = 32  # along the longest axis
@@ -32,7 +32,7 @@ def register_turned(
     if settings.registration == "planes":
         raise InputError('registration="planes" is not for a turned specimen. Give "auto".')
     unit = min(min(view.spacing or ()) for view in views)
-    stacks = [Stack(*each, unit) for each in zip(calibrated.views, calibrated.surveys, views, strict=True)]
+    stacks = [SurveyedView(*each, unit) for each in zip(calibrated.views, calibrated.surveys, views, strict=True)]
     placement, findings = _place(stacks, settings, monitor, earlier)
     grid = replace(placement.frame, voxel_size=unit if settings.voxel_size == "auto" else settings.voxel_size)
     kept = sorted(placement.poses)
@@ -57,10 +57,10 @@ def register_turned(
 
 
 def _place(
-    stacks: Sequence[Stack], settings: Settings, monitor: Monitor, earlier: Settings | None
-) -> tuple[Placement, list[Finding]]:
+    stacks: Sequence[SurveyedView], settings: Settings, monitor: Monitor, earlier: Settings | None
+) -> tuple[Arrangement, list[Finding]]:
     views = [stack.view for stack in stacks]
-    field = Frame(tuple(views[0].spacing or ()), stacks[0].unit, tuple((0, n) for n in views[0].shape))
+    field = CubicGrid(tuple(views[0].spacing or ()), stacks[0].unit, tuple((0, n) for n in views[0].shape))
     before = None if earlier is None else saved_placement(earlier, field, len(views))
     known = before.poses if before else {}
     given = [known.get(index, pose) for index, pose in enumerate(given_poses(views, settings))]
@@ -80,8 +80,8 @@ def _place(
 
 
 def _as_given(
-    stacks: Sequence[Stack], given: Sequence[np.ndarray | None], field: Frame, settings: Settings
-) -> Placement:
+    stacks: Sequence[SurveyedView], given: Sequence[np.ndarray | None], field: CubicGrid, settings: Settings
+) -> Arrangement:
     poses = {}
     for index, (pose, shift) in enumerate(
         zip(given, given_shifts(settings, len(field.shape), len(given)), strict=True)
@@ -93,10 +93,10 @@ def _as_given(
                 code="misaligned",
             )
         poses[index] = homogeneous(np.eye(len(shift)), -np.array(shift)) @ pose
-    return Placement(replace(field, bounds=bounds_around(stacks, poses)), poses)
+    return Arrangement(replace(field, bounds=bounds_around(stacks, poses)), poses)
 
 
-def _crops(stacks: Sequence[Stack], views: Sequence[RegisteredView], grid: Frame) -> tuple[Region, ...]:
+def _crops(stacks: Sequence[SurveyedView], views: Sequence[RegisteredView], grid: CubicGrid) -> tuple[Region, ...]:
     width = max(max(grid.shape) / _BINS_FOR_CROPS, 1)
     canvas = Picture.blank(np.zeros(len(grid.shape)), np.array(grid.shape), width)
     light = sum(

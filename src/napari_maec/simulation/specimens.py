@@ -53,6 +53,12 @@ def simulate(
     ``turbidity`` makes the views hazy: it is how often a photon is scattered on the thickest ray, such as 1.5.
     ``refraction`` stripes them: it is by how much the refractive index varies from cell to cell, such as 0.002.
 
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
     >>> simulate((32, 48)).views[1].shape
     (32, 48)
     """
@@ -91,6 +97,10 @@ def simulate_spim(
     """Two light sheets seen by two cameras. The emitted light meets three quarters of ``optical_depth``.
 
     ``turbidity`` acts on the sheets and on the emitted light, and ``refraction`` on the sheets; see :func:`simulate`.
+
+    Returns
+    -------
+    SpimSimulation
     """
     check_optics(turbidity, refraction)
     steps = checked_spacing(shape, spacing, (sheet_axis, camera_axis), photons, optical_depth, specimen, seed)
