@@ -27,7 +27,7 @@ _LEAST_CONTRAST = 1.5  # of the log ratio
 _SURE = 10  # standard deviations of the noise, and of what stripes and haze leave everywhere
 _FRINGE = 0.4  # of those two: what adjoins an artefact needs less
 _DIM = 0.3  # of the specimen's mean brightness. In dimmer bins, haze and stray light decide the ratio
-_MOST_SPOILT = 0.4  # of the specimen: beyond it, the model is at fault
+_MOST_SPOILT = 0.6  # of the specimen: beyond it, the model is at fault
 _MOST_NAMED = 3
 
 

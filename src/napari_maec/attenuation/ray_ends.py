@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..blocks.grid import Grid
-from ..filters import along, box_mean, dilate, robust_deviation
+from ..filters import along, box_mean, robust_deviation
 
 _STRIPE = 4  # its width, in the unit of `detail_unit`
 _END = 3  # bins at either end of a ray
@@ -21,7 +21,7 @@ _CHANCE = 3  # standard errors
 _IN_ONE_BIN = 1 / 8  # of the variance of the two ends' sum. Stripes grow with depth, so a mean bin has less
 _LEAST_SHADOW = 0.55  # in the log ratio. A fainter one passes for attenuation, and is corrected as such
 _SURE = 5  # standard deviations of what noise, stripes and uneven beams leave on all rays
-_FRINGE = 0.4  # of those two: a ray next to a shadow needs less
+_FRINGE = 0.3  # of those two: a ray next to a shadow needs less
 
 
 def _inwards(inside: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
@@ -56,7 +56,7 @@ def shadows(pair: np.ndarray, inside: np.ndarray, axis: int) -> np.ndarray:
     found = [
         ndimage.binary_propagation(sign * smooth > least, mask=sign * smooth > _FRINGE * least) for sign in (1, -1)
     ]
-    return np.array([dilate(each, 1) for each in found])
+    return np.array(found)
 
 
 def stripe_overdispersion(pair: np.ndarray, inside: np.ndarray, axis: int, unit: np.ndarray) -> float:

@@ -58,7 +58,7 @@ class Validation:
     def best_weight(self, excess: float, overdispersion: float) -> float:
         """Of TV on this grid, given the pilot's :class:`Residuals`."""
         excess, blurred = max(excess / _USUAL_EXCESS, 1), blur_share(overdispersion)
-        by_law = self._by_law(self._noise * excess) * _WITHOUT_VALIDATION**blurred
+        by_law = self._by_law(self._noise * excess) * _WITHOUT_VALIDATION ** math.sqrt(blurred)
         held_bins = np.count_nonzero(self.held & self._observations.counts.any(axis=0))
         # Cross-validation is erratic on few blocks.
         trust = _TRUST * max(1 - 2 * blurred, 0) / excess**2 * held_bins / (held_bins + 30 * _BLOCK**self.held.ndim)
