@@ -45,6 +45,7 @@ OPERATORS = {
     "row blur longer than its row": (RowBlur(field(9)), (3, 4, 2)),
     "plane sampling": (SAMPLING, (12, 13, 10)),
     "haze": (HAZE, (5, 11, 10)),
+    "haze on pairs": (haze(field(5, 11, 9), 2 * field(5, 11, 9), np.array([0.8, 2.4, 2.4]), in_pairs=True), (5, 11, 9)),
     "a whole view": (HAZE @ RowBlur(field(5)) @ SAMPLING, (12, 13, 10)),
 }
 

@@ -22,6 +22,7 @@ from .stripe_gains import StripeGain, Stripes
 _TAPER = 8  # voxels over which a view fades in, so that no step shows where it ends
 _AT_THE_EDGE = 0.05
 _HALF_TRUSTED = 0.5  # scatterings of a view's own
+_SMOOTHS_PAIRS = 0.7  # voxels: such a point spread keeps under a tenth of a step between pairs of them
 _POINT_SPREAD_REACH = 3.0  # widths
 
 
@@ -91,7 +92,10 @@ class ModelledView:
         stack = replace(self, light=Gain(light))
         if blur.scatterings is not None:
             scatterings = lattice.sampled(blur.scatterings.values[index], blur.scatterings.grid)
-            stack = replace(stack, light=haze(light, scatterings, blur.spread / lattice.lengths(spacing)))
+            in_pairs = blur.resolution > _SMOOTHS_PAIRS * min(spacing) * min(lattice.grid.widths)
+            stack = replace(
+                stack, light=haze(light, scatterings, blur.spread / lattice.lengths(spacing), in_pairs=in_pairs)
+            )
         if blur.own_haze is not None:  # the model's errors grow with the share of the light that is moved
             stack = replace(stack, weights=self.weights / np.float32(1 + (blur.own_haze[index] / _HALF_TRUSTED) ** 2))
         if blur.stripes is not None:

@@ -48,6 +48,17 @@ class Sum(Operator):
 
 
 @dataclass(frozen=True, eq=False)
+class Transposed(Operator):
+    of: Operator
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        return self.of.adjoint(image)
+
+    def adjoint(self, image: np.ndarray) -> np.ndarray:
+        return self.of.forward(image)
+
+
+@dataclass(frozen=True, eq=False)
 class Gain(Operator):
     """A factor for each voxel, such as a transmission."""
 

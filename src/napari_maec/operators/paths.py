@@ -4,13 +4,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
 
 from ..compute import kernel
 from ..errors import InputError
+from ..filters import around_axis
 
 
 class LightPath(ABC):
@@ -48,7 +49,7 @@ class Ray(LightPath):
         # Rounding makes cos(90°) the zero that it stands for.
         object.__setattr__(self, "direction", tuple(round(c / length, 12) + 0.0 for c in self.direction))
 
-    @property
+    @cached_property
     def axis(self) -> int | None:
         """The axis that the ray runs along, or None if it is oblique."""
         moving = np.flatnonzero(self.direction)
@@ -63,21 +64,22 @@ class Ray(LightPath):
     def _integrate(self, values: np.ndarray, spacing: Sequence[float], sense: int) -> np.ndarray:
         if len(self.direction) != np.ndim(values):
             raise InputError(f"The ray {self.direction} needs one component for each of the {np.ndim(values)} axes.")
+        if (axis := self.axis) is not None:
+            lines = around_axis(_floating(values), axis)
+            sums = np.empty_like(lines)
+            _running_sums(lines, sums, sense * self.direction[axis] < 0, lines.dtype.type(spacing[axis]))
+            return sums.reshape(np.shape(values))
         pace = np.divide(self.direction, spacing)  # voxels per unit of length
         main = int(np.argmax(np.abs(pace)))
-        order = slice(None, None, sense * int(np.sign(pace[main])))
         planes = np.moveaxis(_floating(values), main, 0)
-        if self.axis is not None:
-            depth = _running_sum(planes[order])[order]
-        else:
-            drift = np.zeros(2)
-            drift[3 - len(pace) :] = np.delete(pace, main) / pace[main]
-            stack = np.array(planes.reshape(len(planes), -1, planes.shape[-1]), order="C")
-            origins = -np.arange(len(stack))[:, None] * drift
-            origins -= np.floor(origins.min(axis=0))
-            rays = np.zeros(np.add(stack.shape[1:], origins.max(axis=0).astype(int) + 1), stack.dtype)
-            _sum_sheared(stack, rays, origins, order.step)
-            depth = stack.reshape(planes.shape)
+        drift = np.zeros(2)
+        drift[3 - len(pace) :] = np.delete(pace, main) / pace[main]
+        stack = np.array(planes.reshape(len(planes), -1, planes.shape[-1]), order="C")
+        origins = -np.arange(len(stack))[:, None] * drift
+        origins -= np.floor(origins.min(axis=0))
+        rays = np.zeros(np.add(stack.shape[1:], origins.max(axis=0).astype(int) + 1), stack.dtype)
+        _sum_sheared(stack, rays, origins, sense * int(np.sign(pace[main])))
+        depth = stack.reshape(planes.shape)
         depth *= float(1 / abs(pace[main]))
         return np.moveaxis(depth, 0, main)
 
@@ -163,13 +165,25 @@ def _floating(values: np.ndarray) -> np.ndarray:
     return values if values.dtype == np.float32 else values.astype(float, copy=False)
 
 
-def _running_sum(planes: np.ndarray) -> np.ndarray:
-    if planes[0].size < 200 or abs(planes.strides[0]) == planes.itemsize:
-        return np.cumsum(planes, axis=0)
-    total = planes.copy()  # np.cumsum would stride through memory
-    for index in range(1, len(total)):
-        total[index] += total[index - 1]
-    return total
+@kernel
+def _running_sums(lines: np.ndarray, sums: np.ndarray, backwards: bool, step: float) -> None:
+    """Along the middle axis, of the values times ``step``."""
+    blocks, length, inner = lines.shape
+    source, target, width = lines.ravel(), sums.ravel(), np.uint64(inner)
+    for block in range(blocks):
+        before = np.uint64((block * length + (length - 1) * backwards) * inner)
+        for p in range(width):
+            target[before + p] = step * source[before + p]
+        total = target[before]
+        for count in range(1, length):
+            here = np.uint64((block * length + (length - 1 - count if backwards else count)) * inner)
+            if inner == 1:
+                total += step * source[here]
+                target[here] = total
+            else:
+                for p in range(width):
+                    target[here + p] = target[before + p] + step * source[here + p]
+            before = here
 
 
 @kernel

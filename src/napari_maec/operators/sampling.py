@@ -12,8 +12,9 @@ from scipy import sparse
 
 from ..compute import kernel
 from .linear import Operator
+from .row_sums import times_rows
 
-_NEGLIGIBLE = 0.004  # of a point spread's peak. A Gaussian has as much of its weight below that
+_NEGLIGIBLE = 0.01  # of a point spread's weight, in its faintest parts, which would be half of the work
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,9 @@ class PlaneSampling(Operator):
 
         ``to_table`` takes a step in the image to one in the table. Weights add up to 1, at the image's edge too.
         """
-        table = np.where(table > _NEGLIGIBLE * table.max(), table, 0).astype(np.float32)
+        ordered = np.sort(table, axis=None)
+        faintest = ordered[np.searchsorted(np.cumsum(ordered), _NEGLIGIBLE * ordered.sum())]
+        table = np.where(table >= faintest, table, 0).astype(np.float32)
         support = np.argwhere(table) - (np.array(table.shape) - 1) / 2
         reach = (np.abs(support) + 1) @ np.abs(np.linalg.inv(to_table)).T
         most = int(np.prod(2 * reach.max(axis=0) + 1))
@@ -44,10 +47,10 @@ class PlaneSampling(Operator):
         return cls(sparse.csr_array(entries, shape=(len(rows), source[0] * source[1])), source, places.shape[:2])
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        return _times_rows(self.matrix, image, self.target)
+        return times_rows(self.matrix, image.reshape(-1, image.shape[-1])).reshape(*self.target, -1)
 
     def adjoint(self, image: np.ndarray) -> np.ndarray:
-        return _times_rows(self._transposed, image, self.source)
+        return times_rows(self._transposed, image.reshape(-1, image.shape[-1])).reshape(*self.source, -1)
 
     @cached_property
     def _transposed(self) -> sparse.csr_array:
@@ -72,13 +75,6 @@ class RowBlur(Operator):
         result = np.empty_like(rows)
         _correlate_rows(rows, np.ascontiguousarray(taps, np.float32), transposed, result)
         return result.reshape(image.shape)
-
-
-def _times_rows(matrix: sparse.csr_array, image: np.ndarray, plane: tuple[int, ...]) -> np.ndarray:
-    rows = np.ascontiguousarray(image, np.float32).reshape(-1, image.shape[-1])
-    result = np.empty((matrix.shape[0], rows.shape[1]), np.float32)
-    _sum_rows(rows, matrix.indptr, matrix.indices, matrix.data, result)
-    return result.reshape(*plane, -1)
 
 
 @kernel
@@ -112,30 +108,6 @@ def _tabulate(
         for entry in range(starts[row], count):
             weights[entry] /= total
         starts[row + 1] = count
-
-
-@kernel
-def _sum_rows(rows: np.ndarray, starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    """Four rows at a time, since storing the running sum costs more than the arithmetic."""
-    for row in range(len(out)):
-        target, entry, stop = out[row], starts[row], starts[row + 1]
-        for p in range(target.size):
-            target[p] = 0
-        while entry + 4 <= stop:
-            a, b, c, d = (
-                rows[columns[entry]],
-                rows[columns[entry + 1]],
-                rows[columns[entry + 2]],
-                rows[columns[entry + 3]],
-            )
-            wa, wb, wc, wd = weights[entry], weights[entry + 1], weights[entry + 2], weights[entry + 3]
-            for p in range(target.size):
-                target[p] += wa * a[p] + wb * b[p] + wc * c[p] + wd * d[p]
-            entry += 4
-        for rest in range(entry, stop):
-            a, wa = rows[columns[rest]], weights[rest]
-            for p in range(target.size):
-                target[p] += wa * a[p]
 
 
 @kernel

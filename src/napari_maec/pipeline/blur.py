@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 from ..attenuation.binning import Binned
 from ..attenuation.emission import emission_ratio
-from ..attenuation.fitting import Fitted, fit_maps
+from ..attenuation.fitting import Fitted
 from ..attenuation.grids import Grids
 from ..attenuation.observation import observe
-from ..attenuation.weights import choose_weights
+from ..attenuation.ratios import fitted_ratios
 from ..blocks.field import BinField
 from ..blocks.grid import Grid
 from ..findings import StageOutput
@@ -21,13 +21,11 @@ from ..fusion.imaging import Blur
 from ..fusion.sketch import Sketch, cubic_bins, evenly_exposed
 from ..progress import Monitor
 from ..registration.comparison import Prepared
-from ..settings.model import set_to_auto
-from ..settings.origin import SOLVER_CONSTANTS
 from .plan import Plan
 
 _PASSES = 2  # a third gains under half a decibel in the attenuation, and nothing in the density
 _ROUGH_BIN, _MOST_ROUGH_BINS = 4, 2**13
-_CHOSEN_AGAIN = ("lambda_alpha", "overdispersion", "view_ratio", "emission_ratio", *SOLVER_CONSTANTS)
+_ROUGH_OVERDISPERSION = 0.02**2  # what a deconvolution without its haze leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +82,17 @@ def _rough_fit(
     plan: Plan, prepared: Prepared, grid: Grid, binned: Binned, last: Fitted | None, monitor: Monitor
 ) -> Fitted:
     monitor.report(0)
-    settings, quiet = set_to_auto(plan.settings, _CHOSEN_AGAIN), Monitor(cancel=monitor.cancel)
+    settings, quiet = plan.settings, Monitor(cancel=monitor.cancel)
     settings = settings.model_copy(update={"mask_artefacts": False})
     grids = Grids(grid, grid, plan.grids.most_bins)
     observed = observe(prepared, plan.geometries, grids, settings, plan.executor, quiet, plan.request.mask, binned)
     if (ratio := emission_ratio(observed, None if last is None else last.coarse)) is not None:
         observed = replace(observed, geometries=plan.geometries(settings.model_copy(update={"emission_ratio": ratio})))
-    return fit_maps(choose_weights(observed, None, settings, quiet), settings, quiet)
+    fits = [
+        replace(observed, overdispersion=_ROUGH_OVERDISPERSION).fit(n, None) for n in range(len(observed.geometries))
+    ]
+    for fit in fits:
+        fit.pilot(observed.detail_unit, prepared.photon_size, quiet)
+    ratios = fitted_ratios([fit.ratios for fit in fits], binned.counts, 0)
+    transmission = observed.transmission([fit.attenuation for fit in fits], grid, ratios, settings.round_trip)
+    return Fitted(observed, transmission, transmission)
