@@ -13,7 +13,7 @@ from .actions.checking import Check
 from .actions.comparing import Comparing
 from .actions.measuring import Measuring
 from .actions.opening import Opening
-from .actions.overlaying import Overlay
+from .actions.overlaying import PlacedViews
 from .actions.previewing import LivePreview
 from .actions.reporting import Report
 from .actions.running import Runs
@@ -60,7 +60,7 @@ class Panel(Docked):
         self.status = Status("Run", "Check the views, measure the attenuation, and correct for it.", self._run_or_ask)
         viewer, status, group = self._viewer, self.status, type(self).__name__
         self.form = form = Form(self, viewer, self.preset)
-        self.editing, self.overlay = Editing(self, form, status), Overlay(viewer, form, status, group)
+        self.editing, self.overlay = Editing(self, form, status), PlacedViews(viewer, form, status, group)
         self.arrows, self._check = Arrows(self, viewer, form, group), Check(self, viewer, form, status, group)
         self.runs = runs = Runs(self, viewer, form, status, group)
         self.preview = LivePreview(self, viewer, form, status, runs, group)
@@ -310,7 +310,8 @@ class Panel(Docked):
             widget.setVisible(self.result is not None)
         self._check.on_show &= self.result is None
         self._refresh_report()
-        self._turn_to("Views" if self.result is None else "Result")
+        if self.result is not None or not self._runs_all:
+            self._turn_to("Views" if self.result is None else "Result")
 
     def _refresh_report(self) -> None:
         self.report.refresh()

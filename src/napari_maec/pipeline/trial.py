@@ -47,7 +47,7 @@ def try_out(shape: Sequence[int], kind: Kind, recipe: Mapping[str, Any], monitor
     recovered = {name: images[name] for name in truths}
     scatterings = {name: image for name, image in images.items() if name in SCATTERINGS and image.any()}
     errors = {name: _error(recovered[name], truth) for name, truth in truths.items() if truth.any()}
-    mean = made.mean_of_views() if kind == "turned" else np.mean([view.data for view in views], axis=0)
+    mean = made.mean_of_views() if kind == "turned" else np.mean([np.asarray(view.data) for view in views], axis=0)
     return Trial(views, truths, recovered, scatterings, errors, _error(mean, truths["density"]))
 
 

@@ -17,7 +17,7 @@ from ..canvas.layers import remove_layers
 from ..controls import button, check_box, column, labelled, sentence
 from ..form.form import Form
 from ..report.status import Status
-from ..report.table import Table
+from ..report.table import TableView
 from .opening import Opening
 from .running import Runs
 from .saving import Saving
@@ -43,7 +43,7 @@ class Batch(QWidget):
             "Same smoothing for all", "Hold what the first specimen chose, so that their numbers can be compared."
         )
         self.same_smoothing.setChecked(True)
-        self.remark, self.bar, self.table = sentence(_INVITATION), QProgressBar(), Table()
+        self.remark, self.bar, self.table = sentence(_INVITATION), QProgressBar(), TableView()
         self.bar.setFormat("%v of %m")
         self._options = column(labelled(("Save in", self.output.native))[0], self.same_smoothing, self.bar, self.table)
         self.choose_button = button("Choose a folder…", "It holds several specimens.", opening.ask_folder)

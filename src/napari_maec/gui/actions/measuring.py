@@ -19,7 +19,7 @@ from ..canvas.layers import is_result
 from ..controls import button, column, row, sentence
 from ..form.choosers import LayerChooser
 from ..report.status import Status
-from ..report.table import Table
+from ..report.table import TableView
 from ..worker.finished import Finished
 from ..worker.painted import Painted
 from ..worker.sources import files_read
@@ -57,7 +57,7 @@ class Measuring(QWidget):
         self.error_button = button(
             "Error map", "How well the brightness is known, at each voxel.", comparing.show_error
         )
-        self.remark, self.plot, self.table = sentence(), QLabel(), Table()
+        self.remark, self.plot, self.table = sentence(), QLabel(), TableView()
         self.plot.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         buttons = row(self.save_button, self.error_button)
         column(row(self.labels, self.button), buttons, self.remark, self.plot, self.table, into=self)

@@ -25,7 +25,7 @@ _SKEW, _DIGITS = 1e-9, 6
 _DRAG_MS = 200  # after the last move
 
 
-class Overlay(QWidget):
+class PlacedViews(QWidget):
     def __init__(self, viewer: Any, form: Form, status: Status, group: str) -> None:
         super().__init__()
         self._viewer, self._form, self._status = viewer, form, status

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...settings import Settings, to_text
-from ..canvas.grid import Grid
+from ..canvas.grid import LayerGrid
 from ..geometry import Setup
 from ..origin import SIDE
 from ..worker.inputs import Input
@@ -112,7 +112,7 @@ def _expression(each: Input) -> str:
     return f"viewer.layers[{each.name!r}].data" + ("" if each.level is None else f"[{each.level}]")
 
 
-def _mask(painted: Painted, grid: Grid) -> str:
+def _mask(painted: Painted, grid: LayerGrid) -> str:
     if not painted.lies_on(grid):
         raise InputError(f"“{painted.name}” is no Labels layer on its view's grid, so a call cannot name it.")
     return f"viewer.layers[{painted.name!r}].data != 0"

@@ -11,7 +11,7 @@ from .placement import Placement
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class LayerGrid:
     placement: Placement
     lengths: tuple[int, ...]
     """Along all of the layer's axes."""
@@ -48,14 +48,14 @@ class Grid:
         corners[self.series], corners[self.spatial], steps[self.spatial] = index, corner, widths
         return np.expand_dims(image, self.series), self.placement.cells(corners.tolist(), steps.tolist())
 
-    def beside(self, into_other: np.ndarray, lengths: Sequence[int]) -> "Grid":
+    def beside(self, into_other: np.ndarray, lengths: Sequence[int]) -> "LayerGrid":
         """The grid of an image into whose indices ``into_other`` takes these."""
         back = np.linalg.inv(into_other)
         corners, steps = np.zeros(len(self.lengths)), np.ones(len(self.lengths))
         steps[self.spatial] = np.linalg.norm(back[:-1, :-1], axis=0)
         corners[self.spatial] = back[:-1, -1] - (steps[self.spatial] - 1) / 2
         placement = self.placement.cells(corners.tolist(), steps.tolist()).moved_to(self.matrix @ back, self.spatial)
-        return Grid(placement, tuple(lengths), self.spatial)
+        return LayerGrid(placement, tuple(lengths), self.spatial)
 
 
 def spatial_axes(ndim: int, series_axes: Sequence[int]) -> list[int]:

@@ -369,7 +369,7 @@ class Form(QObject):
         layers, turned = self.views.layers, self._expected is Setup.TURNED
         sides = sides_of(layers, whole=not turned)
         if sides is None or sides.setup is not self._expected:
-            return turn_stated_by(layers) if turned else axis_named_by(layers)
+            return turn_stated_by(layers) if turned else axis_named_by(layers, len(self._letters()) - 1)
         numbers = [part_of(layer)[SIDE] for layer in layers]
         return {name: tuple(v[n] for n in numbers) if isinstance(v, tuple) else v for name, v in sides.geometry}
 
@@ -384,18 +384,20 @@ class Form(QObject):
     def _layer_edited(self) -> None:
         self._new_inputs()
 
+    def _letters(self) -> str:
+        if (first := self.views.layers[0]) is None:
+            return self.letters if self.setup is Setup.OPPOSITE else "zyx"
+        try:
+            axes = spatial_axes(first.ndim, self._from_layers()["series_axes"])
+        except InputError:  # Run will say why
+            return letters_for(first.axis_labels[-3:])
+        return letters_for([axis_labels_of(first)[axis] for axis in axes])
+
     def _describe(self) -> None:
-        first, stated, letters = self.views.layers[0], {}, self.letters
-        if first is not None:
-            try:
-                stated = self._from_layers()
-                axes = spatial_axes(first.ndim, stated["series_axes"])
-                letters = letters_for([axis_labels_of(first)[axis] for axis in axes])
-            except InputError:  # Run will say why
-                letters = letters_for(first.axis_labels[-3:])
-        elif self.setup is not Setup.OPPOSITE:
-            letters = "zyx"
-        self.letters = letters
+        self.letters = letters = self._letters()
+        stated = {}
+        with suppress(InputError):
+            stated = {} if self.views.layers[0] is None else self._from_layers()
         self.sections.show_from_layers(stated)
         self.sections.describe(letters, self.known_kind.currentText(), self.setup)
         rows = stances(self._valid_geometry(), len(self.views.rows), len(letters))

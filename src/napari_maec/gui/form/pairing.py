@@ -39,10 +39,10 @@ def turn_stated_by(layers: Sequence[Any]) -> dict[str, Any]:
     return stated
 
 
-def axis_named_by(layers: Sequence[Any]) -> dict[str, Any]:
+def axis_named_by(layers: Sequence[Any], last_axis: int) -> dict[str, Any]:
     """The light's axis, for two views that are called left and right."""
     sides = {layer and named(layer.name).illumination for layer in layers}
-    return {"axis": -1} if sides == {"Left", "Right"} and len(layers) == 2 else {}
+    return {"axis": last_axis} if sides == {"Left", "Right"} and len(layers) == 2 else {}
 
 
 def filled(chosen: Sequence[Any], free: Sequence[Any]) -> list[Any]:

@@ -32,7 +32,7 @@ class _Columns(QAbstractTableModel):
         return self._names[section].replace("_", " ") if named else None
 
 
-class Table(QTableView):
+class TableView(QTableView):
     def __init__(self) -> None:
         super().__init__()
         self.columns: Mapping[str, Sequence[Any] | np.ndarray] = {}

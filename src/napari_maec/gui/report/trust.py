@@ -119,5 +119,6 @@ def _profile(
     density = image_at(task.channel_of(finished.result.density, channel), dict(zip(grid.series, index, strict=True)))
     model, fits = model_of(finished.result, task.run_index(channel, index)), []
     if model is not None and len(views) <= 2:
-        fits = [fit.ravel() for fit in model.compare(task.of_channel(channel).request(index).recordings, line).fits]
+        recordings = task.of_channel(channel).request(index).recordings
+        fits = [fit.ravel() for fit in model.compare(recordings, line, density=density).fits]
     return _Profile(views.reshape(len(views), -1), fits, np.asarray(density[line]).ravel())

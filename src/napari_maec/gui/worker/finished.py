@@ -9,7 +9,7 @@ from ...diagnostics.causes import root_causes
 from ...findings import Finding, warnings_of
 from ...settings import Settings
 from ...settings.model import chosen_names, set_to_auto
-from ..canvas.grid import Grid
+from ..canvas.grid import LayerGrid
 from .task import Task
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Finished:
     result: "Outcome"
     task: Task | None = None
     """None for a saved result whose views are not to be found."""
-    grid: Grid | None = None
+    grid: LayerGrid | None = None
     """Of one channel's layers, if there is a task."""
     channels: Sequence[Mapping[str, LayerImage]] = ()
     """The images of each, by their names in a result."""

@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Shapes
 
 from ...errors import InputError
-from ..canvas.grid import Grid
+from ..canvas.grid import LayerGrid
 from ..canvas.placement import Placement
 
 
@@ -30,20 +30,20 @@ class Painted:
             return cls(layer.name, placement, None, shapes, version)
         return cls(layer.name, placement, layer.data[0] if layer.multiscale else layer.data, (), version)
 
-    def lies_on(self, grid: Grid) -> bool:
+    def lies_on(self, grid: LayerGrid) -> bool:
         """Whether these are labels with the grid's own voxels. A layer that was never placed goes by its shape."""
         if self.labels is None or self.labels.shape not in (grid.shape, grid.lengths):
             return False
         own, wanted = self.placement.matrix, grid.matrix if self.labels.shape == grid.shape else grid.placement.matrix
         return np.allclose(own, wanted, atol=1e-6) or np.array_equal(own, np.eye(len(own)))
 
-    def mask_on(self, grid: Grid) -> np.ndarray:
+    def mask_on(self, grid: LayerGrid) -> np.ndarray:
         """As it was when first asked for, so that later strokes do not change a finished run."""
         if (key := (grid.matrix.tobytes(), grid.lengths)) not in self._masks:
             self._masks[key] = self.labels_on(grid) != 0
         return self._masks[key]
 
-    def labels_on(self, grid: Grid) -> np.ndarray:
+    def labels_on(self, grid: LayerGrid) -> np.ndarray:
         """With the grid's last axes if those are its space and the layer has no others, and else with all."""
         ndim, every = len(self.placement.matrix) - 1, range(len(grid.lengths))
         if ndim > len(every):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..canvas.grid import Grid
+from ..canvas.grid import LayerGrid
 from ..geometry import Setup, rotation, turning_plane, turns_between
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def _stated_poses(task: "Task") -> list[np.ndarray] | None:
     return [np.eye(ndim + 1)] * len(task.views) if placed > turned / 2 else None
 
 
-def _unmoved(grid: Grid) -> np.ndarray:
+def _unmoved(grid: LayerGrid) -> np.ndarray:
     """napari's transform tool changes a layer's ``affine``."""
     keywords = grid.placement.keywords | {"affine": np.eye(len(grid.lengths) + 1)}
     return replace(grid.placement, keywords=keywords).matrix_on(grid.spatial)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...settings import Settings
-from ..canvas.grid import Grid, spatial_axes
+from ..canvas.grid import LayerGrid, spatial_axes
 from ..geometry import Setup, Stance, stances
 from ..origin import FoundSides
 from ..wording import letters_for
@@ -55,12 +55,12 @@ class Task:
         return [*self.views, *self.known.values()]
 
     @cached_property
-    def grids(self) -> list[Grid]:
+    def grids(self) -> list[LayerGrid]:
         spatial = spatial_axes(len(self.views[0].shape), self.settings.series_axes)
-        return [Grid(view.placement, view.shape, spatial) for view in self.views]
+        return [LayerGrid(view.placement, view.shape, spatial) for view in self.views]
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> LayerGrid:
         return self.grids[0]
 
     @property
