@@ -151,6 +151,11 @@ def test_directions_that_leave_the_attenuation_open_are_told(made, chosen, level
     assert next((finding.level for finding in findings if finding.code == "undetermined"), None) == level
 
 
+@pytest.mark.parametrize(("name", "way"), [("illumination", "-x"), ("detection", "+z"), ("illumination", "+y")])
+def test_a_way_that_is_wrong_is_named(made, name, way):
+    assert name in solve(placed(made, **{name: way}), deconvolve=False, denoiser="none").warnings[0]
+
+
 def test_opposite_views_with_a_point_spread_are_deconvolved():
     rng, truth, widths = np.random.default_rng(0), maec.simulate((40, 32, 48), axis=2, photons=2000), (2.0, 0.8, 0.8)
     dimmed = [truth.density * np.exp(-maec.Ray((0, 0, s)).forward(truth.attenuation, (1, 1, 1))) for s in (1, -1)]

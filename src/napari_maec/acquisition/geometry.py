@@ -83,9 +83,9 @@ def map_geometries(
     # A way out that all views share dims the density itself, and one that retraces the way in is `round_trip`.
     if max(_members(ways_out)) > 0 and ways_out != ways_in:
         ratio = USUAL_EMISSION_RATIO if settings.emission_ratio == "auto" else settings.emission_ratio
-        paths = tuple(
-            way if out is None else BothWays(way, out, ratio) for way, out in zip(ways_in, ways_out, strict=True)
-        )
+        if None in ways_out:
+            raise InputError("Some views have a detection, and some have none. Give it for all, or for none.")
+        paths = tuple(BothWays(way, out, ratio) for way, out in zip(ways_in, ways_out, strict=True))
     return (_map("attenuation", paths, 0 if settings.axis == "auto" else settings.axis, ndim, pooled=False),)
 
 

@@ -32,6 +32,7 @@ _STRIPES = 0.15  # frequencies this near to square with the exciting light, as a
 # A parameter leaves its usual value by one unit below only if that explains this share of the residual.
 _PRIOR = 0.003
 _FINE, _FINEST = 0.05, 0.5  # of the frequencies. Below the first, an error of the transmission passes for stripes
+_USUAL_DEPTH, _USUAL_OWN_HAZE = 2.5, 0.3  # scatterings
 _USUAL_SPREAD = 2.5  # voxels
 
 
@@ -146,12 +147,16 @@ def fit_blur(spectra: Spectra, exponents: np.ndarray, ways: np.ndarray, voxel: f
     def residuals(x: np.ndarray) -> np.ndarray:
         return spectra.residuals(transfers(x), weights).ravel().view(float)
 
+    def priors(x: np.ndarray) -> np.ndarray:
+        """A view's own haze is rare, and may be of any size: its price grows only in proportion."""
+        own = x[2:-2] / _USUAL_OWN_HAZE
+        return math.sqrt(_PRIOR) * np.r_[x[:2] / _USUAL_DEPTH, own / np.sqrt(1 + own), x[-2:]]
+
     start = np.r_[0.3, 0.3, np.full(views, 0.01), 0, 0]
-    units = np.r_[3, 3, np.full(views, 0.3), 1, 1]
     size = max(float(np.linalg.norm(residuals(start))), 1e-9)
     bounds = np.r_[np.zeros(2 + views), -1.0, -2.0], np.r_[np.full(2 + views, 10.0), 2.0, 2.0]
     best = optimize.least_squares(
-        lambda x: np.r_[residuals(x) / size, math.sqrt(_PRIOR) * x / np.sqrt(units * (units + np.abs(x)))],
+        lambda x: np.r_[residuals(x) / size, priors(x)],
         start,
         bounds=bounds,
         ftol=1e-3,

@@ -44,6 +44,10 @@ class Blur:
     """The power of the detail that all this leaves unexplained, over that of the noise."""
 
     @property
+    def pixel(self) -> float:
+        return min(map(min, self.spacings))
+
+    @property
     def resolution(self) -> float:
         """The width of the sharpest point spread, where it is narrowest."""
         return min(float(each.widths.min()) for each in self.point_spreads)

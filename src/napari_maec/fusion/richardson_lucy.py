@@ -86,15 +86,25 @@ class Iteration:
 
     def residual(self) -> np.ndarray:
         """The root mean square of the views' residuals around each voxel, in standard deviations."""
+        squares = _summed(lambda stack: stack.sampling.adjoint(stack.weights * self._squares(stack)[0]), self._stacks)
+        return np.sqrt(squares / (_summed(lambda stack: stack.sampling.adjoint(stack.weights), self._stacks) + TINY))
 
-        def squares(stack: ModelledView) -> np.ndarray:
-            predicted = stack.operator.forward(self.density)
-            variance = (predicted + np.float32(self._noise.dark)) * np.float32(self._noise.photon_size)
-            each = stack.weights * (self._destriped.get(stack, stack.photons) - predicted) ** 2 / variance
-            return stack.sampling.adjoint(each * np.float32(max(stack.lattice.voxels_per_sample, 1)))
+    def misfit(self) -> float:
+        """The mean square of the residuals, in which each sample counts by its light."""
 
-        weights = _summed(lambda stack: stack.sampling.adjoint(stack.weights), self._stacks)
-        return np.sqrt(_summed(squares, self._stacks) / (weights + TINY))
+        def sums(stack: ModelledView) -> np.ndarray:
+            squares, predicted = self._squares(stack)
+            light = predicted * stack.weights
+            return np.array([np.sum(squares * light, dtype=float), light.sum(dtype=float)])
+
+        squares, light = _summed(sums, self._stacks)
+        return float(squares / light) if light > 0 else 0.0
+
+    def _squares(self, stack: ModelledView) -> tuple[np.ndarray, np.ndarray]:
+        """Of a view's residuals in standard deviations, and what is predicted."""
+        predicted, voxels = stack.operator.forward(self.density), max(stack.lattice.voxels_per_sample, 1)
+        variance = (predicted + np.float32(self._noise.dark)) * np.float32(self._noise.photon_size / voxels)
+        return (self._destriped.get(stack, stack.photons) - predicted) ** 2 / variance, predicted
 
 
 def _summed(work: Callable[[ModelledView], np.ndarray], stacks: Sequence[ModelledView]) -> np.ndarray:

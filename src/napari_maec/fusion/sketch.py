@@ -21,8 +21,8 @@ from .imaging import Blur, ModelledView
 from .lattice import Lattice, Packing
 from .richardson_lucy import SMOOTHING, Iteration, NoiseModel
 
-_MOST_BINS = 2**19
-_ROUNDS_UNDIMMED, _ROUNDS = 3, 7  # before an attenuation is known, further rounds would fit the views' disagreement
+SKETCH_BIN, _MOST_BINS = 2, 2**19  # pixels across a bin, at least
+_ROUNDS = 7  # twice as many give the same attenuation
 _UNSEEN = 0.02  # of the best view's exposure: a view's rim, whose samples come mostly from elsewhere
 
 
@@ -34,15 +34,17 @@ class Sketch:
 
     @classmethod
     def of(cls, views: Sequence[RegisteredView], spacing: tuple[float, ...], blur: Blur, noise: NoiseModel) -> "Sketch":
-        packing, grid = Packing.of(views), cubic_bins(views[0].warp.onto, spacing, 2, _MOST_BINS)
+        packing, grid = Packing.of(views), cubic_bins(views[0].warp.onto, spacing, SKETCH_BIN * blur.pixel, _MOST_BINS)
 
         def read(index: int) -> ModelledView:
             return ModelledView.read(Lattice.of(views[index], packing, grid, whole(grid.bins)), blur, index)
 
         return cls(spread(read, range(len(views))), spacing, noise)
 
-    def binned(self, grid: Grid, transmission: Transmission | None, blur: Blur, monitor: Monitor) -> Binned:
-        """Each view's photons, put back where they came from and summed on ``grid``."""
+    def binned(
+        self, grid: Grid, transmission: Transmission | None, blur: Blur, monitor: Monitor
+    ) -> tuple[Binned, float]:
+        """Each view's photons, put back where they came from and summed on ``grid``; and the misfit that is left."""
 
         def modelled(index: int) -> ModelledView:
             stack = self.stacks[index].with_point_spread(blur, index)
@@ -50,7 +52,7 @@ class Sketch:
 
         stacks = spread(modelled, range(len(self.stacks)))
         iteration, lattice = Iteration(stacks, self.noise, SMOOTHING), stacks[0].lattice
-        for _ in range(_ROUNDS_UNDIMMED if transmission is None else _ROUNDS):
+        for _ in range(_ROUNDS):
             monitor.check()
             iteration.advance()
         density, to_grid = iteration.density, lattice.grid.binned_to(grid)
@@ -67,7 +69,7 @@ class Sketch:
         seen = exposures > _UNSEEN
         counts, exposures = counts * (seen & (seen.sum(axis=0) > 1)), exposures * seen
         brightness = to_grid.sum(lattice.packing.unpack(density)) * np.float32(lattice.grid.bin_volume)
-        return Binned(counts, exposures, brightness, (0.0,) * len(stacks), counts, None)
+        return Binned(counts, exposures, brightness, (0.0,) * len(stacks), counts, None), iteration.misfit()
 
 
 def evenly_exposed(binned: Binned) -> Binned:
@@ -78,7 +80,7 @@ def evenly_exposed(binned: Binned) -> Binned:
 
 
 def cubic_bins(shape: Sequence[int], spacing: Sequence[float], side: float, most_bins: int) -> Grid:
-    """Bins that are as near to cubes as the voxels allow: ``side`` of the finest across, or more if they are many."""
-    while np.prod((grid := Grid.of(shape, np.maximum(side * min(spacing) / np.array(spacing), 1))).bins) > most_bins:
+    """Bins that are as near to cubes as the voxels allow: of the length ``side``, or more if they are many."""
+    while np.prod((grid := Grid.of(shape, np.maximum(side / np.array(spacing), 1))).bins) > most_bins:
         side *= 1.05
     return grid

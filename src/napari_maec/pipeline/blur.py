@@ -8,7 +8,7 @@ say of the smoothing: the settings of a run then repeat it.
 from dataclasses import dataclass, replace
 
 from ..attenuation.binning import Binned
-from ..attenuation.emission import emission_ratio
+from ..attenuation.emission import about_the_ways, emission_ratio
 from ..attenuation.fitting import Fitted
 from ..attenuation.grids import Grids
 from ..attenuation.observation import observe
@@ -35,6 +35,8 @@ class Blurred(StageOutput):
     binned: Binned | None = None
     """None where the views' own sums serve."""
     scattering: BinField | None = None
+    misfits: tuple[float, float] | None = None
+    """Of the coarse deconvolution: with the attenuation and the haze, and with neither."""
 
 
 def find_blur(plan: Plan, prepared: Prepared, monitor: Monitor) -> Blurred:
@@ -53,11 +55,13 @@ def find_blur(plan: Plan, prepared: Prepared, monitor: Monitor) -> Blurred:
         )
 
     sketch = Sketch.of(prepared.views, registered.spacing, measured.blur, noise_model(prepared))
-    grid = cubic_bins(registered.shape, registered.spacing, _ROUGH_BIN, _MOST_ROUGH_BINS)
+    grid = cubic_bins(registered.shape, registered.spacing, _ROUGH_BIN * measured.blur.pixel, _MOST_ROUGH_BINS)
     fitted: Fitted | None = None
+    misfits = list[float]()
 
     def binned_on(bins: Grid, part: Monitor) -> Binned:
-        binned = sketch.binned(bins, None if fitted is None else fitted.coarse, measured.blur, part)
+        binned, misfit = sketch.binned(bins, None if fitted is None else fitted.coarse, measured.blur, part)
+        misfits.append(misfit)
         return evenly_exposed(binned) if geometries[0].is_opposite_pair(len(bins.shape)) else binned
 
     for part in monitor.part(0, 0.8).parts(_PASSES):
@@ -73,7 +77,11 @@ def find_blur(plan: Plan, prepared: Prepared, monitor: Monitor) -> Blurred:
         measured.blur if deconvolves else None,
         None if two_sided or measured.is_sharp else binned_on(plan.grids.coarse, monitor.part(0.8, 1)),
         measured.scattering,
-        findings=tuple(measured.notes(registered.kept)) if deconvolves else (),
+        (misfits[-1], misfits[0]) if deconvolves else None,
+        findings=(
+            *(about_the_ways(fitted.observed) if registered.is_turned else ()),
+            *(measured.notes(registered.kept) if deconvolves else ()),
+        ),
         resolved={} if ratio is None else {"emission_ratio": ratio},
     )
 

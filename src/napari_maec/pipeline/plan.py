@@ -15,7 +15,7 @@ from ..blocks.executor import Executor
 from ..blocks.grid import Grid, automatic_binning
 from ..blocks.resources import size_text
 from ..findings import Finding, StageOutput
-from ..fusion.sketch import cubic_bins
+from ..fusion.sketch import SKETCH_BIN, cubic_bins
 from ..registration.registered import Registered
 from ..settings import Settings
 from ..settings.model import chosen_names, set_to_auto, with_resolved
@@ -25,7 +25,7 @@ from .reframing import on_the_result_grid
 from .request import Request
 
 _MOST_BINS_OFF_THE_FAST_PATH = 2**17
-_TURNED_BIN, _MOST_TURNED_BINS = 2, 2**17  # more bins add time, and no accuracy
+_MOST_TURNED_BINS = 2**17  # more would draw the surface more finely, and hardly change the density
 
 
 class SeriesShare(NamedTuple):
@@ -98,9 +98,10 @@ def _plan(request: Request, settings: Settings, share: SeriesShare, registered: 
     fast = all(each.is_opposite_pair(len(shape)) for each in geometries)
     automatic = automatic_binning(shape, None if fast else _MOST_BINS_OFF_THE_FAST_PATH)
     if is_turned(described, settings):
-        automatic = tuple(
-            math.ceil(width) for width in cubic_bins(shape, (1,) * len(shape), _TURNED_BIN, _MOST_TURNED_BINS).widths
-        )
+        spacings = [tuple(view.spacing or ()) for view in views]
+        side = SKETCH_BIN * min(map(min, spacings))
+        bins = cubic_bins(shape, registered.spacing if registered else spacings[0], side, _MOST_TURNED_BINS)
+        automatic = tuple(math.ceil(width) for width in bins.widths)
     if not all(each.is_built_in for each in geometries):
         automatic = (1,) * len(shape)  # a user's path may know no other grid
     need = _footprint(request, len(geometries), fast, executor, share.images)

@@ -57,6 +57,7 @@ def solve(plan: Plan, monitor: Monitor, sharing: Sharing | None = None) -> Outco
         names = [each.scattering_name for each in observed.geometries]
         restored = Restored(
             scattering={} if blurred.scattering is None else {names[-1]: blurred.scattering},
+            misfits=blurred.misfits,
             hazy_views=None if blurred.blur is None else BlurredViews(blurred.blur, prepared.registered.spacing),
         )
     monitor.part(0.58, 0.58, "Checking the fit").report(0)
