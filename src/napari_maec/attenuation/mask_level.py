@@ -11,10 +11,8 @@ from .odds import change, odds_terms, pooled_change
 
 _SURELY_TISSUE = 0.04  # of the bright parts, unless the views show otherwise
 _DIM_TISSUE = 20  # percentile
-_SPILLS = (
-    0.12,
-    0.35,
-)  # the share of its brightness that reaches the medium: with no haze, and with an optical depth of 1
+# The share of its brightness that reaches the medium: with no haze, and with an optical depth of 1.
+_SPILLS = (0.07, 0.35)
 _MOST_BINS = 100_000
 _SHELLS, _SHELL_FACTOR = 18, 1.6  # from the bright parts down to a 3000th of them
 _BRIGHTEST_MEDIUM = _SHELLS - 2  # shells from this one on, above 40 % of the bright parts, are never medium

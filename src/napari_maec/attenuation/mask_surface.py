@@ -32,8 +32,9 @@ def trimmed(
     spilled = rim & (brightness < _SPILLED / bin_size**2 * _brightest_neighbour(brightness))
     for _ in range(_RIM):
         tight &= ~(spilled & _brightest_neighbour(~tight))
-    votes = box_mean(tight)  # against the noise
-    tight = _without_specks(loose & (votes > np.where(tight, 1 - _MAJORITY, _MAJORITY)))
+    for _ in range(_RIM):  # against the noise
+        tight = loose & (box_mean(tight) > np.where(tight, 1 - _MAJORITY, _MAJORITY))
+    tight = _without_specks(tight)
     return tight if np.count_nonzero(tight) > (1 - _MOST_TRIMMED) * np.count_nonzero(loose) else None
 
 

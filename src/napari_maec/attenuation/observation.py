@@ -157,14 +157,12 @@ def _with_flat_field(
 
     search = FlatField(observed.prepared, observed.grids.coarse, bin_on, observed.mask.in_clear_medium)
     prepared, binned, findings = search(observed.binned, observed.geometries, observed.mask.inside)
-    if prepared is observed.prepared:
-        return (
-            replace(observed, findings=(*observed.findings, *findings)) if settings.uneven_light == "auto" else observed
-        )
     if settings.uneven_light == "ignore":  # the fit hides it in the surface
-        return replace(observed, findings=(*observed.findings, LEFT_UNEVEN))
-    findings = (*observed.findings, *findings)
-    return replace(observed, prepared=prepared, binned=binned, mask=mask_of(binned), findings=findings)
+        return (
+            observed if prepared is observed.prepared else replace(observed, findings=(*observed.findings, LEFT_UNEVEN))
+        )
+    mask = observed.mask if prepared is observed.prepared else mask_of(binned)
+    return replace(observed, prepared=prepared, binned=binned, mask=mask, findings=(*observed.findings, *findings))
 
 
 def _without(observed: Observed, spoilt: np.ndarray, small: Thumbnail, mask_of: Callable[[Binned], Mask]) -> Observed:

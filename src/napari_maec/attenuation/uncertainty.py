@@ -5,7 +5,6 @@ map. Its noise is the fit's own residuals, with a random sign in each block, so 
 fit then gets wrong includes the smoothing's bias, the views' ratio, and all that these directions cannot determine.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +22,8 @@ from .transmission import Transmission
 # `benchmarks/error_bars.py` measures how often the error covers the truth.
 _REPEATS = 4
 _STOPPING = Stopping(0.02, 120)
-_VARIATION, _GRAIN = 0.5, 1 / 24  # of the attenuation; and the size of its patches, as a share of the field
+_VARIATIONS = (0.15, 0.5)  # of the attenuation: where the fitted one is even, and at most
+_GRAIN = 1 / 24  # the size of its patches, as a share of the field
 _BLOCKS = 8  # along each axis
 _POOLED = 0.25  # the share of the specimen's mean variance in each bin's, which so few repeats measure roughly
 _BEYOND_THE_FIELD = 0.1  # of the field's length: how far a specimen that is cut may go on
@@ -73,7 +73,7 @@ class Uncertainty:
         """The logarithm of the true light over the fitted one."""
         small, bins = self.small, self.small.grid.bins
         exposures = 1 if small.binned.exposures is None else small.binned.exposures
-        truth = [each * np.exp(_VARIATION * _patches(bins, rng) - _VARIATION**2 / 2) for each in self.maps]
+        truth = [_varied(each, small.mask.inside, rng) for each in self.maps]
         light = small.light(truth, self.ratios)
         blocks = np.ix_(*((np.arange(n) * _BLOCKS + rng.integers(n)) // n for n in bins))
         signs = rng.choice(np.array([-1, 1], np.float32), (_BLOCKS + 1,) * len(bins))[blocks]
@@ -102,7 +102,9 @@ class Uncertainty:
         return piles
 
 
-def _patches(bins: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    """Smooth noise with a variance of 1."""
-    field = gaussian(rng.standard_normal(bins, np.float32), [_GRAIN * n for n in bins])
-    return field / np.float32(math.sqrt(np.mean(field**2)))
+def _varied(attenuation: np.ndarray, inside: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A map that is seen to vary hides more of the same."""
+    seen = float(ratio(attenuation[inside].std(), attenuation[inside].mean()))
+    variation = min(_VARIATIONS[0] + seen, _VARIATIONS[1])
+    patches = gaussian(rng.standard_normal(inside.shape, np.float32), [_GRAIN * n for n in inside.shape])
+    return attenuation * np.exp(variation * patches / np.sqrt(np.mean(patches**2)) - variation**2 / 2)
