@@ -83,6 +83,6 @@ def test_a_shadow_is_put_down_to_the_darker_view(view):
 @pytest.mark.parametrize(("glow", "blur", "haze"), [(0, 0, 0), (20, 0, 0), (0, 0.7, 0), (0, 2, 1)])
 def test_the_mask_is_the_specimen(glow, blur, haze):
     means = ndimage.gaussian_filter(np.where(DISC, 100.0, glow), blur) * LIGHT
-    mask = find_mask(binned(np.random.default_rng(0).poisson(means)), GRID, [PAIR], 1.0, maec.Settings(), haze)
+    mask = find_mask(binned(np.random.default_rng(0).poisson(means)), [PAIR], 1.0, maec.Settings(), haze)
     assert mask.has_surface
     assert np.count_nonzero(mask.inside != DISC) < 0.02 * DISC.sum()

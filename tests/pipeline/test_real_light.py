@@ -122,6 +122,12 @@ def test_where_the_plain_model_holds_nothing_changes(specimen):
     assert not result.scattering.any()
 
 
+def test_a_clean_specimen_on_wide_bins_is_not_restored():
+    views = maec.simulate((640, 640), photons=3000, optical_depth=3).views
+    result = maec.estimate(views, binning=4, denoiser="none", register=False)
+    assert (result.findings, result.scattering.any()) == ((), False)
+
+
 def test_faint_stripes_are_kept_out_of_the_attenuation():
     faint = maec.simulate((256, 256), photons=2000, refraction=0.0004)
     result, plain = (maec.estimate(faint.views, denoiser="none", **keywords) for keywords in ({}, DIMMING_ALONE))

@@ -22,6 +22,7 @@ _CHANCE = 3.0  # standard errors
 _LEFT_OVER = 0.02  # of the log ratio, for each optical depth
 _BEND = 0.5  # the contrast that uneven dimming can feign, over the optical depth of one deflection
 _WELL_INSIDE = 0.9  # of the bins around. The surface is no detail that both views share
+_FAINTEST = (0.05, 0.1)  # optical depths. On many bins, even the bias of the binning is beyond chance
 _STEPS = 3
 _SAMPLE = 30_000
 
@@ -103,4 +104,5 @@ def measure_haze(counts: np.ndarray, lacking: np.ndarray, inside: np.ndarray, un
         step = now * (turbidity - tried) / (left - now) if left != now else 0.0
         tried, left, turbidity = turbidity, now, float(np.clip(turbidity + step, turbidity / 8, _THICKEST / longest))
     turbidity *= float(1 - (chance / found) ** 2) * (1 - bent / power)
+    turbidity *= float(np.interp(turbidity * longest, _FAINTEST, (0, 1)))
     return Haze(turbidity, turbidity * longest)

@@ -60,7 +60,7 @@ class Mask:
 
 
 def find_mask(
-    binned: Binned, grid: Grid, geometries: Sequence[MapGeometry], photon_size: float, settings: Settings, haze: float
+    binned: Binned, geometries: Sequence[MapGeometry], photon_size: float, settings: Settings, haze: float
 ) -> Mask:
     """``haze`` is an optical depth. Without a free surface the mask only steers, and the brightness alone draws it."""
     levels, first = box_mean(binned.brightness), geometries[0]
@@ -88,11 +88,7 @@ def find_mask(
         foreground = _without_specks(foreground)
     loose, clear = envelope(foreground, axes), settings.surroundings == "clear"
     sharp = clear and settings.free_surface
-    tight = (
-        trimmed(loose, foreground, binned.brightness - np.float32(glow), float(np.median(grid.widths)), haze)
-        if sharp
-        else None
-    )
+    tight = trimmed(loose, foreground, binned.brightness - np.float32(glow), haze) if sharp else None
     return Mask(loose if tight is None else tight, foreground, clear, tight is not None)
 
 

@@ -10,17 +10,15 @@ _RIM = 2  # bins by which blur and the mask's own averaging may have widened the
 _LEAST_GLOWING = (0.8, 0.6)  # with no haze, and with an optical depth of 1, whose halo has been cut away
 # What loses more than this share to the trimming is all rim, and has no inside to tell its surface from.
 _MOST_TRIMMED = 0.4
-_SPILLED = 1 / 3  # of its neighbour: a blur of up to 0.8 voxels takes less across a surface
+_SPILLED = 1 / 3  # of its neighbour: a blur of up to 0.8 bins takes less across a surface
 _SPECK = 8  # bins: no more than the noise leaves standing in the rim
 _MAJORITY = 0.62  # of the bins around overrule a bin. A bare majority would round off the specimen
 
 
-def trimmed(
-    loose: np.ndarray, foreground: np.ndarray, brightness: np.ndarray, bin_size: float, haze: float
-) -> np.ndarray | None:
+def trimmed(loose: np.ndarray, foreground: np.ndarray, brightness: np.ndarray, haze: float) -> np.ndarray | None:
     """The part of ``loose`` that is at least half as bright as the tissue next to it.
 
-    None if the views show no surface. ``bin_size`` is in voxels.
+    None if the views show no surface. ``haze`` is an optical depth.
     """
     rim = loose & dilate(~loose, _RIM)
     if np.count_nonzero(foreground & rim) <= np.interp(haze, (0, 1), _LEAST_GLOWING) * np.count_nonzero(rim):
@@ -28,8 +26,8 @@ def trimmed(
     inner = np.where(dilate(~loose, _RIM + 1), np.inf, box_mean(brightness))
     tissue = ndimage.minimum_filter(inner, 2 * _RIM + 3)
     tight = loose & ~(rim & np.isfinite(tissue) & (brightness < tissue / 2))
-    # Beside a bright spot, its blur outshines the tissue. Such bins are peeled off from the outside.
-    spilled = rim & (brightness < _SPILLED / bin_size**2 * _brightest_neighbour(brightness))
+    # Beside a bright spot, its blur outshines the tissue. Such bins are peeled off, unless a halo has been cut away.
+    spilled = rim & (brightness < _SPILLED * max(1 - haze, 0) * _brightest_neighbour(brightness))
     for _ in range(_RIM):
         tight &= ~(spilled & _brightest_neighbour(~tight))
     for _ in range(_RIM):  # against the noise

@@ -123,7 +123,7 @@ def observe(
             return replace(mask, foreground=glowing(counts, mask.inside))
         if mask is not None and not isinstance(mask, Mask):
             return drawn_mask(mask, counts, grid, executor, settings)
-        return find_mask(counts, grid, geometries, prepared.photon_size, settings, haze)
+        return find_mask(counts, geometries, prepared.photon_size, settings, haze)
 
     def evened(seen: Observed) -> Observed:
         return _with_flat_field(seen, settings, mask_of, monitor.part(1, 1)) if reads_views else seen

@@ -23,7 +23,6 @@ from .wide_stripes import wide_stripes
 
 # From nothing, each remedy grows to its full strength at these. Below them the views hardly tell it from the noise.
 _PLAIN_HAZE = 0.15  # optical depth
-_PLAIN_OVERDISPERSION = 0.01**2  # for the views' weights
 _STRIPED = (0.045**2, 0.08**2)  # the overdispersion. On fainter stripes the filter takes more detail than stripes
 
 
@@ -45,8 +44,10 @@ class Restored(StageOutput):
 
 def restore(fitted: Fitted, settings: Settings, monitor: Monitor) -> Restored:
     observed, geometries = fitted.observed, fitted.observed.geometries
-    is_due = observed.overdispersion or any(haze.depth for haze in observed.hazes) or settings.stripes == "remove"
-    if not is_due or (bins := BroadBins.of(fitted)) is None:
+    insist = settings.stripes == "remove"
+    striped = 1.0 if insist else float(np.interp(observed.overdispersion, _STRIPED, (0, 1)))
+    strength = max(striped, *(min(haze.depth / _PLAIN_HAZE, 1) for haze in observed.hazes))
+    if strength == 0 or (bins := BroadBins.of(fitted)) is None:
         return Restored()
     monitor.report(0)
     bands = Bands.of(bins)
@@ -60,8 +61,6 @@ def restore(fitted: Fitted, settings: Settings, monitor: Monitor) -> Restored:
             losses[index] = loss = replace(loss, rates=loss.rates * min(haze.depth / _PLAIN_HAZE, 1))
             maps[geometry.scattering_name] = BinField.of(bins.grid, pattern * loss.fastest / (1 + settings.round_trip))
             depths.append(_thick(ways) * loss.fastest)
-    insist = settings.stripes == "remove"
-    strength = 1.0 if insist else min(observed.overdispersion / _PLAIN_OVERDISPERSION, 1)
     weights = view_weights(bins, geometries, strength * excess_variance(strips[0], observed.prepared))
     restoration = Restoration(
         geometries,
@@ -70,8 +69,7 @@ def restore(fitted: Fitted, settings: Settings, monitor: Monitor) -> Restored:
         tuple(bands.sum_with(difference_gains(*pair)) for pair in zip(geometries, losses, strict=True)),
     )
     if settings.stripes != "keep":
-        strength = 1.0 if insist else float(np.interp(observed.overdispersion, _STRIPED, (0, 1)))
-        restoration = _with_stripes(restoration, bins, strips[0], strength, insist)
+        restoration = _with_stripes(restoration, bins, strips[0], striped, insist)
     misfits = squared_misfits(strips[0], restoration, observed.prepared)
     hazy = HazyViews(bands, geometries, losses, weights) if maps else None
     return Restored(restoration, maps, misfits, hazy, findings=tuple(_notes(depths, restoration.stripes is not None)))
