@@ -41,7 +41,7 @@ def test_a_sparse_marker_takes_the_map_of_the_counterstain(marker, factor, order
     np.testing.assert_array_equal(result.density[1 - own], maec.estimate(SPECIMEN.views, **PLAIN).density)
     alone = channels(*pairs, share_attenuation=False)
     np.testing.assert_array_equal(alone.density[own], maec.estimate(list(pairs[own]), **PLAIN).density)
-    assert alone.density[own].sum() < 0.9 * marker.sum()
+    assert abs(alone.density[own].sum() - marker.sum()) > 2 * abs(result.density[own].sum() - marker.sum())
 
 
 def test_a_channel_with_another_pattern_keeps_its_own():

@@ -59,6 +59,7 @@ def test_the_resolved_settings_repeat_the_run(embryo):
         "uneven_light",
         "registration",
         "nonlocal_strength",
+        *("psf", "voxel_size", "rotation_axis", "emission_ratio"),  # only turned views use these
     }
     for again in (maec.estimate(views, settings=first.settings), maec.estimate(views, **first.settings.model_dump())):
         np.testing.assert_array_equal(again.attenuation, first.attenuation)

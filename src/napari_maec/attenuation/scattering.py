@@ -26,6 +26,7 @@ _MOST_BROAD_BINS = 2**18
 _BAND = (1.0, 4.0)  # the widths, in finest voxels, between which detail is measured, unless the bins are larger
 _FAINT = 0.3  # of the mean detail. Above it, all bins count alike
 _AMPLITUDE_NOISE = 0.4  # of the log ratio of two views' detail, in a broad bin
+_BRIGHTEST = 1e15  # float32 must hold its square. Only an attenuation in the wrong unit gives more
 _STOPPING = Stopping(0.03, 200)
 
 
@@ -66,6 +67,8 @@ class BroadBins:
         )
         coverage = np.ones_like(light) if binned.coverage is None else binned.coverage
         together = ratio(photons.sum(axis=0), np.sum(light * coverage, axis=0))
+        if (photons / light).max() > _BRIGHTEST:
+            return None
         return cls(grid, coarse, spacing, inside, photons / light + (1 - coverage) * together, light, coverage)
 
     @property

@@ -14,7 +14,7 @@ CONSEQUENCES: dict[str, set[str]] = {
     "no-light": {"wrapped", "hot-pixels", *_OF_THE_VALUES, *_OF_THE_COMPARISON},
     "wrapped": {"hot-pixels", *_OF_THE_VALUES, *_OF_THE_COMPARISON},
     "rescaled-planes": {*_OF_THE_VALUES, *_OF_THE_COMPARISON},
-    "clipped": {"offset", "gain", "missing", "extrapolated", *_OF_THE_FIT},
+    "clipped": {"misaligned", "offset", "gain", "missing", "extrapolated", *_OF_THE_FIT},
     "fixed-pattern": {"fixed-pattern", "misaligned", "offset", "gain", "cut", *_OF_THE_FIT},
     "mirrored": {"registered", "different-specimens", *_OF_THE_COMPARISON},
     "misaligned": {"registered", "different-specimens", *_OF_THE_COMPARISON},
