@@ -62,5 +62,6 @@ def _factors(observed: Observed, attenuation: np.ndarray | None) -> np.ndarray:
     design = np.transpose([*ways, *gains])
     normal = design.T @ design
     if len(ways) == 2:
-        normal[:2, :2] += _PRIOR * normal[0, 0] * np.outer(*[(USUAL_EMISSION_RATIO, -1)] * 2)
+        departure = np.array([USUAL_EMISSION_RATIO, -1])
+        normal[:2, :2] += _PRIOR * normal[0, 0] * np.outer(departure, departure)
     return np.linalg.lstsq(normal, -design.T @ column(logs))[0][: len(ways)]

@@ -32,7 +32,7 @@ _STRIPES = 0.15  # frequencies this near to square with the exciting light, as a
 # A parameter leaves its usual value by one unit below only if that explains this share of the residual.
 _PRIOR = 0.003
 _FINE, _FINEST = 0.05, 0.5  # of the frequencies. Below the first, an error of the transmission passes for stripes
-_USUAL_DEPTH, _USUAL_OWN_HAZE = 2.5, 0.3  # scatterings
+_USUAL_DEPTH, _USUAL_OWN_HAZE = 2.5, 0.06  # scatterings
 _USUAL_SPREAD = 2.5  # voxels
 
 
@@ -159,8 +159,8 @@ def fit_blur(spectra: Spectra, exponents: np.ndarray, ways: np.ndarray, voxel: f
         lambda x: np.r_[residuals(x) / size, priors(x)],
         start,
         bounds=bounds,
-        ftol=1e-3,
-        max_nfev=20,
+        ftol=1e-4,
+        max_nfev=30,
     )
     fitted = transfers(best.x)
     return parameters(best.x)._replace(stripes=spectra.stripes(fitted), excess=spectra.excess(fitted))
