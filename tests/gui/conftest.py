@@ -30,9 +30,11 @@ def window(request, tmp_path_factory):
 
 
 @pytest.fixture
-def viewer(window, qtbot):
+def viewer(window, qtbot, monkeypatch):
     from napari_maec.gui.worker.worker import THREAD_NAME
 
+    # Drawing takes longer than the rest of a save, and the tests of files look at it.
+    monkeypatch.setattr("napari_maec.io.summary.write_summary", lambda path, *_: path.touch())
     gc.freeze()  # napari collects garbage whenever a layer goes, and need not look through all that came before
     yield window
     window.layers.clear()

@@ -107,9 +107,12 @@ class Opening(QWidget):
             return
         layers = []
         for layer_data in opened:
-            layers.append(self._viewer.add_layer(Layer.create(*layer_data)))
+            layers.append(Layer.create(*layer_data))
+            yield
+            self._viewer.add_layer(layers[-1])
             yield
         bring_into_view(self._viewer, layers[-1])
+        yield
         self.opened.emit(layers, then_run)
         if passed_over := _SELECTABLE.search(" ".join(finding.message for finding in file_findings(layers))):
             self._status.offer(f"Open another {passed_over[1]}…", partial(self._ask_for_part, passed_over[1]))
