@@ -43,6 +43,7 @@ def test_a_project_is_saved_on_cubic_voxels_and_reopens_with_its_mean(viewer, do
     widget.wait()
     widget.comparing.before.click()
     widget.wait()
+    assert len(widget.runs.results()) == 1  # though its layers came one by one
     assert viewer.layers["density"].scale.tolist() == [2, 2, 2]
     assert distance(turned.placed(viewer.layers["plain mean"].data, matrix), turned.mean_of_views()) < 0.15
 

@@ -83,12 +83,14 @@ def direction(axis: int, letters: str) -> str:
 
 
 def telling_parts(names: Sequence[str]) -> list[str]:
-    """Each name without the words that all of them begin or end with."""
+    """Each name without the words that all of them begin or end with, and only up to a file's ending if that will do."""
     words = [re.findall(r"[^\W_]+(?: \d+)?|[\W_]+", name) for name in names]
     chosen = [each for each in words if each]
     places = (zip(*(each[::step] for each in chosen), strict=False) for step in (1, -1))
     first, last = (len([*takewhile(lambda place: len(set(place)) == 1, own)]) for own in places)
-    return ["".join(each[first : len(each) - last]) or name for each, name in zip(words, names, strict=True)]
+    parts = ["".join(each[first : len(each) - last]) or name for each, name in zip(words, names, strict=True)]
+    stems = [re.split(r"\.(?!\d)", part)[0] for part in parts]
+    return stems if len(set(stems)) == len(stems) else parts
 
 
 def title(name: str) -> str:

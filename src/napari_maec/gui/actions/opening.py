@@ -56,7 +56,8 @@ class Opening(QWidget):
         self.shortcut.setStyleSheet("font-weight: bold; padding: 6px;")
         row(self.files_button, self.folder_button, into=self)
         self.worker.failed.connect(status.fail)
-        self.worker.busy_changed.connect(self.follow_layers)
+        for worker in (self.worker, status.worker):
+            worker.busy_changed.connect(self.follow_layers)
 
     def open(self, paths: Sequence[str | PathLike[str]], then_run: bool = False, select: Any = None) -> None:
         self._last = [Path(path) for path in paths], dict(select or {})
@@ -66,7 +67,7 @@ class Opening(QWidget):
         """Read the findings and the settings of a result whose layers have appeared."""
         self.shortcut.setVisible(not any(self._form.views.layers) and self._runs.finished is None)
         new = [layer for layer in self._saved_layers() if layer.unique_id not in self._tried]
-        if new and not self.worker.busy:
+        if new and not (self.worker.busy or self._status.worker.busy):  # which may be adding more of its layers
             folder = _saved_as(new[0])[0]
             ids = {layer.unique_id for layer in new if _saved_as(layer)[0] == folder}
             self._tried |= ids

@@ -50,7 +50,7 @@ class LayerGrid:
 
     def beside(self, into_other: np.ndarray, lengths: Sequence[int]) -> "LayerGrid":
         """The grid of an image into whose indices ``into_other`` takes these."""
-        back = np.linalg.inv(into_other)
+        back = np.linalg.inv(into_other).round(12)
         corners, steps = np.zeros(len(self.lengths)), np.ones(len(self.lengths))
         steps[self.spatial] = np.linalg.norm(back[:-1, :-1], axis=0)
         corners[self.spatial] = back[:-1, -1] - (steps[self.spatial] - 1) / 2

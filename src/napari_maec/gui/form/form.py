@@ -55,7 +55,8 @@ class Form(QObject):
     def __init__(self, parent: Parent, viewer: Any, preset: Setup | None) -> None:
         super().__init__(parent)
         self._viewer, self._watched = viewer, list[Any]()
-        self._preset, self._expected = preset, preset or Setup.OPPOSITE
+        self._preset = self._first_preset = preset
+        self._expected = preset or Setup.OPPOSITE
         self._arranged: list[Any] = []
         self._candidates: list[Any] | None = []
         """The ids of the layers that the views were guessed from; None once that guess is settled."""
@@ -208,7 +209,7 @@ class Form(QObject):
 
     def reset(self) -> None:
         """Every setting back to its default. The layers stay."""
-        self.frame = None
+        self.frame, self._preset = None, self._first_preset
         self.load(Settings())
         self.known_kind.setCurrentIndex(0)
         self.show_chosen(None)
