@@ -83,7 +83,7 @@ def direction(axis: int, letters: str) -> str:
 
 
 def telling_parts(names: Sequence[str]) -> list[str]:
-    """Each name without the words that all of them begin or end with, and only up to a file's ending if that will do."""
+    """Each name without the words that all of them begin or end with, and cut at a file's ending if that will do."""
     words = [re.findall(r"[^\W_]+(?: \d+)?|[\W_]+", name) for name in names]
     chosen = [each for each in words if each]
     places = (zip(*(each[::step] for each in chosen), strict=False) for step in (1, -1))
