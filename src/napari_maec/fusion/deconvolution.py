@@ -21,12 +21,12 @@ from .lattice import Lattice, Packing
 from .richardson_lucy import Iteration, NoiseModel
 
 # The rounds end once one changes the image by less than this share of its contrast. Further ones add mostly noise.
-_SETTLED = 0.008
+_SETTLED = 0.006
 _FEWEST_ROUNDS, _MOST_ROUNDS = 6, 18
 _SAMPLE_VOXELS = 2**17  # of the box on which the change is measured
 _LARGEST_TILE = 2**24
 _WIDEST_MARGIN = 32
-_BYTES, _BYTES_PER_SAMPLE = 28, 44  # of a voxel of a tile, with 4 more for each view; and of a view's sample
+_BYTES, _BYTES_PER_SAMPLE = 36, 56  # of a voxel of a tile, with 4 more for each view; and of a view's sample
 
 
 @dataclass(frozen=True)
