@@ -11,7 +11,8 @@ from napari_maec.acquisition.point_spread import PointSpread
 from napari_maec.blocks.grid import Grid
 from napari_maec.blocks.reader import ArrayReader
 from napari_maec.blocks.regions import whole
-from napari_maec.fusion.lattice import Lattice, Packing
+from napari_maec.fusion.lattice import Lattice
+from napari_maec.fusion.packing import Packing
 from napari_maec.registration.warp import RegisteredView, Warp
 
 SHAPE, WIDTHS, STEPS = (48, 40, 44), (2.4, 0.9, 1.1), (3, 1, 1)

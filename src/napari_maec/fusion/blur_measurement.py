@@ -17,10 +17,11 @@ from ..operators.paths import LightPath, legs
 from ..registration.comparison import Prepared
 from ..settings import Settings
 from .beads import bead_image
-from .blur_fit import Spectra, fit_blur
+from .blur_fit import fit_blur
 from .imaging import Blur
 from .point_spreads import FROM_BEADS, FROM_VIEWS_ALONE, SourcedSpread, about_point_spreads
 from .richardson_lucy import NoiseModel
+from .spectra import Spectra
 from .stripe_gains import Stripes
 
 _FAINTEST_HAZE = 0.15  # scatterings on the longest way: noise alone measures up to a tenth

@@ -17,7 +17,8 @@ from ..progress import Monitor
 from ..registration.warp import RegisteredView
 from .correction import FROM_VIEWS
 from .imaging import Blur, ModelledView
-from .lattice import Lattice, Packing
+from .lattice import Lattice
+from .packing import Packing
 from .richardson_lucy import Iteration, NoiseModel
 
 # The rounds end once one changes the image by less than this share of its contrast. Further ones add mostly noise.

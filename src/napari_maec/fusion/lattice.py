@@ -24,8 +24,10 @@ from ..operators.linear import Operator
 from ..operators.sampling import PlaneSampling, RowBlur
 from ..registration.interpolation import interpolate
 from ..registration.warp import RegisteredView
+from .packing import Packing, from_bins, from_box, lifted
 
 _SPLINE_MARGIN = 4
+_FAINTEST = 0.004  # of the peak: where a row's blur ends
 _SLAB_VOXELS = 2**22
 # The narrowest point spread, in voxels. Samples between voxels need some width to tell where they lie.
 _BETWEEN_VOXELS, _ON_VOXELS = 0.6, 0.25
@@ -38,41 +40,6 @@ class Samples(NamedTuple):
     """Per voxel of the view."""
     known: np.ndarray
     saturated: np.ndarray | None = None
-
-
-@dataclass(frozen=True)
-class Packing:
-    """The deconvolution's arrays have three axes, of which the last is the one that the specimen turned about."""
-
-    order: tuple[int, ...]
-    ndim: int
-
-    @classmethod
-    def of(cls, views: Sequence[RegisteredView]) -> "Packing":
-        """The last axis is the one that stays most nearly an axis of every view; of equals, the result's last."""
-        turns = np.array([_lifted(view.warp.matrix)[:3, :3] for view in views])
-        squareness = (np.abs(turns).max(axis=1) / np.linalg.norm(turns, axis=1)).min(axis=0)
-        same_axis = np.ptp(np.abs(turns).argmax(axis=1), axis=0) == 0
-        last = int(np.argmax(squareness + 0.1 * same_axis + 0.01 * np.arange(3)))
-        return cls((*(axis for axis in range(3) if axis != last), last), len(views[0].warp.onto))
-
-    def pack(self, image: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(image.reshape(self.lift(image.shape, 1)).transpose(self.order))
-
-    def unpack(self, packed: np.ndarray) -> np.ndarray:
-        image = packed.transpose(np.argsort(self.order))
-        return np.ascontiguousarray(image.reshape(image.shape[3 - self.ndim :]))
-
-    def box(self, region: Region) -> Region:
-        """The index of ``region`` in a packed array."""
-        lifted = (slice(None),) * (3 - self.ndim) + region
-        return tuple(lifted[axis] for axis in self.order)
-
-    def lift(self, per_axis: Sequence[float] | np.ndarray, absent: float) -> tuple:
-        return (absent,) * (3 - self.ndim) + tuple(per_axis)
-
-    def packed(self, per_axis: Sequence[float] | np.ndarray, absent: float) -> np.ndarray:
-        return np.take(self.lift(per_axis, absent), self.order)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +60,10 @@ class Lattice:
     @classmethod
     def of(cls, view: RegisteredView, packing: Packing, grid: Grid, bins: Region) -> "Lattice":
         box, own_shape = packing.packed(extent(bins), 1), np.array(packing.lift(view.warp.shape, 1))
-        to_box = np.linalg.inv(_lifted(view.warp.matrix) @ _from_box(packing, grid, bins))
+        to_box = np.linalg.inv(lifted(view.warp.matrix) @ from_box(packing, grid, bins))
         lengths = np.linalg.norm(to_box[:3, :3], axis=0)
         binning = np.clip(np.floor(1 / lengths + 0.1), 1, own_shape).astype(int)
-        to_box = to_box @ _from_bins(binning)
+        to_box = to_box @ from_bins(binning)
         last = int(np.argmax(np.abs(to_box[2, :3]) / np.linalg.norm(to_box[:3, :3], axis=0)))
         axes = (*(axis for axis in range(3) if axis != last), last)
         # The lattice meets the view's own voxels half way along the last axis.
@@ -125,7 +92,7 @@ class Lattice:
     @property
     def to_own(self) -> np.ndarray:
         """From a sample's index to the stored view's, among three axes."""
-        return _lifted(self.view.warp.matrix) @ _from_box(self.packing, self.grid, self.bins) @ self.matrix
+        return lifted(self.view.warp.matrix) @ from_box(self.packing, self.grid, self.bins) @ self.matrix
 
     @property
     def voxels_per_sample(self) -> float:
@@ -141,8 +108,8 @@ class Lattice:
         if not isinstance(self.view, AdjustedView) or (artefacts := self.view.artefacts) is None:
             return samples
         added = 3 - self.packing.ndim
-        from_bins = _from_bins(np.array((1,) * added + artefacts.grid.widths))
-        to_bins = np.linalg.inv(from_bins) @ _from_box(self.packing, self.grid, self.bins) @ self.matrix
+        from_bins = from_bins(np.array((1,) * added + artefacts.grid.widths))
+        to_bins = np.linalg.inv(from_bins) @ from_box(self.packing, self.grid, self.bins) @ self.matrix
         spoilt = ndimage.affine_transform(
             artefacts.values[(None,) * added], to_bins, 0, self.shape, order=1, mode="nearest"
         )
@@ -165,11 +132,11 @@ class Lattice:
             self.view.own, tuple(map(slice, start[added:].tolist(), stop[added:].tolist())), self.binning[added:]
         )
         to_own[:3, 3] -= start
-        matrix, steps = (np.linalg.inv(_from_bins(self.binning)) @ to_own).round(6), self._displacements()
+        matrix, steps = (np.linalg.inv(from_bins(self.binning)) @ to_own).round(6), self._displacements()
 
         def sampled(image: np.ndarray, usable: np.ndarray | None, cubic: bool) -> tuple[np.ndarray, np.ndarray]:
-            lifted = None if usable is None else usable[(None,) * added]
-            return interpolate(image[(None,) * added], lifted, matrix, steps, self.shape, cubic=cubic)
+            allowed = None if usable is None else usable[(None,) * added]
+            return interpolate(image[(None,) * added], allowed, matrix, steps, self.shape, cubic=cubic)
 
         if own.valid is None:
             return Samples(*sampled(own.values, None, cubic=True))
@@ -182,7 +149,7 @@ class Lattice:
         """Along each axis, how many of the result's voxels lie between a sample and the end of the view."""
         to_own, own_shape, distances = self.to_own, self.packing.lift(self.view.warp.shape, 1), []
         middle = to_own[:3] @ np.r_[(np.array(self.shape) - 1) / 2, 1]
-        lengths = np.linalg.norm(np.linalg.inv(_lifted(self.view.warp.matrix))[:3, :3], axis=0)
+        lengths = np.linalg.norm(np.linalg.inv(lifted(self.view.warp.matrix))[:3, :3], axis=0)
         for axis, (own, n) in enumerate(zip(self.axes, self.shape, strict=True)):
             places = middle[own] + (np.arange(n) - (n - 1) / 2) * to_own[own, axis]
             inwards = np.minimum(places + 0.5, own_shape[own] - 0.5 - places) * lengths[own]
@@ -194,7 +161,7 @@ class Lattice:
         if not (warp := self.view.warp).displacements:
             return None
         added, coarse = 3 - self.packing.ndim, Grid.of(self.shape, (_DISPLACEMENT_STEP,) * 3)
-        to_result = _from_box(self.packing, self.grid, self.bins) @ self.matrix @ _from_bins(np.array(coarse.widths))
+        to_result = from_box(self.packing, self.grid, self.bins) @ self.matrix @ from_bins(np.array(coarse.widths))
         points = (np.indices(coarse.bins).reshape(3, -1).T @ to_result[:3, :3].T + to_result[:3, 3])[:, added:]
         steps = np.zeros((3, len(points)))
         steps[added:] = (warp.places(points) - points @ warp.matrix[:-1, :-1].T - warp.matrix[:-1, -1]).T
@@ -204,7 +171,7 @@ class Lattice:
     def sampled(self, field: np.ndarray, grid: Grid) -> np.ndarray:
         """A smooth field on all the bins of another ``grid``, at each sample."""
         packed = self.packing.pack(field)
-        onto = np.linalg.inv(_from_box(self.packing, grid, whole(grid.bins))) @ _from_box(
+        onto = np.linalg.inv(from_box(self.packing, grid, whole(grid.bins))) @ from_box(
             self.packing, self.grid, self.bins
         )
         rows, columns = np.moveaxis(self.places @ onto[:2, :2].T + onto[:2, 3], -1, 0).reshape(2, -1)
@@ -231,29 +198,9 @@ class Lattice:
             values.sum(axis=2), to_table[:2, :2], self.places, tuple(self.packing.packed(extent(self.bins), 1)[:2])
         )
         line, middle = values.sum(axis=(0, 1)), (values.shape[2] - 1) / 2
-        reach = int(np.abs(np.flatnonzero(line > 0.004 * line.max()) - middle).max() / abs(to_table[2, 2]))
+        reach = int(np.abs(np.flatnonzero(line > _FAINTEST * line.max()) - middle).max() / abs(to_table[2, 2]))
         weights = np.interp(np.arange(-reach, reach + 1) * to_table[2, 2] + middle, np.arange(len(line)), line)
         return RowBlur(weights / weights.sum()) @ plane
-
-
-def _lifted(matrix: np.ndarray) -> np.ndarray:
-    lifted = np.eye(4)
-    lifted[4 - len(matrix) :, 4 - len(matrix) :] = matrix
-    return lifted
-
-
-def _from_bins(widths: np.ndarray) -> np.ndarray:
-    """From the index of a bin to that of the voxel at its centre."""
-    matrix = np.diag(np.r_[widths, 1.0])
-    matrix[:3, 3] = (widths - 1) / 2
-    return matrix
-
-
-def _from_box(packing: Packing, grid: Grid, bins: Region) -> np.ndarray:
-    """From an index in the packed array of ``bins`` to that of the result's voxel."""
-    unpacking = np.eye(4)[:, [*packing.order, 3]]
-    unpacking[:3, 3] = packing.lift([part.start for part in bins], 0)
-    return _from_bins(np.array(packing.lift(grid.widths, 1.0))) @ unpacking
 
 
 def _linear_taps(positions: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:

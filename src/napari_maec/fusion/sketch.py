@@ -18,7 +18,8 @@ from ..filters import ratio
 from ..progress import Monitor
 from ..registration.warp import RegisteredView
 from .imaging import Blur, ModelledView
-from .lattice import Lattice, Packing
+from .lattice import Lattice
+from .packing import Packing
 from .richardson_lucy import SMOOTHING, Iteration, NoiseModel
 
 SKETCH_BIN, _MOST_BINS = 2, 2**19  # pixels across a bin, at least
