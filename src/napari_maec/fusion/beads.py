@@ -1,18 +1,20 @@
 """Measures a view's point spread on the beads that lie in the medium around the specimen."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from scipy import ndimage
 
 from ..blocks.grid import Grid
-from ..blocks.regions import Region, between, compact_box, edges, grown, whole
+from ..blocks.regions import between, compact_box, edges
 from ..filters import dilate
 from ..registration.warp import RegisteredView
 from .richardson_lucy import NoiseModel
 
 _BOXES, _BOX_VOXELS = 6, 2**19
-_REACH = (4.0, 6)  # of a bead's cut-out: in planes along the first axis, and in pixels at least
+_WIDE, _DEEP = 6, 14  # pixels from a cut-out's middle to its rim. Anything that reaches it is too large for a bead
+_LEAST_PLANES = 3
 _BRIGHT = 20  # standard deviations of the background. Fainter spots may be debris
 _LEAST_BEADS = 5
 _CLEAR = 0.2  # of the peak: on a cut-out's rim anything brighter is a neighbour, or the specimen
@@ -26,35 +28,25 @@ def bead_image(
 
     ``medium`` marks the bins of the result's ``grid`` that lie outside the specimen.
     """
-    shape = view.warp.shape
-    reach = np.minimum(
-        np.ceil(max(_REACH[0] * max(spacing), 2 * _REACH[1] * min(spacing)) / np.array(spacing)),
-        _REACH[1] * (1 + (np.arange(len(shape)) == 0)),
-    ).astype(int)
-    to_bins = np.diag([*(1 / np.array(grid.widths)), 1]) @ np.linalg.inv(view.warp.matrix)
-    far = ~dilate(~medium, 1)
+    reach = np.where(np.arange(len(spacing)) == 0, max(round(_DEEP * min(spacing) / spacing[0]), _LEAST_PLANES), _WIDE)
+    to_bins, far = np.diag([*(1 / np.array(grid.widths)), 1]) @ np.linalg.inv(view.warp.matrix), ~dilate(~medium, 1)
 
     def in_the_medium(voxels: np.ndarray) -> np.ndarray:
         bins = (voxels @ to_bins[:-1, :-1].T + to_bins[:-1, -1]).astype(int)
         return far[tuple(np.clip(bins, 0, np.subtract(grid.bins, 1)).T)]
 
-    boxes = (
-        [whole(shape)]
-        if np.prod(shape) <= _BOXES * _BOX_VOXELS / 2
-        else between(edges(shape, compact_box(shape, _BOX_VOXELS)))
-    )
-    boxes = [
-        box for box in boxes if len(boxes) == 1 or in_the_medium(np.array([[(p.start + p.stop) / 2 for p in box]]))[0]
-    ]
+    boxes = between(edges(view.warp.shape, compact_box(view.warp.shape, _BOX_VOXELS)))
+    if len(boxes) > _BOXES:
+        middles = np.array([[(part.start + part.stop) / 2 for part in box] for box in boxes])
+        boxes = list(compress(boxes, in_the_medium(middles)))
     beads = []
-    for box in boxes[:: len(boxes) // _BOXES + 1]:
+    for box in boxes[:: (len(boxes) - 1) // _BOXES + 1 or 1]:
         photons = view.own.read(box)
         peaks = _peaks(photons.values, reach, noise)
         for peak in peaks[in_the_medium(peaks + [part.start for part in box])]:
-            around: Region = grown(tuple(slice(at, at + 1) for at in peak), reach, photons.values.shape)
-            if (photons.valid is None or photons.valid[around].all()) and (
-                bead := _centred(photons.values[around])
-            ) is not None:
+            around = tuple(map(slice, peak - reach, peak + reach + 1))
+            is_whole = photons.valid is None or photons.valid[around].all()
+            if is_whole and (bead := _centred(photons.values[around])) is not None:
                 beads.append(bead)
     if len(beads) < _LEAST_BEADS:
         return None

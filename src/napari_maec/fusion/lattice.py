@@ -108,8 +108,8 @@ class Lattice:
         if not isinstance(self.view, AdjustedView) or (artefacts := self.view.artefacts) is None:
             return samples
         added = 3 - self.packing.ndim
-        from_bins = from_bins(np.array((1,) * added + artefacts.grid.widths))
-        to_bins = np.linalg.inv(from_bins) @ from_box(self.packing, self.grid, self.bins) @ self.matrix
+        to_voxels = from_bins(np.array((1,) * added + artefacts.grid.widths))
+        to_bins = np.linalg.inv(to_voxels) @ from_box(self.packing, self.grid, self.bins) @ self.matrix
         spoilt = ndimage.affine_transform(
             artefacts.values[(None,) * added], to_bins, 0, self.shape, order=1, mode="nearest"
         )

@@ -1,4 +1,4 @@
-"""The views' spectra in a few blocks of the specimen, and what is left once their transfer functions are allowed for."""
+"""The views' spectra in a few blocks of the specimen, and what their transfer functions leave of them."""
 
 import math
 from collections.abc import Sequence
