@@ -21,7 +21,7 @@ from .mask_level import absorbing_above, brightness_of_tissue, parting_level, un
 from .mask_surface import trimmed
 
 _MOST_OF_THE_LIGHT = 0.7
-_SPECK = 0.02  # of a body that holds most of the foreground
+_SPECK = 0.05  # of a body that holds most of the foreground
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ class Uncertainty:
     def of(
         cls, observed: Observed, fitted: Transmission, lambdas: tuple[float, ...], round_trip: float
     ) -> "Uncertainty":
-        small, binned = observed.thumbnail(), observed.binned
+        small, binned = observed.thumbnail(), observed.equally_hazy()
         expected, _ = predict(binned.counts, transmissions(fitted.depths, fitted.ratios, binned.exposures))
         maps = tuple(small.pooling.mean(each) * np.float32(1 + round_trip) for each in fitted.attenuations.values())
         residuals = small.pooling.sum(binned.counts - expected)

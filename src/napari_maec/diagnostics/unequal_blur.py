@@ -55,7 +55,7 @@ def _products(crop: ViewCounts, geometry: MapGeometry, ratios: np.ndarray, axis:
     counts, light = geometry.pooled(crop.counts), geometry.pooled(crop.light)
     shape = counts.shape[1:]
     aside = max((other for other in range(len(shape)) if other != axis), key=shape.__getitem__)
-    detail = ndimage.correlate1d(ratio(counts, light), _DETAIL, 1 + axis, mode="nearest")
+    detail = ndimage.correlate1d(ratio(counts, light).astype(float), _DETAIL, 1 + axis, mode="nearest")
     beside = np.roll(detail, 2, 1 + aside)
     weight = ratio(light[0] * light[1], light.sum(axis=0)) * ~dilate(crop.light.min(axis=0) <= 0, 2)
     weight[(slice(None),) * aside + (slice(2),)] = 0  # what the roll brought round
