@@ -6,6 +6,7 @@ from itertools import groupby
 from pathlib import Path
 
 from napari_maec.settings import Settings, describe, to_text
+from napari_maec.settings.model import Way
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "settings.md"
 KEYWORDS = PAGE.parent.parent / "src" / "napari_maec" / "settings" / "keywords.py"
@@ -46,6 +47,8 @@ def _accepted(annotation: object, outermost: bool = True) -> str:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin in (typing.Union, types.UnionType):
         return " | ".join(dict.fromkeys(part for each in arguments for part in _accepted(each).split(" | ")))
+    if annotation == Way:
+        return "str"
     if origin is typing.Literal:
         return f"Literal[{', '.join(map(repr, arguments))}]".replace("'", '"')
     if origin is tuple:

@@ -16,18 +16,8 @@ class SettingKeywords(TypedDict, total=False):
     sheet_axis: int
     camera_axis: int
     stage_angles: Sequence[float] | np.ndarray | Literal["auto"] | None
-    illumination: (
-        Literal["+x", "-x", "+y", "-y", "+z", "-z"]
-        | Sequence[Literal["+x", "-x", "+y", "-y", "+z", "-z"]]
-        | np.ndarray
-        | None
-    )
-    detection: (
-        Literal["+x", "-x", "+y", "-y", "+z", "-z"]
-        | Sequence[Literal["+x", "-x", "+y", "-y", "+z", "-z"]]
-        | np.ndarray
-        | None
-    )
+    illumination: str | Sequence[str] | np.ndarray | None
+    detection: str | Sequence[str] | np.ndarray | None
     rotation_axis: int | Literal["auto"]
     emission_ratio: float | Literal["auto"]
     voxel_size: float | Literal["auto"]
