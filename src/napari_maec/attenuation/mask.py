@@ -111,9 +111,11 @@ def glowing(binned: Binned, inside: np.ndarray) -> np.ndarray:
 
 def _without_specks(foreground: np.ndarray) -> np.ndarray:
     """Where nothing shows what absorbs, small objects around one large body are taken for beads."""
-    labels, count = ndimage.label(foreground)
-    sizes = np.bincount(labels[foreground], minlength=count + 1)
-    return foreground & (sizes > _SPECK * sizes.max())[labels] if 2 * sizes.max() > sizes.sum() else foreground
+    cores = ~dilate(~foreground, 1)  # parts a bead from the body that its blur touches
+    labels, count = ndimage.label(cores)
+    sizes = np.bincount(labels[cores], minlength=count + 1)
+    body = foreground & dilate((sizes > _SPECK * sizes.max())[labels], 2)
+    return body if 2 * sizes.max() > sizes.sum() and 2 * body.sum() > foreground.sum() else foreground
 
 
 def envelope(foreground: np.ndarray, axes: Iterable[int]) -> np.ndarray:
