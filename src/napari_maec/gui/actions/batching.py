@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QProgressBar, QWidget
 from ...errors import InputError
 from ...io.results import holds_result
 from ...progress import Monitor
-from ..canvas.layers import remove_layers
+from ..canvas.layers import is_result, remove_layers
 from ..controls import button, check_box, column, labelled, sentence
 from ..form.form import Form
 from ..report.status import Status
@@ -114,7 +114,7 @@ class Batch(QWidget):
         self._hold_smoothing(output)
         self.run_wanted.emit()
         yield from self._outcome()
-        layers += [*self._runs.layers.of(self._runs.finished)]
+        layers += [layer for layer in self._viewer.layers if layer.unique_id not in before and is_result(layer)]
         self._saving.save(output / name)
         yield from self._outcome()
 

@@ -56,7 +56,7 @@ def lift(viewer: Any, layers: Sequence[Any]) -> None:
 
 def remove_layers(viewer: Any, layers: Iterable[Any]) -> None:
     """Together, since napari collects all of Python's garbage after each removal, and that holds the window."""
-    if present := [layer for layer in layers if layer in viewer.layers]:
+    if present := [layer for layer in dict.fromkeys(layers) if layer in viewer.layers]:
         with viewer.layers.batched_update():
             for layer in present:
                 viewer.layers.remove(layer)
