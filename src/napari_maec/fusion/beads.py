@@ -1,5 +1,6 @@
 """Measures a view's point spread on the beads that lie in the medium around the specimen."""
 
+import math
 from collections.abc import Sequence
 from itertools import compress
 
@@ -8,7 +9,6 @@ from scipy import ndimage
 
 from ..blocks.grid import Grid
 from ..blocks.regions import between, compact_box, edges
-from ..filters import dilate
 from ..registration.warp import RegisteredView
 from .richardson_lucy import NoiseModel
 
@@ -17,23 +17,23 @@ _WIDE, _DEEP = 6, 14  # pixels from a cut-out's middle to its rim. Anything that
 _LEAST_PLANES = 3
 _BRIGHT = 20  # standard deviations of the background. Fainter spots may be debris
 _LEAST_BEADS = 5
-_CLEAR = 0.2  # of the peak: on a cut-out's rim anything brighter is a neighbour, or the specimen
-_ALIKE = 0.9  # the correlation with the median bead, below which a spot is a clump or a cell
+_CORE = 0.2  # of the peak
+_ALIKE = 1.4  # times the size of the smaller spots. A larger spot is a clump
 
 
-def bead_image(
+def beads_in(
     view: RegisteredView, medium: np.ndarray, grid: Grid, spacing: Sequence[float], noise: NoiseModel
-) -> np.ndarray | None:
-    """The mean of the isolated beads, on the view's own voxels; None if there are too few.
+) -> list[np.ndarray]:
+    """Cut-outs of a view's small bright spots, on its own voxels.
 
     ``medium`` marks the bins of the result's ``grid`` that lie outside the specimen.
     """
     reach = np.where(np.arange(len(spacing)) == 0, max(round(_DEEP * min(spacing) / spacing[0]), _LEAST_PLANES), _WIDE)
-    to_bins, far = np.diag([*(1 / np.array(grid.widths)), 1]) @ np.linalg.inv(view.warp.matrix), ~dilate(~medium, 1)
+    to_bins = np.diag([*(1 / np.array(grid.widths)), 1]) @ np.linalg.inv(view.warp.matrix)
 
     def in_the_medium(voxels: np.ndarray) -> np.ndarray:
         bins = (voxels @ to_bins[:-1, :-1].T + to_bins[:-1, -1]).astype(int)
-        return far[tuple(np.clip(bins, 0, np.subtract(grid.bins, 1)).T)]
+        return medium[tuple(np.clip(bins, 0, np.subtract(grid.bins, 1)).T)]
 
     boxes = between(edges(view.warp.shape, compact_box(view.warp.shape, _BOX_VOXELS)))
     if len(boxes) > _BOXES:
@@ -48,11 +48,16 @@ def bead_image(
             is_whole = photons.valid is None or photons.valid[around].all()
             if is_whole and (bead := _centred(photons.values[around])) is not None:
                 beads.append(bead)
+    return beads
+
+
+def typical_bead(beads: Sequence[np.ndarray]) -> np.ndarray | None:
+    """Their median, in which the neighbours that some have vanish. None unless many have one size, as beads do."""
+    sizes = np.array([np.count_nonzero(_core(bead)) for bead in beads])
     if len(beads) < _LEAST_BEADS:
         return None
-    typical = np.median(beads, axis=0)
-    alike = [bead for bead in beads if np.corrcoef(bead.ravel(), typical.ravel())[0, 1] > _ALIKE]
-    return np.mean(alike, axis=0) if len(alike) >= max(_LEAST_BEADS, len(beads) / 2) else None
+    alike = list(compress(beads, np.abs(np.log(np.maximum(sizes, 1) / np.percentile(sizes, 25))) < math.log(_ALIKE)))
+    return np.median(alike, axis=0) if len(alike) >= max(_LEAST_BEADS, len(beads) / 3) else None
 
 
 def _peaks(values: np.ndarray, reach: np.ndarray, noise: NoiseModel) -> np.ndarray:
@@ -67,12 +72,18 @@ def _peaks(values: np.ndarray, reach: np.ndarray, noise: NoiseModel) -> np.ndarr
 
 
 def _centred(cut_out: np.ndarray) -> np.ndarray | None:
-    """Without its background, with a sum of 1, and moved onto the middle voxel. None if it does not stand alone."""
-    middle, rim = np.array(cut_out.shape) // 2, np.ones(cut_out.shape, bool)
+    """Without its background, with a peak near 1, and on the middle voxel. None if it is too large, or a spike."""
+    rim = np.ones(cut_out.shape, bool)
     rim[(slice(1, -1),) * rim.ndim] = False
     bead = cut_out - np.median(cut_out[rim])
-    peak = bead[tuple(middle)]
-    core = np.maximum(bead - _CLEAR * peak, 0)
-    if peak < bead.max() or core[rim].any() or ndimage.label(core)[1] != 1 or np.count_nonzero(core) < 3:
+    if (core := _core(bead))[rim].any() or np.count_nonzero(core) < 3:
         return None
-    return ndimage.shift(bead, middle - ndimage.center_of_mass(core), mode="nearest") / bead[core > 0].sum()
+    moves = np.array(bead.shape) // 2 - ndimage.center_of_mass(core * (bead - bead[core].min()) + 1e-9 * core)
+    return ndimage.shift(bead, moves, mode="nearest") / bead[core].max()
+
+
+def _core(bead: np.ndarray) -> np.ndarray:
+    """The bright voxels that are joined to the middle one."""
+    middle = tuple(n // 2 for n in bead.shape)
+    labels = ndimage.label(bead >= _CORE * bead[middle])[0]
+    return labels == labels[middle]

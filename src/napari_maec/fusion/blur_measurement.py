@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from ..findings import Finding, views_named
 from ..operators.paths import LightPath, legs
 from ..registration.comparison import Prepared
 from ..settings import Settings
-from .beads import bead_image
+from .beads import beads_in, typical_bead
 from .blur_fit import fit_blur
 from .imaging import Blur
 from .point_spreads import FROM_BEADS, FROM_VIEWS_ALONE, SourcedSpread, about_point_spreads
@@ -54,21 +56,17 @@ class MeasuredBlur:
         return unknown and longest < _ROUND * self.blur.resolution and self.blur.scatterings is None
 
     def with_beads(self, fitted: Fitted) -> "MeasuredBlur":
-        """For the views whose point spread is only a guess."""
-        observed = fitted.observed
-
-        def measured(index: int) -> SourcedSpread:
-            if (known := self.point_spreads[index]).source != FROM_VIEWS_ALONE:
-                return known
-            view, spacing = observed.prepared.views[index], self.blur.spacings[index]
-            bead = bead_image(
-                view, ~observed.mask.inside, observed.grids.coarse, spacing, noise_model(observed.prepared)
-            )
-            return known if bead is None else SourcedSpread(PointSpread.of_bead(bead, spacing), FROM_BEADS)
-
-        spreads = spread(measured, range(len(self.views)))
-        if found := [each for each in spreads if each.source == FROM_BEADS]:  # one microscope recorded all views
-            spreads = [found[0] if each.source == FROM_VIEWS_ALONE else each for each in spreads]
+        """For the views whose point spread is only a guess. Those with equal voxels pool their beads."""
+        observed, spreads = fitted.observed, list(self.point_spreads)
+        guessed = [index for index, each in enumerate(spreads) if each.source == FROM_VIEWS_ALONE]
+        medium, grid, noise = ~observed.mask.inside, observed.grids.coarse, noise_model(observed.prepared)
+        for spacing in {self.blur.spacings[index] for index in guessed}:
+            members = [index for index in guessed if self.blur.spacings[index] == spacing]
+            search = partial(beads_in, medium=medium, grid=grid, spacing=spacing, noise=noise)
+            found = spread(search, [observed.prepared.views[index] for index in members])
+            if (bead := typical_bead(list(chain(*found)))) is not None:
+                for index in members:
+                    spreads[index] = SourcedSpread(PointSpread.of_bead(bead, spacing), FROM_BEADS)
         return self._with(spreads)
 
     def refined(self, fitted: Fitted, settings: Settings) -> "MeasuredBlur":

@@ -28,7 +28,7 @@ class Gaussian(Operator):
 
 
 @dataclass(frozen=True)
-class Pairing(Operator):
+class PairSums(Operator):
     """Sums an image of ``shape``, with three axes, over bins of ``widths``, each 1 or 2."""
 
     shape: tuple[int, ...]
@@ -58,7 +58,7 @@ def haze(transmission: np.ndarray, depth: np.ndarray, spread: np.ndarray, *, in_
     if not in_pairs:
         return Gain(never) + Gaussian(tuple(spread)) @ (Gain(once) + Gaussian(tuple(further)) @ Gain(more))
     widths = np.where(spread > _WIDE_ENOUGH, 2, 1)
-    pairing = Pairing(depth.shape, tuple(widths.tolist()))
+    pairing = PairSums(depth.shape, tuple(widths.tolist()))
     voxels = pairing.forward(np.ones_like(never))
     # The mean share, of the mean of the image.
     once, more = (pairing.forward(share) / voxels**2 for share in (once, more))

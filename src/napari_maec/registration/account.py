@@ -12,7 +12,7 @@ from scipy import linalg
 from ..acquisition.view import View
 from ..findings import Finding
 from ..settings import Settings
-from .frame import Arrangement
+from .frame import PoseSet
 from .mismatch import HARMFUL, beyond_mending
 from .notation import searches
 from .placing import Judgement
@@ -26,7 +26,7 @@ _LEAST_LEAN, _LEAST_STRAIN = 1.0, 0.005  # degrees, and a share: less goes unmen
 @dataclass(frozen=True, eq=False)
 class Account:
     views: Sequence[View]
-    placement: Arrangement
+    placement: PoseSet
     axis: np.ndarray
     """That the specimen was expected to turn about."""
 

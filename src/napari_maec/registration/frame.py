@@ -54,7 +54,7 @@ class CubicGrid:
 
 
 @dataclass(frozen=True, eq=False)
-class Arrangement:
+class PoseSet:
     """Where turned views lie, whatever the result's grid. Views go by their index, and one left out has no pose."""
 
     frame: CubicGrid
@@ -64,7 +64,7 @@ class Arrangement:
     deformations: Mapping[int, Displacement] = field(default_factory=dict)
     """On ``frame``."""
 
-    def with_warps(self, warps: Mapping[int, Warp]) -> "Arrangement":
+    def with_warps(self, warps: Mapping[int, Warp]) -> "PoseSet":
         """With some views placed anew, by ``warps`` on the frame, in numbers that are short to write."""
         poses = dict(self.poses)
         deformations = {
@@ -75,7 +75,7 @@ class Arrangement:
             if (bend := warp.deformation) is not None:
                 nodes = np.tensordot(np.linalg.inv(warp.jacobian), bend.nodes, 1)
                 deformations[index] = replace(bend, nodes=nodes.round(2) + 0.0)
-        return Arrangement(self.frame, poses, deformations)
+        return PoseSet(self.frame, poses, deformations)
 
     def warp(self, index: int, shape: Sequence[int], onto: CubicGrid | None = None) -> Warp:
         """That of a view of ``shape``, on any grid."""

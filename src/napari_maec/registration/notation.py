@@ -2,7 +2,7 @@
 
 The text is a list of parts such as ``view 2 linear 2x2 1 0.03 -0.03 1``, with semicolons between them. Each names
 a view, a field of its :class:`Warp`, the shape of that array and its numbers. Turned views have
-a ``pose`` and perhaps a ``deformation``, and view 1 has the ``field``: those of their :class:`Arrangement`.
+a ``pose`` and perhaps a ``deformation``, and view 1 has the ``field``: those of their :class:`PoseSet`.
 """
 
 import re
@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..settings import Settings
 from ..settings.values import one_each
 from .displacement import Displacement
-from .frame import Arrangement, CubicGrid
+from .frame import CubicGrid, PoseSet
 from .poses import mirror
 from .warp import Rows, Warp, as_rows
 
@@ -68,7 +68,7 @@ def given_warps(
     return warps
 
 
-def saved_placement(settings: Settings, frame: CubicGrid, views: int) -> Arrangement | None:
+def saved_placement(settings: Settings, frame: CubicGrid, views: int) -> PoseSet | None:
     """The one that ``settings`` hold, if any, on a ``frame`` like this."""
     parts = {(index, name): numbers for index, name, numbers in _parts(settings, range(1, views + 1))}
     if not parts:
@@ -80,10 +80,10 @@ def saved_placement(settings: Settings, frame: CubicGrid, views: int) -> Arrange
     poses, bends = ({n: each for (n, name), each in fields.items() if name == own} for own in ("pose", "deformation"))
     if not poses:
         raise InputError(f"warp places no view. {_REMEDY}")
-    return Arrangement(frame, poses, bends)
+    return PoseSet(frame, poses, bends)
 
 
-def placement_as_settings(placement: Arrangement) -> dict[str, Any]:
+def placement_as_settings(placement: PoseSet) -> dict[str, Any]:
     """The settings from which :func:`saved_placement` makes the same ``placement``, to the last bit."""
     parts = [_part(0, "field", np.array(placement.frame.bounds, float))]
     parts += [_part(index, "pose", pose) for index, pose in sorted(placement.poses.items())]

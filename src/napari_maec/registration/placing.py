@@ -11,7 +11,7 @@ from scipy import linalg
 from .adjustment import Adjustment
 from .chaining import Chaining
 from .evidence import SIGNIFICANT, Leftover, WarpEvidence
-from .frame import Arrangement, CubicGrid, mapped
+from .frame import CubicGrid, PoseSet, mapped
 from .models import NEGLIGIBLE, simplest
 from .network import Network, Pair, Warps
 from .poses import degrees_between
@@ -45,23 +45,23 @@ class Placing:
     def stacks(self) -> Sequence[SurveyedView]:
         return self.chaining.stacks
 
-    def search(self, frame: CubicGrid, earlier: Arrangement | None) -> tuple[Arrangement, list[Judgement]]:
+    def search(self, frame: CubicGrid, earlier: PoseSet | None) -> tuple[PoseSet, list[Judgement]]:
         """On a ``frame`` like this, with other bounds. A series keeps the ``earlier`` ones."""
         poses, links, ambiguous = self.chaining.run()
         frame = earlier.frame if earlier else replace(frame, bounds=bounds_around(self.stacks, poses))
-        rough = Arrangement(frame, poses)
+        rough = PoseSet(frame, poses)
         if len(poses) < 2:
             return rough, []
         best, network = self._adjustment(rough, links).run(self._warps(rough))
         known = {view: pose for view, pose in enumerate(self.chaining.given) if pose is not None and view in poses}
-        given = Arrangement(frame, known, earlier.deformations if earlier else {})
+        given = PoseSet(frame, known, earlier.deformations if earlier else {})
         as_given = {view: _restated(warp, best[view]) for view, warp in self._warps(given).items()}
         used = {view: self._plainest(view, best, network, as_given.get(view)) for view in best}
         changed = {view: warp for view, warp in used.items() if warp is not as_given.get(view)}
         verdicts = [each._replace(is_ambiguous=each.view in ambiguous) for each in _verdicts(used, best, network)]
         return given.with_warps(changed), verdicts
 
-    def check(self, placement: Arrangement) -> list[Judgement]:
+    def check(self, placement: PoseSet) -> list[Judgement]:
         """By one look at the thumbnails. Only if some view matches no other there, it is sought elsewhere."""
         used = self._warps(placement)
         verdicts = _verdicts(used, *self._adjustment(placement, []).at_a_glance(used))
@@ -70,10 +70,10 @@ class Placing:
             verdicts += [Judgement(view, math.inf) for view in sorted(unmatched) if view in poses and len(poses) > 1]
         return verdicts
 
-    def _warps(self, placement: Arrangement) -> Warps:
+    def _warps(self, placement: PoseSet) -> Warps:
         return {view: placement.warp(view, self.stacks[view].shape) for view in sorted(placement.poses)}
 
-    def _adjustment(self, placement: Arrangement, links: Sequence[Pair]) -> Adjustment:
+    def _adjustment(self, placement: PoseSet, links: Sequence[Pair]) -> Adjustment:
         stacks = {view: self.stacks[view] for view in placement.poses}
         pairs = sorted({*links, *self._neighbours(placement.poses)})
         return Adjustment(stacks, pairs, placement.frame.shape, self.kind == "deformable", self.chaining.monitor)

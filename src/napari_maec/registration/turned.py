@@ -14,7 +14,7 @@ from ..progress import Monitor
 from ..settings import Settings
 from .account import Account, misplaced, none_matched
 from .chaining import Chaining
-from .frame import Arrangement, CubicGrid, homogeneous
+from .frame import CubicGrid, PoseSet, homogeneous
 from .notation import given_shifts, is_checked, placement_as_settings, saved_placement, searches
 from .pictures import Picture
 from .placing import Placing
@@ -58,7 +58,7 @@ def register_turned(
 
 def _place(
     stacks: Sequence[SurveyedView], settings: Settings, monitor: Monitor, earlier: Settings | None
-) -> tuple[Arrangement, list[Finding]]:
+) -> tuple[PoseSet, list[Finding]]:
     views = [stack.view for stack in stacks]
     field = CubicGrid(tuple(views[0].spacing or ()), stacks[0].unit, tuple((0, n) for n in views[0].shape))
     before = None if earlier is None else saved_placement(earlier, field, len(views))
@@ -81,7 +81,7 @@ def _place(
 
 def _as_given(
     stacks: Sequence[SurveyedView], given: Sequence[np.ndarray | None], field: CubicGrid, settings: Settings
-) -> Arrangement:
+) -> PoseSet:
     poses = {}
     for index, (pose, shift) in enumerate(
         zip(given, given_shifts(settings, len(field.shape), len(given)), strict=True)
@@ -93,7 +93,7 @@ def _as_given(
                 code="misaligned",
             )
         poses[index] = homogeneous(np.eye(len(shift)), -np.array(shift)) @ pose
-    return Arrangement(replace(field, bounds=bounds_around(stacks, poses)), poses)
+    return PoseSet(replace(field, bounds=bounds_around(stacks, poses)), poses)
 
 
 def _crops(stacks: Sequence[SurveyedView], views: Sequence[RegisteredView], grid: CubicGrid) -> tuple[Region, ...]:

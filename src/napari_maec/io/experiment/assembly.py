@@ -11,7 +11,7 @@ import numpy as np
 from napari_maec.acquisition.view import Optics
 from napari_maec.errors import InputError
 from napari_maec.findings import Finding
-from napari_maec.io.experiment.mosaic import Gain, Mosaic
+from napari_maec.io.experiment.mosaic import Mosaic, TileGain
 from napari_maec.io.experiment.overlaps import shared_warnings
 from napari_maec.io.experiment.placement import bounding_box
 from napari_maec.io.experiment.stitching import stitched
@@ -57,7 +57,7 @@ def assembled(
     sides = [side for camera in cameras for side in camera]
     stacks = [each for side in sides for each in side]
     canvas = None if _settings_can_place(sides) else _canvas(stacks)
-    found, notes, warnings, gains = [], [], [], dict[Stack, Gain]()
+    found, notes, warnings, gains = [], [], [], dict[Stack, TileGain]()
     if canvas and check and any(len(labels_of(side, "tile")) > 1 for side in sides):
         fit = stitched(stacks, canvas.placement, canvas.shape)
         sides, gains, notes = [[fit.stacks[each] for each in side] for side in sides], fit.gains, fit.findings
@@ -114,7 +114,7 @@ def _canvas(stacks: Sequence[Stack]) -> _Canvas:
     return _Canvas(placement, tuple((high - low).astype(int).tolist()), model, levels)
 
 
-def _on_canvas(tiles: Sequence[Stack], canvas: _Canvas | None, gains: Mapping[Stack, Gain]) -> Scene:
+def _on_canvas(tiles: Sequence[Stack], canvas: _Canvas | None, gains: Mapping[Stack, TileGain]) -> Scene:
     scenes = [each.scene for each in tiles]
     if canvas is None:
         return scenes[0]

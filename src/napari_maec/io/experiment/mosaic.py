@@ -36,7 +36,7 @@ class Patch(NamedTuple):
     depth: np.ndarray
 
 
-class Gain(NamedTuple):
+class TileGain(NamedTuple):
     """How bright a tile is against the others, above the camera's ``offset``."""
 
     factor: float
@@ -46,7 +46,9 @@ class Gain(NamedTuple):
 class MosaicTile:
     """``matrix`` leads from the mosaic's voxels to the tile's."""
 
-    def __init__(self, source: StoredArray, matrix: np.ndarray, shape: Sequence[int], gain: Gain | None = None) -> None:
+    def __init__(
+        self, source: StoredArray, matrix: np.ndarray, shape: Sequence[int], gain: TileGain | None = None
+    ) -> None:
         self.source, self.matrix, self.gain = spooled(source), _snapped(matrix, source.shape), gain
         low, high = bounding_box(np.linalg.inv(self.matrix), source.shape)
         ends = np.clip(np.ceil([low, high]), 0, shape).astype(int).T.tolist()
@@ -107,7 +109,7 @@ class Mosaic(StoredArray):
         self,
         sources: Sequence[StoredArray],
         matrices: Sequence[np.ndarray],
-        gains: Sequence[Gain | None],
+        gains: Sequence[TileGain | None],
         shape: Sequence[int],
     ) -> None:
         super().__init__(sources[0].path, shape, np.float32, sources[0].grain)

@@ -13,7 +13,7 @@ from scipy import optimize, sparse
 
 from napari_maec.findings import Finding
 from napari_maec.io.experiment.matching import Match, Seam, matched, seams_of
-from napari_maec.io.experiment.mosaic import Gain, MosaicTile
+from napari_maec.io.experiment.mosaic import MosaicTile, TileGain
 from napari_maec.io.formats.scene import affine
 from napari_maec.io.formats.stacks import Stack, grouped, labels_of
 
@@ -41,7 +41,7 @@ class Equation(NamedTuple):
 class Stitched:
     stacks: dict[Stack, Stack]
     """Each that was given, in its new place."""
-    gains: dict[Stack, Gain]
+    gains: dict[Stack, TileGain]
     """Of the new stacks."""
     findings: list[Finding]
 
@@ -63,7 +63,7 @@ def stitched(stacks: Sequence[Stack], placement: np.ndarray, shape: Sequence[int
         for seam, match in found.items()
         if isinstance(match, Match) and abs(shifts[seam.second] - shifts[seam.first] - match.shift).max() < _CONTRADICTS
     }
-    gains, shading = dict[int, Gain](), 0.0
+    gains, shading = dict[int, TileGain](), 0.0
     for own in images:
         levelled, shaded = _gains({seam: m for seam, m in agreeing.items() if seam.first in own}, len(measured))
         gains, shading = gains | levelled, max(shading, shaded)
@@ -112,7 +112,7 @@ def _on_voxels(shifts: np.ndarray, tiles: Sequence[MosaicTile]) -> np.ndarray:
     return shifts + rest * ((shifts != 0) & (np.abs(rest) < _ON_A_VOXEL))
 
 
-def _gains(matches: Mapping[Seam, Match], count: int) -> tuple[dict[int, Gain], float]:
+def _gains(matches: Mapping[Seam, Match], count: int) -> tuple[dict[int, TileGain], float]:
     """Of one image's tiles, where they are not 1; and the logarithm of the strongest shading."""
     if not matches:
         return {}, 0.0
@@ -122,7 +122,7 @@ def _gains(matches: Mapping[Seam, Match], count: int) -> tuple[dict[int, Gain], 
         step = float(np.diff(np.log(np.maximum(match.means - offset, 1e-30)))[0])
         equations.append(Equation({seam.second: 1, seam.first: -1, count + seam.axis: 1}, step, 1))
     logs, shadings = np.split(_solved(equations, count + 3), [count])
-    gains = {n: Gain(float(np.exp(log)), offset) for n, log in enumerate(logs) if abs(log) > _LEAST_GAIN}
+    gains = {n: TileGain(float(np.exp(log)), offset) for n, log in enumerate(logs) if abs(log) > _LEAST_GAIN}
     return gains, float(np.abs(shadings).max())
 
 
@@ -179,7 +179,7 @@ def _about_places(
         yield Finding("tiles", "note", f"The overlaps of {_named(blank)} show too little to confirm the stored place.")
 
 
-def _about_brightness(stacks: Sequence[Stack], gains: Mapping[int, Gain], shading: float) -> Iterator[Finding]:
+def _about_brightness(stacks: Sequence[Stack], gains: Mapping[int, TileGain], shading: float) -> Iterator[Finding]:
     if gains:
         ends = (f"{end(gain.factor for gain in gains.values()):.2f}" for end in (min, max))
         yield Finding(
