@@ -8,8 +8,8 @@ from ..filters import along, box_mean, dilate
 _RIM = 2  # bins by which blur and the mask's own averaging may have widened the specimen
 # A sparse label lights only a part of its mask, which then says little of where the tissue ends.
 _LEAST_GLOWING = (0.8, 0.6)  # with no haze, and with an optical depth of 1, whose halo has been cut away
-# What loses more than this share to the trimming is all rim, and has no inside to tell its surface from.
-_MOST_TRIMMED = 0.4
+# What loses half of itself to the trimming is all rim, and has no inside to tell its surface from.
+_MOST_TRIMMED = 0.5
 _SPILLED = 1 / 3  # of its neighbour: a blur of up to 0.8 bins takes less across a surface
 _SPECK = 8  # bins: no more than the noise leaves standing in the rim
 _MAJORITY = 0.62  # of the bins around overrule a bin. A bare majority would round off the specimen

@@ -20,7 +20,7 @@ from ..registration.comparison import Prepared
 from ..settings import Settings
 from .beads import beads_in, typical_bead
 from .blur_fit import fit_blur
-from .imaging import Blur
+from .imaging import HAZY_VIEW, Blur
 from .point_spreads import FROM_BEADS, FROM_VIEWS_ALONE, SourcedSpread, about_point_spreads
 from .richardson_lucy import NoiseModel
 from .spectra import Spectra
@@ -29,7 +29,6 @@ from .stripe_gains import Stripes
 _FAINTEST_HAZE = 0.15  # scatterings on the longest way: noise alone measures up to a tenth
 _NO_STRIPES = 1.0  # see `Spectra.stripes`: what views without any reach
 _ROUND = 1.3  # a point spread that is no longer than this, for its width, has the same resolution from all sides
-_HAZY_VIEW = 0.7  # scatterings of its own: half of its detail is lost
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +115,7 @@ class MeasuredBlur:
                 "The detail has been restored, which also raises the noise in the centre."
             )
             yield Finding("scattering", "note", text)
-        if self.blur.own_haze is not None and (hazy := np.array(numbers)[self.blur.own_haze > _HAZY_VIEW].tolist()):
+        if self.blur.own_haze is not None and (hazy := np.array(numbers)[self.blur.own_haze > HAZY_VIEW].tolist()):
             text = f"More blurred than the others throughout: {views_named(hazy)}. It counts for less."
             yield Finding("unequal-blur", "note", text)
         if self.blur.stripes is not None:

@@ -21,7 +21,7 @@ from .stripe_gains import StripeGain, Stripes
 
 _TAPER = 8  # voxels over which a view fades in, so that no step shows where it ends
 _AT_THE_EDGE = 0.05
-_HALF_TRUSTED = 0.5  # scatterings of a view's own
+HAZY_VIEW = 0.7  # scatterings of its own: half of its detail is lost, and it counts for half
 _SMOOTHS_PAIRS = 0.7  # voxels: such a point spread keeps under a tenth of a step between pairs of them
 _POINT_SPREAD_REACH = 3.0  # widths
 
@@ -101,7 +101,7 @@ class ModelledView:
                 stack, light=haze(light, scatterings, blur.spread / lattice.lengths(spacing), in_pairs=in_pairs)
             )
         if blur.own_haze is not None:  # the model's errors grow with the share of the light that is moved
-            stack = replace(stack, weights=self.weights / np.float32(1 + (blur.own_haze[index] / _HALF_TRUSTED) ** 2))
+            stack = replace(stack, weights=self.weights / np.float32(1 + (blur.own_haze[index] / HAZY_VIEW) ** 4))
         if blur.stripes is not None:
             weights, gain = blur.stripes.on(lattice, index, spacing)
             stack = replace(stack, weights=stack.weights * weights, stripes=gain)

@@ -160,7 +160,7 @@ class SpimResult(Outcome):
 def images_of(result: Outcome) -> dict[str, Any]:
     """Every image of a result by its name, the maps first."""
     images = {
-        name: getattr(result, name, None) for name in (*MAPS, *SCATTERINGS, "density", "correction_error", *DIAGNOSTICS)
+        name: getattr(result, name, None) for name in (*MAPS, *SCATTERINGS, "correction_error", "density", *DIAGNOSTICS)
     }
     return {name: image for name, image in images.items() if image is not None}
 

@@ -8,6 +8,7 @@ from ..compute import kernel
 
 SPLINE_REACH = 10  # a cubic spline's prefilter has faded to 2e-6 by then
 _POLE = np.float32(math.sqrt(3) - 2)
+_ROWS_AT_ONCE = 64
 _PAD = 2  # a spline's taps reach this far beyond the edge
 
 
@@ -37,8 +38,9 @@ def interpolate(
     if source.size and cubic:
         # Planes that stay planes need a quarter of the work.
         flat = not (lifted[0] % 1).any() and not moves[0].any()
-        for axis in range(flat, 3):
+        for axis in range(flat, 2):
             _prefilter(source.reshape(math.prod(source.shape[:axis]), source.shape[axis], -1))
+        _prefilter_rows(source.reshape(-1, source.shape[2]))
         _cubic(np.pad(source, _PAD, "reflect"), allowed, lifted, moves, flat, out, valid)
     elif source.size:
         _linear(source, allowed, lifted, moves, out, valid)
@@ -65,6 +67,21 @@ def _prefilter(lines: np.ndarray) -> None:
         for i in range(n - 2, -1, -1):
             for p in range(inner):
                 c[i, p] = gain * c[i, p] + _POLE * c[i + 1, p]
+
+
+@kernel
+def _prefilter_rows(rows: np.ndarray) -> None:
+    """The same along the last axis. Several rows are transposed, since the recursion vectorises only across them."""
+    block = np.zeros((1, rows.shape[1], _ROWS_AT_ONCE), np.float32)
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        count = min(_ROWS_AT_ONCE, len(rows) - first)
+        for row in range(count):
+            for p in range(rows.shape[1]):
+                block[0, p, row] = rows[first + row, p]
+        _prefilter(block)
+        for row in range(count):
+            for p in range(rows.shape[1]):
+                rows[first + row, p] = block[0, p, row]
 
 
 @kernel
