@@ -4,6 +4,8 @@ It lies a little above the medium's own, on the way to that of the dimmer tissue
 their ratio changes through tissue, however dim, and stays the same through glowing agar, stray light and beads.
 """
 
+import math
+
 import numpy as np
 
 from ..filters import along, box_mean, bright_level, dilate
@@ -13,6 +15,7 @@ _SURELY_TISSUE = 0.04  # of the bright parts, unless the views show otherwise
 _DIM_TISSUE = 20  # percentile
 # The share of its brightness that reaches the medium: with no haze, and with an optical depth of 1.
 _SPILLS = (0.07, 0.35)
+DECONVOLVED = math.inf  # in place of a haze. An edge is then blurred alike to both sides, and lies at half the level
 _MOST_BINS = 100_000
 _SHELLS, _SHELL_FACTOR = 18, 1.6  # from the bright parts down to a 3000th of them
 _BRIGHTEST_MEDIUM = _SHELLS - 2  # shells from this one on, above 40 % of the bright parts, are never medium
@@ -31,11 +34,10 @@ def parting_level(levels: np.ndarray, tissue_above: float, medium: float, haze: 
     sample = levels.ravel()[:: levels.size // _MOST_BINS * 2 + 1]
     if not (tissue := sample[sample > tissue_above]).size:
         return tissue_above
+    spill = 0.5 if haze == DECONVOLVED else float(np.interp(haze, (0, 1), _SPILLS))
     # Only the read noise makes a mean negative. This is four of its standard deviations.
     noise = 6 * float(np.median(-sample[sample < 0])) if sample.min() < 0 else 0.0
-    return max(
-        medium + float(np.interp(haze, (0, 1), _SPILLS)) * (float(np.percentile(tissue, _DIM_TISSUE)) - medium), noise
-    )
+    return max(medium + spill * (float(np.percentile(tissue, _DIM_TISSUE)) - medium), noise)
 
 
 def absorbing_above(pair: np.ndarray, levels: np.ndarray, axis: int, photon_size: float) -> tuple[float, float]:

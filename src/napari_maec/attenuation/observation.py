@@ -23,6 +23,7 @@ from .flat_field import LEFT_UNEVEN, FlatField
 from .grids import Grids
 from .map_fit import MapFit
 from .mask import Mask, drawn_mask, find_mask, glowing
+from .mask_level import DECONVOLVED
 from .overdispersion import Overdispersion, detail_unit
 from .thumbnail import Thumbnail
 from .transmission import Transmission
@@ -118,7 +119,7 @@ def observe(
         resolved["axis"] = light_trends(*binned.counts[:2])[0].axis
     geometries = geometries_for(settings.model_copy(update=resolved))
 
-    def mask_of(counts: Binned, haze: float = 0.0 if reads_views else 1.0) -> Mask:  # a deconvolution leaves some
+    def mask_of(counts: Binned, haze: float = 0.0 if reads_views else DECONVOLVED) -> Mask:
         if isinstance(mask, Mask) and mask.holds(counts):
             return replace(mask, foreground=glowing(counts, mask.inside))
         if mask is not None and not isinstance(mask, Mask):
