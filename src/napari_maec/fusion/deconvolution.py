@@ -65,9 +65,7 @@ class Deconvolution:
             "misfit": iteration.residual,
         }
         inner = packing.box(within(tile, wide))
-        return dict(
-            zip(self.names, spread(lambda name: packing.unpack(makers[name]()[inner]), self.names), strict=True)
-        )
+        return {name: packing.unpack(makers[name]()[inner]) for name in self.names}
 
     @property
     def margins(self) -> list[int]:
