@@ -38,6 +38,19 @@ def test_a_mosaic_is_corrected_like_the_whole_and_its_settings_repeat_it(run, tm
     assert "9 tiles" in run("info set.xml").out
 
 
+def test_the_published_preset_takes_the_tiles_as_stored(run, tmp_path, views):
+    setups = [
+        Setup([pixels // (1 + tile)], side, tile, place=corner)
+        for side in (0, 1)
+        for tile, (corner, pixels) in enumerate(tiles_of(views[side], (1, 2), 16))
+    ]
+    stored = io.open_experiment(write_bdv(tmp_path, setups), check=False).views
+    assert "tiles" in [finding.code for finding in io.open_experiment(tmp_path / "set.xml").findings]
+    run(f"estimate set.xml {QUICK} --preset published -o out")
+    expected = maec.estimate([np.asarray(view.data) for view in stored], settings=io.load_result("out").settings)
+    np.testing.assert_allclose(density("out"), expected.density, rtol=1e-5)
+
+
 def test_what_the_user_gives_overrules_the_files(run, tmp_path, views):
     write_bdv(tmp_path, [Setup([view], side) for side, view in enumerate(views[::-1])])
     io.save_settings(maec.Settings(spacing=(3, 2, 2), axis=1), "tuned.toml")

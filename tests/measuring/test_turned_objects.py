@@ -1,5 +1,7 @@
 """A deconvolved result on a grid of its own: saved, pictured and measured."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -28,6 +30,12 @@ def test_it_is_saved_whole_with_its_picture_and_methods(tmp_path, made, result, 
     np.testing.assert_array_equal(loaded.emission_attenuation, result.emission_attenuation)
     for words in ("0°, 90°, 180°, 270°", "deconvolution", "standard deviations are (2.4, 0.85, 0.85) µm."):
         assert words in (tmp_path / "methods.txt").read_text("utf-8")
+
+
+def test_the_methods_name_the_denoising_that_was_done(tmp_path, made, result):
+    asked = result.settings.replace(denoiser="nonlocal", lambda_beta=0.02)
+    maec.io.save_result(replace(result, settings=asked), tmp_path, made.views)
+    assert "regularised by total variation (λβ = 0.02)" in (tmp_path / "methods.txt").read_text("utf-8")
 
 
 def test_the_fit_that_is_drawn_lies_on_the_views(made, result):

@@ -57,7 +57,8 @@ def _as_described(
             return _as_given(paths, options, expected)
     try:
         mirrored = settings.stage_angles is None and bool(settings.flip)  # as a four-view run has saved a half turn
-        return io.open_experiment(paths, select=selection(options), as_spim=spim or mirrored)
+        stitch = settings.preset != "published"
+        return io.open_experiment(paths, select=selection(options), as_spim=spim or mirrored, stitch=stitch)
     except InputError as error:
         if error.code != "no-sides":
             raise

@@ -91,6 +91,8 @@ def _density(result: Outcome, runs: list[Settings], unit: str | None) -> Iterato
     name, symbol, setting = denoisers.get(run.denoiser, ("non-local means", "strength", "nonlocal_strength"))
     if run.denoiser == "none":
         yield "No denoiser was applied."
+    elif spreads:
+        yield f"The deconvolution was regularised by total variation (λβ = {_span(runs, 'lambda_beta')})."
     else:
         yield f"The fused image was denoised by {name} ({symbol} = {_span(runs, setting)})."
 

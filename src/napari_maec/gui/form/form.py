@@ -297,7 +297,7 @@ class Form(QObject):
     def _valid_geometry(self) -> dict[str, Any]:
         """Without angles that are half typed."""
         with suppress(InputError):
-            return vars(Settings(**{name: self.value(name) for name in _GEOMETRY}))
+            return dict(Settings(**{name: self.value(name) for name in _GEOMETRY}))
         return self._geometry | {"angles": None, "angle_axis": None}
 
     def _preselect(self, new: list[Any]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 from weakref import proxy
 
 from qtpy.QtCore import Qt, Signal
@@ -141,7 +141,7 @@ class Views(QWidget):
             "remove": new.remove.clicked,
         }
         for part, signal in signals.items():  # through a proxy, or Qt would keep the panel alive
-            signal.connect(partial(_announce, proxy(self), part, len(self._built) - 1))
+            signal.connect(partial(_announce, cast(Views, proxy(self)), part, len(self._built) - 1))
 
 
 def _announce(views: Views, part: str, number: int, *_: object) -> None:

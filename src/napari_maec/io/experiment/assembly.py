@@ -48,7 +48,7 @@ def assembled(
     cameras: Sequence[Sequence[Sequence[Stack]]],
     recorded: Sequence[Stack],
     planes: Mapping[str, int],
-    check: bool,
+    stitch: bool,
 ) -> tuple[list[Side], list[Finding]]:
     """The sides of one angle, camera by camera, with the time points and channels of all that was ``recorded``.
 
@@ -58,7 +58,7 @@ def assembled(
     stacks = [each for side in sides for each in side]
     canvas = None if _settings_can_place(sides) else _canvas(stacks)
     found, notes, warnings, gains = [], [], [], dict[Stack, TileGain]()
-    if canvas and check and any(len(labels_of(side, "tile")) > 1 for side in sides):
+    if canvas and stitch and any(len(labels_of(side, "tile")) > 1 for side in sides):
         fit = stitched(stacks, canvas.placement, canvas.shape)
         sides, gains, notes = [[fit.stacks[each] for each in side] for side in sides], fit.gains, fit.findings
         canvas = _canvas(list(fit.stacks.values()))

@@ -56,6 +56,7 @@ def open_experiment(
     select: Mapping[str, int | str] | None = None,
     check: bool = True,
     as_spim: bool = False,
+    stitch: bool = True,
 ) -> Experiment:
     """Find the views in a project file or an experiment's folder, and assemble their tiles.
 
@@ -71,6 +72,8 @@ def open_experiment(
         Read a few planes of each view, and let the way they fade overrule the file's left and right.
     as_spim
         Take two sheets at two opposite angles as the four views of :func:`napari_maec.estimate_spim`.
+    stitch
+        With ``check``, refine each tile's place and brightness by its overlaps. Otherwise tiles are taken as stored.
 
     Returns
     -------
@@ -94,7 +97,7 @@ def open_experiment(
     recorded = [each for camera in cameras for side in camera for each in side]
     sides = list["Side"]()
     for together in [[camera] for camera in cameras] if angles else [cameras]:
-        own, said = assembled(paths, together, recorded, planes, check)
+        own, said = assembled(paths, together, recorded, planes, check and stitch)
         sides, findings = sides + own, findings + said
     if angles:
         # Lists that a user gives count the views as the files were given.
