@@ -55,7 +55,7 @@ def test_the_volume_is_far_truer_than_the_mean_at_its_best_scale(made, result):
 
 
 def test_the_summed_brightness_is_kept(made, result):
-    assert result.density.sum() == pytest.approx(made.density.sum(), rel=0.04)
+    assert result.density.sum() == pytest.approx(made.density.sum(), rel=0.02)
 
 
 def test_both_ways_are_measured(made, result):
@@ -97,7 +97,7 @@ def test_a_region_is_a_part_of_the_whole(made, result):
 def test_larger_voxels_keep_the_brightness(made):
     coarse = solve(placed(made), voxel_size=2)
     assert coarse.spacing == (2, 2, 2)
-    assert 8 * coarse.density.sum() == pytest.approx(made.density.sum(), rel=0.05)
+    assert 8 * coarse.density.sum() == pytest.approx(made.density.sum(), rel=0.02)
 
 
 def test_tiles_of_lazy_views_show_no_seams(made, result, monkeypatch):

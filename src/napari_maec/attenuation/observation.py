@@ -45,6 +45,7 @@ class Observed(StageOutput):
     """φ, once :func:`choose_weights` has measured it."""
     density: ImageLike | None = None
     """The known density that ``binned`` compares the views with."""
+    deconvolved: bool = False
 
     def against(self, density: ImageLike, monitor: Monitor) -> "Observed":
         binned = bin_views(self.prepared, self.grids.coarse, density, self.executor, monitor)
@@ -84,7 +85,8 @@ class Observed(StageOutput):
         round_trip: float,
         bins: Region | None = None,
     ) -> Transmission:
-        return Transmission.of(self.geometries, maps, grid, self.prepared.registered.spacing, ratios, round_trip, bins)
+        spacing = self.prepared.registered.spacing
+        return Transmission.of(self.geometries, maps, grid, spacing, ratios, round_trip, bins, self.deconvolved)
 
     def _fit(self, index: int, binned: Binned, grid: Grid, mask: Mask, ratios: Sequence[float] | None) -> MapFit:
         coarse, known = self.grids.coarse, self.density is not None
@@ -130,7 +132,17 @@ def observe(
         return _with_flat_field(seen, settings, mask_of, monitor.part(1, 1)) if reads_views else seen
 
     hazes = (Haze(),) * len(geometries)
-    as_recorded = Observed(prepared, executor, grids, geometries, binned, mask_of(binned), hazes, resolved=resolved)
+    as_recorded = Observed(
+        prepared,
+        executor,
+        grids,
+        geometries,
+        binned,
+        mask_of(binned),
+        hazes,
+        deconvolved=not reads_views,
+        resolved=resolved,
+    )
     observed = evened(as_recorded)
     if settings.mask_artefacts and len(binned.counts) > 1:
         small = observed.thumbnail()

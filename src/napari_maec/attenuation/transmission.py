@@ -35,20 +35,22 @@ class Transmission:
         ratios: Sequence[float],
         round_trip: float,
         bins: Region | None = None,
+        to_centres: bool = False,
     ) -> "Transmission":
-        """From each geometry's attenuation per unit of ``spacing``, both ways included."""
+        """From each geometry's attenuation per unit of ``spacing``, both ways included.
+
+        In the published model the light crosses the whole of its voxel. ``to_centres`` takes it half way, as a
+        deconvolution needs: its voxels are not the views', and their size must not change the brightness.
+        """
         bin_spacing = tuple(np.multiply(spacing, grid.widths).tolist())
         depths = np.zeros((len(ratios), *attenuations[0].shape), np.float32)
         for geometry, attenuation in zip(geometries, attenuations, strict=True):
             for index, path in enumerate(geometry.paths):
                 depth = path.forward(attenuation, bin_spacing)
-                if grid.bin_volume > 1:
+                if grid.bin_volume > 1 or to_centres:
                     # A bin counts its own attenuation in full, but its average voxel lies behind only half of it.
-                    ndim = attenuation.ndim
-                    depth = (
-                        depth
-                        - (_own_length(path, bin_spacing, ndim) - _own_length(path, spacing, ndim)) / 2 * attenuation
-                    )
+                    of_a_voxel = 0.0 if to_centres else _own_length(path, spacing, attenuation.ndim)
+                    depth = depth - (_own_length(path, bin_spacing, attenuation.ndim) - of_a_voxel) / 2 * attenuation
                 for view in np.flatnonzero(np.equal(geometry.members, index)):
                     depths[view] += depth
         reported = {
