@@ -150,6 +150,7 @@ def time_jobs(viewer: Any, heartbeat: Heartbeat, folder: Path) -> None:
     }
     for case, start in jobs.items():
         time_job(widget, heartbeat, case, start)
+    viewer.layers.clear()  # while their files still exist
 
 
 def main() -> None:
