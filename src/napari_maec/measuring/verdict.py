@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 from ..findings import Finding
-from ..pipeline.result import Outcome
-from .figures import correction_error
 
 
 @dataclass(frozen=True)
@@ -41,11 +39,6 @@ class Verdict:
 
     def __str__(self) -> str:
         return self.advice if self.level == "wrong" else " ".join(filter(None, (self.fit, self.error, self.advice)))
-
-
-def verdict_of(result: Outcome) -> Verdict:
-    """It reads a sample of the attenuation and of the error, so call it off the GUI's thread."""
-    return Verdict.of(result.findings, result.explained, correction_error(result), result.known, bool(result.parts))
 
 
 def level_of(finding: Finding) -> str:

@@ -17,7 +17,6 @@ ORDER_OF_USE = (
     SOLVER_CONSTANTS,
     ("denoiser", "lambda_beta", "nonlocal_strength", "keep_brightness"),
 )
-WITHOUT_DEPENDENTS = ("tolerance", "max_iterations", "outer_iterations", "reuse_choices", "memory", "tuning")
 
 
 def outdated(chosen: Set[str], changed: Set[str]) -> set[str]:
